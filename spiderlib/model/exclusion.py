@@ -1,0 +1,103 @@
+"""Spiders as exclusion processes, and back (the paper's section III).
+
+The empty sites between a centipede's legs are particles on an open chain, with at most span - 1
+on a site; they move against the legs. The legs of a global spider are particles on a ring of
+span + 1 sites.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from itertools import accumulate, pairwise
+
+from spiderlib.errors import InputError, RefusedError
+from spiderlib.model import values
+from spiderlib.model.spider import Spider
+
+Configuration = tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class OpenChain:
+    """Particles on a chain between two reservoirs, at most `capacity` to a site.
+
+    `left[i]` and `right[i]` are the rates at which a particle crosses bond i, in front of site i.
+    The first and the last bond lead to the reservoirs. A configuration lists the occupancies.
+    """
+
+    capacity: int
+    left: tuple[Fraction, ...]
+    right: tuple[Fraction, ...]
+
+    def moves(self, occupancies: Sequence[int]) -> Iterator[tuple[Configuration, Fraction]]:
+        """Every configuration that can follow, with its rate."""
+        for bond, rates in enumerate(zip(self.left, self.right, strict=True)):
+            for rate, gain in zip(rates, (1, -1), strict=True):
+                after = [0, *occupancies, 0]
+                after[bond] += gain
+                after[bond + 1] -= gain
+                if rate and all(0 <= n <= self.capacity for n in after[1:-1]):
+                    yield tuple(after[1:-1]), rate
+
+    def from_legs(self, positions: Sequence[int]) -> Configuration:
+        return tuple(b - a - 1 for a, b in pairwise(positions))
+
+    def to_legs(self, occupancies: Sequence[int]) -> Configuration:
+        """The positions of the legs, with the first at 0."""
+        return tuple(accumulate((n + 1 for n in occupancies), initial=0))
+
+
+@dataclass(frozen=True)
+class Ring:
+    """Particles on a ring, one to a site. Particle i hops at `left[i]` and `right[i]`.
+
+    A configuration lists the site of each particle, in their order around the ring.
+    """
+
+    sites: int
+    left: tuple[Fraction, ...]
+    right: tuple[Fraction, ...]
+
+    def moves(self, places: Sequence[int]) -> Iterator[tuple[Configuration, Fraction]]:
+        """Every configuration that can follow, with its rate."""
+        for i, place in enumerate(places):
+            for rate, step in ((self.left[i], -1), (self.right[i], 1)):
+                if rate and (target := (place + step) % self.sites) not in places:
+                    yield (*places[:i], target, *places[i + 1 :]), rate
+
+    def from_legs(self, positions: Sequence[int]) -> Configuration:
+        return tuple(position % self.sites for position in positions)
+
+    def to_legs(self, places: Sequence[int]) -> Configuration:
+        """The positions of the legs, with the first at its site."""
+        return tuple(places[0] + (place - places[0]) % self.sites for place in places)
+
+
+def to_exclusion(spider: Spider) -> OpenChain | Ring:
+    """The exclusion process with the same moves and rates as the spider.
+
+    >>> to_exclusion(Spider("centipede", legs=3, span=2, bias=1)).from_legs([0, 2, 3])
+    (1, 0)
+    """
+    if not isinstance(spider, Spider) or spider.substrate_rate != 1:
+        raise RefusedError("only a lone spider without memory maps to an exclusion process")
+    forward = tuple(s.forward for s in spider._stretches for _ in range(s.legs))
+    backward = tuple(s.backward for s in spider._stretches for _ in range(s.legs))
+    if spider.gait == "centipede":
+        return OpenChain(spider.span - 1, left=forward, right=backward)
+    if spider.gait == "global":
+        return Ring(max(spider.span, 1) + 1, left=backward, right=forward)
+    raise RefusedError(f"gait: a {spider.gait} spider maps to no exclusion process")
+
+
+def from_exclusion(process: OpenChain | Ring) -> Spider:
+    """The spider with the same moves and rates as the exclusion process."""
+    if isinstance(process, OpenChain):
+        span = values.whole(process.capacity, "capacity", least=0) + 1
+        legs = len(process.left)
+        return Spider("centipede", legs, span, forward=process.left, backward=process.right)
+    if isinstance(process, Ring):
+        span = values.whole(process.sites, "sites", least=2) - 1
+        legs = len(process.left)
+        return Spider("global", legs, span, forward=process.right, backward=process.left)
+    raise InputError(f"process: expected an OpenChain or a Ring, not {process!r}")

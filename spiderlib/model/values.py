@@ -1,0 +1,89 @@
+"""Numbers and words as people type them, turned into exact values."""
+
+import difflib
+import numbers
+import re
+from collections.abc import Iterable
+from decimal import Decimal
+from fractions import Fraction
+
+from spiderlib.errors import InputError
+
+Number = int | float | Fraction | str
+
+_DECIMAL = r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d{1,3})?"
+_NUMBER = re.compile(rf"({_DECIMAL})(?:\s*/\s*({_DECIMAL}))?")
+_LARGEST = 10**100
+
+
+def number(value: object, name: str) -> Fraction:
+    """The value as a fraction. A float stands for the decimal that it prints as.
+
+    >>> number(0.1, "bias"), number(" 1/3 ", "bias"), number("1e-3", "bias")
+    (Fraction(1, 10), Fraction(1, 3), Fraction(1, 1000))
+    """
+    if isinstance(value, numbers.Rational) and not isinstance(value, bool):
+        exact = Fraction(int(value.numerator), int(value.denominator))
+    else:
+        text = str(value).strip().replace("\N{MINUS SIGN}", "-")
+        match = _NUMBER.fullmatch(text)
+        if not match or not Decimal(match[2] or 1):
+            comma = re.fullmatch(r"[+-]?[\d.]+,[\d.,eE+-]+", text)
+            hint = "; write decimals with a point, and no thousands separator" if comma else ""
+            raise InputError(f"{name}: {text[:40]!r} is not a number{hint}")
+        exact = Fraction(Decimal(match[1])) / Fraction(Decimal(match[2] or 1))
+    top, bottom = abs(exact.numerator), exact.denominator
+    if top > bottom * _LARGEST or 0 < top * _LARGEST < bottom:
+        raise InputError(f"{name}: numbers must be 0 or between 1e-100 and 1e100 in size")
+    return exact
+
+
+def whole(value: object, name: str, least: int = 1, most: int = 10**9) -> int:
+    """A whole number within limits. `4.0` and `"1e6"` are whole."""
+    exact = number(value, name)
+    if exact.denominator != 1:
+        raise InputError(f"{name}: {float(exact):g} is not a whole number")
+    if not least <= exact.numerator <= most:
+        raise InputError(f"{name}: must be between {least} and {most:,}, not {exact}")
+    return exact.numerator
+
+
+def rate(value: object, name: str) -> Fraction:
+    exact = number(value, name)
+    if exact.numerator < 0:
+        raise InputError(f"{name}: a rate cannot be negative, and {float(exact):g} is")
+    return exact
+
+
+def positive(value: object, name: str) -> Fraction:
+    exact = number(value, name)
+    if exact.numerator <= 0:
+        raise InputError(f"{name}: must be above 0, not {float(exact):g}")
+    return exact
+
+
+def share(value: object, name: str) -> Fraction:
+    """A number from 0 to 1."""
+    exact = number(value, name)
+    if not 0 <= exact.numerator <= exact.denominator:
+        raise InputError(f"{name}: must be between 0 and 1, not {float(exact):g}")
+    return exact
+
+
+def rates(values: object, name: str) -> tuple[Fraction, ...]:
+    if isinstance(values, str | dict) or not isinstance(values, Iterable):
+        raise InputError(f"{name}: give a list with one rate per leg")
+    return tuple(rate(value, name) for value in values)
+
+
+def word(value: object, name: str, choices: Iterable[str]) -> str:
+    """One of `choices`, in any letter case."""
+    text, known = str(value).strip().lower(), list(choices)
+    if text not in known:
+        raise InputError(f"{name}: {str(value)[:40]!r} is unknown; {suggest(text, known)}")
+    return text
+
+
+def suggest(text: str, known: list[str]) -> str:
+    nearest = difflib.get_close_matches(text, known, n=1)
+    return f"did you mean {nearest[0]!r}?" if nearest else f"choose from {', '.join(known)}"

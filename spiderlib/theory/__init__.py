@@ -1,0 +1,9 @@
+"""Closed forms, mean field and the laws of single-file diffusion.
+
+Equations are named by their labels in Antal, Krapivsky and Mallick, Phys. Rev. E 75, 061909.
+"""
+
+from spiderlib.theory.infinite import infinite_centipede, mean_field_velocity
+from spiderlib.theory.openchain import boundary_current
+
+__all__ = ["boundary_current", "infinite_centipede", "mean_field_velocity"]

@@ -1,0 +1,75 @@
+"""Which closed form gives V and D of a model."""
+
+from collections.abc import Callable
+from fractions import Fraction
+
+from spiderlib.model import Crowd, Model, parts
+from spiderlib.theory import biped, openchain, ring
+
+Formula = Callable[[], tuple[float, float]]
+
+
+def find(model: Model) -> Formula | None:
+    """A function that gives V and D, or None if the model lacks a closed form for either."""
+    spider, _, _ = parts(model)
+    if spider.substrate_rate != 1:
+        return None
+    if model._stuck:
+        return lambda: (0.0, 0.0)
+    stretches = spider._stretches
+    if spider.legs == 1 and not isinstance(model, Crowd):
+        _, right, left = stretches[0]
+        return lambda: (float(right - left), float(right + left) / 2)
+
+    # The paper's spiders walk to the right, and their inner legs have rate 1. Mirror and rescale.
+    if spider._symmetric or not any(stretch.backward for stretch in stretches):
+        sign, rates = 1, [stretch.forward for stretch in stretches]
+    elif not any(stretch.forward for stretch in stretches):
+        sign, rates = -1, [stretch.backward for stretch in stretches]
+    else:
+        return None
+    inner = [
+        rate
+        for i, (rate, stretch) in enumerate(zip(rates, stretches, strict=True))
+        if stretch.legs > (i == 0) + (i == len(rates) - 1)
+    ]
+    if len(inner) > 1:
+        return None
+    unit = (inner or rates)[0]
+    formula = _in_the_paper(model, rates[0] / unit, rates[-1] / unit)
+    if formula is None:
+        return None
+
+    def rescaled() -> tuple[float, float]:
+        velocity, diffusion = formula()
+        return sign * float(unit) * velocity, float(unit) * diffusion
+
+    return rescaled
+
+
+def _in_the_paper(model: Model, alpha: Fraction, beta: Fraction) -> Formula | None:
+    spider, count, sites = parts(model)
+    gait, legs, span, symmetric = spider.gait, spider.legs, spider.span, spider._symmetric
+    plain = alpha == beta == 1
+    if sites:
+        if legs > 1:
+            return None
+        gait, legs, span = "global", count, sites - 1  # walkers on a ring are a spider's legs
+
+    if gait == "global" and plain:
+        return lambda: (0.0, ring.symmetric(legs, span)) if symmetric else ring.biased(legs, span)
+    if gait in ("centipede", "global") and legs == 2:
+        if symmetric:
+            return lambda: (0.0, biped.symmetric(span, alpha, beta))
+        return lambda: biped.biased(span, alpha, beta)
+    if gait == "centipede" and span == 2:
+        if plain:
+            return lambda: (0.0, openchain.symmetric(legs)) if symmetric else openchain.biased(legs)
+        if alpha + beta == 1 and not symmetric:
+            return lambda: (float(alpha * beta), openchain.lame_diffusion(legs, alpha))
+    if gait == "quick" and symmetric:
+        if span == legs - 1:
+            return lambda: (0.0, 1.0)
+        if legs == 2:
+            return lambda: (0.0, biped.quick(span))
+    return None

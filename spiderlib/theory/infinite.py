@@ -1,0 +1,41 @@
+"""Fully biased centipedes with infinitely many legs."""
+
+from fractions import Fraction
+
+from spiderlib.model import values
+from spiderlib.model.values import Number
+
+
+def infinite_centipede(alpha: Number = 1, beta: Number = 1) -> tuple[float, float]:
+    """V and D at span 2, exactly, by (V-inf) and (D-inf). D jumps on the line alpha = beta.
+
+    >>> infinite_centipede(alpha=0.25)
+    (0.1875, 0.046875)
+    """
+    alpha, beta = values.rate(alpha, "alpha"), values.rate(beta, "beta")
+    slow = min(alpha, beta, Fraction(1, 2))
+    velocity = slow * (1 - slow)
+    return float(velocity), float(velocity * (1 - 2 * slow) / (3 if alpha == beta else 2))
+
+
+def mean_field_velocity(span: int, alpha: Number = 1, beta: Number = 1) -> float:
+    """V with neighbouring gaps taken as independent, by (V-inf-s). Exact only up to span 2.
+
+    A slow end leg sets a geometric distribution of gaps. Its ratio lambda solves (beta-eq), and
+    then W_s = beta^2 / lambda.
+
+    >>> mean_field_velocity(2, alpha=0.25)
+    0.1875
+    """
+    from scipy.optimize import brentq
+
+    s = values.whole(span, "span")
+    slow = float(min(values.rate(alpha, "alpha"), values.rate(beta, "beta")))
+    if slow >= 1 - 1 / s:
+        return (1 - 1 / s) ** 2
+
+    def free(ratio: float) -> float:
+        """The chance that the slow leg can move."""
+        return 1 - 1 / s if ratio == 1 else (1 - ratio ** (s - 1)) / (1 - ratio**s)
+
+    return slow * free(brentq(lambda ratio: ratio * free(ratio) - slow, 0, 1, xtol=1e-16))

@@ -1,0 +1,76 @@
+"""Centipedes with span 2: the exclusion process on an open chain of legs - 1 sites."""
+
+import math
+from fractions import Fraction
+
+from spiderlib.errors import InputError
+from spiderlib.model import values
+from spiderlib.model.values import Number
+from spiderlib.theory.binomial import central
+
+
+def symmetric(legs: int) -> float:
+    """D, by (DN)."""
+    return 1 / (4 * (legs - 1))
+
+
+def biased(legs: int) -> tuple[float, float]:
+    """V and D, by (VL) and (DL)."""
+    rest = 3 * (legs + 1) ** 2 / (2 * (4 * legs - 1) * (4 * legs - 2) * (2 * legs + 1))
+    return (legs + 1) / (4 * legs - 2), central(2 * legs) / central(legs) ** 2 * rest
+
+
+def lame_velocity(legs: int, alpha: Fraction, beta: Fraction) -> float:
+    """V of the biased centipede with lame end legs, by (VLab).
+
+    The p-th terms of C_{N-1} and C_N have a simple ratio. V is the mean of that ratio, weighted by
+    the terms of C_N, which are all positive. So nothing cancels or overflows.
+    """
+    import numpy as np
+
+    n, slow, fast = legs - 1, min(alpha, beta), max(alpha, beta)
+    if n == 1:
+        return float(alpha * beta / (alpha + beta))
+    p = np.arange(1.0, n + 1)
+    growth = np.log((p[1:] * (n - p[:-1])) / (p[:-1] * (2 * n - p[1:]) * float(slow)))
+    peak = int(np.sum(growth > 0))
+    logs = np.concatenate([-np.cumsum(growth[:peak][::-1])[::-1], [0], np.cumsum(growth[peak:])])
+    shortfall = float(1 - slow / fast)
+    decay = math.log1p(-shortfall) if shortfall < 0.5 else math.log(slow / fast)
+    weights = np.exp(logs) * (-np.expm1((p + 1) * decay) if decay else p + 1)
+    p = p[:-1]
+    ratios = n * (n - p) / ((2 * n - 1 - p) * (2 * n - 2 - p))
+    return float(np.sum(weights[:-1] * ratios) / np.sum(weights))
+
+
+def lame_diffusion(legs: int, alpha: Fraction) -> float:
+    """D of the biased centipede on the line alpha + beta = 1, by (DLab).
+
+    Its bracket is the Taylor polynomial of sqrt(1 - 4V), here as a sum of two positive terms.
+    """
+    from scipy.special import betainc
+
+    n, contrast = legs - 1, float(abs(1 - 2 * alpha))
+    velocity = float(alpha * (1 - alpha))
+    log_4v = math.log1p(-(contrast**2)) if contrast < 0.5 else math.log(4 * velocity)
+    bracket = central(n) * math.exp(n * log_4v) + contrast * betainc(0.5, n, contrast**2)
+    return float(velocity * bracket / 2)
+
+
+def boundary_current(
+    legs: int, alpha: Number, beta: Number, gamma: Number, delta: Number
+) -> Fraction:
+    """The current to the right through a symmetric chain of legs - 1 sites, by (Jsym).
+
+    Particles enter on the left at rate alpha and leave there at gamma; they leave on the right at
+    beta and enter there at delta. They are a centipede's gaps, so its velocity is minus this.
+
+    >>> boundary_current(4, alpha=1, beta=1, gamma=0, delta=0)
+    Fraction(1, 4)
+    """
+    given = {"alpha": alpha, "beta": beta, "gamma": gamma, "delta": delta}
+    a, b, c, d = (values.rate(value, name) for name, value in given.items())
+    if not (a + c and b + d):
+        raise InputError("alpha, beta: each end of the chain needs a rate above 0")
+    length = values.whole(legs, "legs", least=2) - 2 + 1 / (a + c) + 1 / (b + d)
+    return (b / (b + d) - c / (a + c)) / length

@@ -1,0 +1,15 @@
+"""Global spiders with equal legs: the exclusion process on a ring of span + 1 sites."""
+
+from spiderlib.theory.binomial import central
+
+
+def symmetric(legs: int, span: int) -> float:
+    """D, by (D-global)."""
+    return (span - legs + 1) / (span * legs)
+
+
+def biased(legs: int, span: int) -> tuple[float, float]:
+    """V and D, by (V-global) and (DL-ring)."""
+    spare = span - legs
+    binomials = central(span) / (central(legs) * central(spare))
+    return (spare + 1) / span, binomials * ((spare + 1) ** 2 / (2 * span * legs * (2 * spare + 1)))
