@@ -1,0 +1,1 @@
+"""Cumulants of the position from the master equation, by the paper's Appendix A."""

@@ -1,0 +1,66 @@
+"""Large deviations: mu(lambda), the leading eigenvalue of the tilted generator, and its transform."""
+
+import math
+
+import numpy as np
+from scipy.optimize import brentq
+from scipy.sparse.linalg import ArpackError, eigs
+
+from spiderlib.errors import ConvergenceError
+from spiderlib.exact.chain import Chain
+from spiderlib.exact.linear import generator
+
+_STEEPEST = 60  # the largest exponent by which a move's rate is tilted
+
+
+def eigenvalue(chain: Chain, tilt: float) -> tuple[float, float]:
+    """mu(tilt), and its derivative: the velocity that is typical under this tilt."""
+    failure = ConvergenceError(f"mu({tilt:g}) is beyond what floats can resolve for this model")
+    moves = chain.moves
+    if abs(tilt) * moves.steps.max() / chain.legs > _STEEPEST:
+        raise failure
+    matrix = generator(chain, tilt)
+    try:
+        right, left = _leading(matrix), _leading(matrix.T)
+    except ArpackError as error:
+        raise failure from error
+    overlap = left @ right
+    value = left @ (matrix @ right) / overlap
+    residual = abs(left) @ abs(matrix @ right - value * right) / abs(overlap)
+    if not residual <= 1e-9 * (abs(value) + moves.rates.max()) or right.min() < -1e-8:
+        raise failure
+    shifts = moves.steps / chain.legs
+    currents = (moves.rates * shifts * np.exp(tilt * shifts))[moves.kinds] * right[moves.targets]
+    return float(value), float(left @ np.add.reduceat(currents, moves.starts[:-1]) / overlap)
+
+
+def _leading(matrix: np.ndarray) -> np.ndarray:
+    size = matrix.shape[0]
+    if size <= 200:
+        values, vectors = np.linalg.eig(matrix @ np.eye(size))
+    else:
+        start = 1 + np.cos(np.arange(size)) / 2
+        values, vectors = eigs(matrix, k=1, which="LR", v0=start, ncv=40, tol=1e-14)
+    vector = vectors[:, np.argmax(values.real)]
+    return (vector / vector[np.argmax(abs(vector))]).real
+
+
+def rate_function(chain: Chain, velocity: float) -> float:
+    """The maximum over lambda of lambda velocity - mu(lambda)."""
+    moves = chain.moves
+    for sign in (1, -1):
+        # Going one way takes every leg, so it is impossible if a single leg cannot.
+        barred = moves.rates[sign * moves.steps > 0] == 0
+        if barred.any() and sign * velocity > 0:
+            return math.inf
+        if barred.all() and velocity == 0:  # nothing moves, in the state that is slowest to leave
+            return float(np.add.reduceat(moves.rates[moves.kinds], moves.starts[:-1]).min())
+
+    def excess(tilt: float) -> float:
+        return eigenvalue(chain, tilt)[1] - velocity
+
+    near, far = 0.0, -math.copysign(1.0, excess(0.0))
+    while excess(far) * far < 0:
+        near, far = far, 2 * far
+    tilt = brentq(excess, near, far, xtol=1e-12) if excess(near) * far < 0 else near
+    return max(0.0, tilt * velocity - eigenvalue(chain, tilt)[0])

@@ -1,0 +1,156 @@
+"""Cumulants in floats, with their errors.
+
+Let M_k multiply the rate of each move by the k-th power of its step, so that M_0 is the generator
+Q off its diagonal. Expanding M(lambda) r = mu r in powers of lambda, with r_0 = 1, gives
+
+    Q r_n + s_n = kappa_n,    s_n = sum_{k=1}^{n} C(n, k) M_k r_{n-k} - sum_{k=1}^{n-1} C(n, k) kappa_k r_{n-k},
+
+and kappa_n is the stationary mean of s_n. Adding h(after) - h(before) to every step changes no
+cumulant. With h the solution for n = 1, r_1 vanishes and 2D is a mean of squares, so no digits
+cancel even if rates differ widely.
+
+Every solution is refined against a residual that is summed in twice the working precision. The
+error of a cumulant is how far the last refinement moved it, plus its rounding.
+"""
+
+from math import comb
+from typing import NamedTuple
+
+import numpy as np
+
+from spiderlib.errors import ConvergenceError
+from spiderlib.exact.chain import Chain, Moves
+from spiderlib.exact.linear import ConjugateGradients, Factorised, Solver, Sweeps
+from spiderlib.jit import inline, kernel
+
+TOLERANCE = 2e-11
+_ROUNDING = 32 * np.finfo(float).eps
+_REFINEMENTS = 8
+
+
+class Solution(NamedTuple):
+    cumulants: np.ndarray
+    errors: np.ndarray
+    stationary: np.ndarray
+
+
+def solve(chain: Chain, order: int) -> Solution:
+    """The first `order` cumulants per unit time of the mean position."""
+    # LU fills in fast with the number of gaps; iterations are slow where few gaps are wide.
+    gaps = chain.gaps.shape[1]
+    solvers: list[type] = [ConjugateGradients if chain.symmetric else Sweeps]
+    if len(chain) <= 200 or (gaps <= 2 and chain.moves.steps.max() == 1):
+        solvers = [Factorised]
+    elif len(chain) <= (200_000 if gaps <= 3 else 12_000):
+        solvers.append(Factorised)
+    for solver in solvers:
+        try:
+            with np.errstate(over="raise", invalid="raise", divide="raise"):
+                if solution := _refine(chain, solver(chain), order):
+                    return solution
+        except (RuntimeError, FloatingPointError):  # singular to working precision, or overflow
+            continue
+    raise ConvergenceError(
+        f"the exact solver cannot vouch for 10 digits of this model (its rates differ by a factor "
+        f"of {_stiffness(chain):.3g}); use rational if it is small, or montecarlo"
+    )
+
+
+def _stiffness(chain: Chain) -> float:
+    rates = chain.moves.rates
+    return float(rates.max() / rates[rates > 0].min())
+
+
+def _refine(chain: Chain, solver: Solver, order: int) -> Solution | None:
+    moves, size = chain.moves, len(chain)
+    stationary, h = chain.shapes / chain.shapes.sum(dtype=float), np.zeros(size)
+    r = {0: np.ones(size)} | {n: np.zeros(size) for n in range(2, order)}
+    units = float(chain.legs) ** -np.arange(1, order + 1)
+    kappa, gross = np.full(order + 1, np.inf), np.zeros(order + 1)
+    # A slow mode hides in the residual by the ratio of the rates, so corrections dig that deep.
+    first, later = 1e-12 ** (0.6 if chain.symmetric and order <= 2 else 1), 1e-2 / _stiffness(chain)
+
+    for refinement in range(_REFINEMENTS):
+        tolerance = max(later if refinement else first, 1e-12 if refinement == 0 else 1e-9)
+        before, converged = kappa.copy(), [True]
+        if not chain.symmetric:
+            change, ok = solver.balance(_imbalance(moves, stationary), tolerance)
+            stationary += change
+            stationary /= stationary.sum()
+            converged.append(ok)
+        for n in range(1, order + 1):
+            if n == 1:
+                drift, _ = _moment(moves, h, 1, r[0])
+                change, ok = solver.poisson(drift - np.sum(stationary * drift), tolerance)
+                h += change - np.sum(stationary * change)
+                converged.append(ok)
+            source, bulk = _source(moves, h, r, kappa, n)
+            kappa[n], gross[n] = np.sum(stationary * source), np.sum(stationary * bulk)
+            if 1 < n < order:
+                change, ok = solver.poisson(source - kappa[n] + _flow(moves, r[n]), tolerance)
+                r[n] += change - np.sum(stationary * change)
+                converged.append(ok)
+            if chain.symmetric and n % 2:
+                kappa[n] = gross[n] = 0.0  # by detailed balance
+        moved, rounding = np.abs(kappa - np.nan_to_num(before, posinf=0))[1:], _ROUNDING * gross[1:]
+        if refinement and all(converged) and np.all(moved <= TOLERANCE * abs(kappa[1:]) + rounding):
+            return Solution(kappa[1:] * units, (moved + rounding) * units, stationary)
+    return None
+
+
+def _source(
+    moves: Moves, h: np.ndarray, r: dict[int, np.ndarray], kappa: np.ndarray, n: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """s_n, and the sum of the sizes of its terms."""
+    source, bulk = _moment(moves, h, n, r[0])
+    for k in range(1, n - 1):
+        moment, size = _moment(moves, h, k, r[n - k])
+        source += float(comb(n, k)) * (moment - kappa[k] * r[n - k])
+        bulk += float(comb(n, k)) * (size + abs(kappa[k] * r[n - k]))
+    return source, bulk
+
+
+def _flow(moves: Moves, x: np.ndarray) -> np.ndarray:
+    """Q x."""
+    return _moment(moves._replace(steps=np.zeros_like(moves.steps)), x, 1, np.ones(len(x)))[0]
+
+
+@inline
+def _two_sum(a: float, b: float) -> tuple[float, float]:
+    """a + b, and exactly what rounding took from it (Knuth)."""
+    total = a + b
+    share = total - a
+    return total, (a - (total - share)) + (b - share)
+
+
+@kernel
+def _moment(moves: Moves, h: np.ndarray, k: int, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """M_k x with the steps shifted by h, and the sum of the sizes of its terms."""
+    result, bulk = np.empty_like(h), np.empty_like(h)
+    for state in range(len(h)):
+        total = lost = size = 0.0
+        for move in range(moves.starts[state], moves.starts[state + 1]):
+            target, kind = moves.targets[move], moves.kinds[move]
+            rise, error = _two_sum(h[target], -h[state])
+            step = (moves.steps[kind] + rise) + error
+            term = moves.rates[kind] * x[target]
+            for _ in range(k):
+                term *= step
+            total, error = _two_sum(total, term)
+            lost += error
+            size += abs(term)
+        result[state], bulk[state] = total + lost, size
+    return result, bulk
+
+
+@kernel
+def _imbalance(moves: Moves, p: np.ndarray) -> np.ndarray:
+    """p Q: what flows into each state less what flows out."""
+    net, lost = np.zeros_like(p), np.zeros_like(p)
+    for state in range(len(p)):
+        for move in range(moves.starts[state], moves.starts[state + 1]):
+            flow = p[state] * moves.rates[moves.kinds[move]]
+            for end, gain in ((np.int64(moves.targets[move]), flow), (state, -flow)):
+                net[end], error = _two_sum(net[end], gain)
+                lost[end] += error
+    return net + lost

@@ -1,0 +1,109 @@
+"""The moves out of one shape.
+
+A shape is its gaps: gap i counts the empty sites between leg i and leg i + 1, along all the spiders
+of a crowd. On a ring the last gap closes the circle. Each function writes the shapes that follow
+into the rows of `after`, their kinds into `kinds`, and returns how many there are. A kind indexes
+the rate and the step of a move.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from spiderlib.jit import inline
+from spiderlib.model import Model, parts
+
+
+class Rules(NamedTuple):
+    legs: int
+    count: int
+    sites: int
+    widest_gap: int
+    slack: int
+    jumps: bool
+    stretch: np.ndarray
+    """Which stretch of equal rates each leg of a spider belongs to."""
+    rates: np.ndarray
+    steps: np.ndarray
+
+
+def rules_of(model: Model) -> tuple[Rules, list]:
+    """The rules, and the rate of each kind of move as a fraction."""
+    spider, count, sites = parts(model)
+    stretches = spider._stretches
+    if spider._jumps:
+        steps = list(range(-2 * spider._longest, 2 * spider._longest + 1))
+        rates = [stretches[0].forward if step > 0 else stretches[0].backward for step in steps]
+    else:
+        steps = [1, -1] * len(stretches)
+        rates = [rate for stretch in stretches for rate in stretch[1:]]
+    stretch = np.repeat(np.arange(len(stretches)), [stretch.legs for stretch in stretches])
+    limits = (spider._widest - 1, spider._slack, spider._jumps)
+    floats = np.array(rates, dtype=float)
+    return Rules(spider.legs, count, sites, *limits, stretch, floats, np.array(steps)), rates
+
+
+@inline
+def hops(gaps: np.ndarray, rules: Rules, after: np.ndarray, kinds: np.ndarray) -> int:
+    """Steps to a neighbouring site. Each takes an empty site from one gap to the next."""
+    found, last = 0, rules.legs - 1
+    for first in range(0, rules.count * rules.legs, rules.legs):
+        inside = 0
+        for leg in range(last):
+            inside += gaps[first + leg]
+        for leg in range(rules.legs):
+            ahead = first + leg if leg < last or rules.sites else -1
+            behind = first + leg - 1 if first + leg or not rules.sites else len(gaps) - 1
+            for back in range(2):
+                shrinks, grows = (behind, ahead) if back else (ahead, behind)
+                leads, trails = (leg == 0, leg == last) if back else (leg == last, leg == 0)
+                kind = 2 * rules.stretch[leg] + back
+                if rules.rates[kind] == 0 or (shrinks >= 0 and gaps[shrinks] == 0):
+                    continue
+                if not trails and (
+                    gaps[grows] == rules.widest_gap or (leads and inside == rules.slack)
+                ):
+                    continue
+                for gap in range(len(gaps)):
+                    after[found, gap] = gaps[gap] + (gap == grows) - (gap == shrinks)
+                kinds[found] = kind
+                found += 1
+    return found
+
+
+@inline
+def jumps(gaps: np.ndarray, rules: Rules, after: np.ndarray, kinds: np.ndarray) -> int:
+    """Jumps to any free site that is within reach of the other legs and short of other spiders."""
+    found, legs, total = 0, rules.legs, rules.count * rules.legs
+    reach = rules.slack + legs - 1
+    if rules.sites:
+        reach = min(reach, rules.sites - 1)
+    x = np.zeros(total + 1, np.int64)  # on a ring, the extra one is the first leg, a turn later
+    for gap in range(len(gaps)):
+        x[gap + 1] = x[gap] + gaps[gap] + 1
+    for leg in range(total):
+        first = leg - leg % legs
+        last = first + legs - 1
+        lowest = x[last - (leg == last)] - reach
+        highest = x[first + (leg == first)] + reach
+        if rules.count > 1:
+            lowest = max(lowest, 1 + (x[first - 1] if first else x[total - 1] - rules.sites))
+            highest = min(highest, x[last + 1] - 1)
+        for site in range(lowest, highest + 1):
+            kind = site - x[leg] + len(rules.steps) // 2
+            if rules.rates[kind] == 0 or site in x[first : last + 1]:
+                continue
+            moved = x.copy()
+            moved[leg] = site
+            for i in range(leg, last):
+                if moved[i] > moved[i + 1]:
+                    moved[i], moved[i + 1] = moved[i + 1], moved[i]
+            for i in range(leg, first, -1):
+                if moved[i] < moved[i - 1]:
+                    moved[i], moved[i - 1] = moved[i - 1], moved[i]
+            moved[total] = moved[0] + rules.sites
+            for gap in range(len(gaps)):
+                after[found, gap] = moved[gap + 1] - moved[gap] - 1
+            kinds[found] = kind
+            found += 1
+    return found
