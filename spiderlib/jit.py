@@ -63,3 +63,8 @@ def kernel(function: F) -> F:
 def inline(function: F) -> F:
     """A helper that is compiled into the kernels that call it."""
     return cast(F, numba.njit(forceinline=True, **_OPTIONS)(function))
+
+
+def tight(function: F) -> F:
+    """As `inline`, for a helper that makes no arrays. It spares the counting of references."""
+    return cast(F, numba.njit(_nrt=False, forceinline=True, **_OPTIONS)(function))

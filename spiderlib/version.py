@@ -8,10 +8,11 @@ __version__ = "1.0.0"
 
 
 @cache
-def fingerprint(*packages: str) -> str:
-    """A hash of the source of some subpackages. Any edit to their numerics changes it."""
+def fingerprint(*sources: str) -> str:
+    """A hash of some subpackages and files. Any edit to their numerics changes it."""
     digest = hashlib.blake2b(digest_size=8)
-    for package in packages:
-        for path in sorted((Path(__file__).parent / package).glob("*.py")):
+    for source in sources:
+        place = Path(__file__).parent / source
+        for path in sorted(place.glob("*.py")) if place.is_dir() else [place]:
             digest.update(path.read_text(encoding="utf-8").encode())
     return digest.hexdigest()

@@ -32,6 +32,8 @@ class Solution(NamedTuple):
     cumulants: np.ndarray
     errors: np.ndarray
     stationary: np.ndarray
+    stationary_error: float
+    """Summed over the states."""
 
 
 def solve(chain: Chain, order: int) -> Solution:
@@ -72,11 +74,12 @@ def _refine(chain: Chain, solver: Solver, order: int) -> Solution | None:
 
     for refinement in range(_REFINEMENTS):
         tolerance = max(later if refinement else first, 1e-12 if refinement == 0 else 1e-9)
-        before, converged = kappa.copy(), [True]
+        before, converged, shifted = kappa.copy(), [True], _ROUNDING
         if not chain.symmetric:
             change, ok = solver.balance(_imbalance(moves, stationary), tolerance)
+            change = (change - stationary * change.sum()) / (1 + change.sum())
             stationary += change
-            stationary /= stationary.sum()
+            shifted += np.sum(abs(change))
             converged.append(ok)
         for n in range(1, order + 1):
             if n == 1:
@@ -94,7 +97,7 @@ def _refine(chain: Chain, solver: Solver, order: int) -> Solution | None:
                 kappa[n] = gross[n] = 0.0  # by detailed balance
         moved, rounding = np.abs(kappa - np.nan_to_num(before, posinf=0))[1:], _ROUNDING * gross[1:]
         if refinement and all(converged) and np.all(moved <= TOLERANCE * abs(kappa[1:]) + rounding):
-            return Solution(kappa[1:] * units, (moved + rounding) * units, stationary)
+            return Solution(kappa[1:] * units, (moved + rounding) * units, stationary, shifted)
     return None
 
 

@@ -91,7 +91,8 @@ def jumps(gaps: np.ndarray, rules: Rules, after: np.ndarray, kinds: np.ndarray) 
             highest = min(highest, x[last + 1] - 1)
         for site in range(lowest, highest + 1):
             kind = site - x[leg] + len(rules.steps) // 2
-            if rules.rates[kind] == 0 or site in x[first : last + 1]:
+            own = abs(site - x[leg]) == rules.sites  # a whole turn would land on the leg's own site
+            if rules.rates[kind] == 0 or own or site in x[first : last + 1]:
                 continue
             moved = x.copy()
             moved[leg] = site

@@ -59,8 +59,9 @@ def size(model: Model, method: str) -> Size:
     gap_bytes = 1 if widest_gap(model) < 256 else 4
     memory = 6 * moves + merged * (8 * vectors + legs * gap_bytes) + 8 * legs * (images + most_moves)
     # Iterations grow as the square root of the time that the slowest shape takes to relax.
-    iterations = 8 * min(legs, 30) * max(1.0, min(spider._slack, holes, 100) / legs)
-    seconds = 2e-3 + 1e-9 * moves * (60 + legs * images + 3 * iterations)
+    iterations = 8 * min(legs, 30) * max(1.0, min(spider._slack, holes, 100) / legs) ** 0.5
+    effort = 1 if spider._symmetric else 2 if ways == 1 else 10
+    seconds = 1.5e-3 + 1e-9 * moves * (50 + legs * images + effort * iterations)
     if method == "rational":
         unknowns = merged / (legs if ways == 1 and not spider._jumps else 1)
         memory += 400 * unknowns**2

@@ -7,7 +7,7 @@ import numpy as np
 from spiderlib.exact import floats, rational
 from spiderlib.exact.chain import Chain, build
 from spiderlib.exact.size import checked_size, is_self_dual
-from spiderlib.model import Model, Spider
+from spiderlib.model import Crowd, Model, parts
 
 
 def chain_of(model: Model, method: str = "exact") -> Chain | None:
@@ -21,20 +21,22 @@ def in_fractions(model: Model, order: int) -> list[Fraction]:
     return [Fraction(0)] * order if chain is None else rational.solve(chain, order)
 
 
-def in_floats(model: Model, order: int) -> tuple[np.ndarray, np.ndarray]:
-    """The cumulants and their errors."""
+def in_floats(model: Model, order: int, profile: bool = False) -> tuple[np.ndarray, ...]:
+    """The cumulants and their errors. With `profile`, then the mean gaps along the body and theirs."""
+    spider, _, _ = parts(model)
     chain = chain_of(model)
-    if chain is None:
-        return np.zeros(order), np.zeros(order)
-    cumulants, errors, _ = floats.solve(chain, max(order, 2))
-    return cumulants[:order], errors[:order]
-
-
-def gap_profile(spider: Spider) -> np.ndarray:
-    """The stationary mean number of empty sites between adjacent legs, from left to right."""
-    chain = chain_of(spider)
     if chain is None:  # which shape it ends in can depend on where it starts
-        return np.full(spider.legs - 1, np.nan if spider._slack else 0.0)
-    stationary = floats.solve(chain, 2).stationary
-    profile = np.array([np.sum(stationary * gap) for gap in chain.gaps.T])
-    return (profile + spider._widest - 1 - profile[::-1]) / 2 if is_self_dual(spider) else profile
+        gaps = np.full(spider.legs - 1, np.nan if spider._slack else 0.0)
+        return (np.zeros(order), np.zeros(order), gaps, gaps)[: 4 if profile else 2]
+    solution = floats.solve(chain, max(order, 2))
+    found = solution.cumulants[:order], solution.errors[:order]
+    if not profile:
+        return found
+
+    # A state holds one of its shapes, so the mean must be taken over the symmetry as well.
+    gaps = np.array([np.sum(solution.stationary * gap) for gap in chain.gaps.T])
+    if isinstance(model, Crowd):
+        gaps = gaps.reshape(model.count, spider.legs)[:, :-1].mean(axis=0)
+    elif is_self_dual(spider):
+        gaps = (gaps + spider._widest - 1 - gaps[::-1]) / 2
+    return *found, gaps, np.full_like(gaps, spider._widest * solution.stationary_error)

@@ -70,6 +70,15 @@ def share(value: object, name: str) -> Fraction:
     return exact
 
 
+def proper(value: object, name: str) -> Fraction:
+    """A number above 0 and up to 1."""
+    return share(positive(value, name), name)
+
+
+def seed(value: object, name: str) -> int:
+    return whole(value, name, least=0, most=2**128)
+
+
 def rates(values: object, name: str) -> tuple[Fraction, ...]:
     if isinstance(values, str | dict) or not isinstance(values, Iterable):
         raise InputError(f"{name}: give a list with one rate per leg")

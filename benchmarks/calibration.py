@@ -1,0 +1,88 @@
+"""Are Monte Carlo's error bars honest? Run as `python -m benchmarks.calibration [SEEDS]`.
+
+Each model has a known V and D. Over all runs, the z-scores of both must have a mean within 0.2 of 0
+and a spread between 0.85 and 1.15.
+"""
+
+import os
+import sys
+import time
+from concurrent.futures import ProcessPoolExecutor
+
+import pandas as pd
+
+import spiderlib as sl
+from spiderlib import Crowd, Spider
+
+SMALL = [
+    Spider("centipede", 1, bias=0.3),
+    Spider("centipede", 8, 3),
+    Spider("centipede", 8, 3, bias=1),
+    Spider("centipede", 5, 6, bias=0.2),
+    Spider("centipede", 2, 30, bias=1, alpha=0.8),
+    Spider("centipede", 6, 3, alpha=0.01),
+    Spider("centipede", 4, 3, forward=[1, 0.2, 3, 1], backward=[0, 1, 0.1, 0.5]),
+    Spider("global", 3, 5, bias=0.5),
+    Spider("global", 5, 12, alpha=0.1, beta=3),
+    Spider("quick", 3, 4),
+    Crowd(Spider("centipede", 2, 2), 3, 14),
+    Crowd(Spider("centipede", 2, 2, bias=1), 2, 8),
+    Crowd(Spider("centipede", 3, 3, alpha=0.2), 3, 20),
+    Crowd(Spider("global", 3, 4, bias=0.5), 3, 16),
+]
+LARGE = [
+    Spider("centipede", 14, 3),
+    Spider("centipede", 300, 2),
+    Spider("centipede", 100, 2, bias=1),
+    Spider("centipede", 60, 2, bias=1, alpha=0.2, beta=0.8),
+    Spider("centipede", 20, 2, bias=1, alpha=0.25, beta=0.25),
+    Spider("centipede", 16, 2, alpha=0.02, beta=0.05),
+    Spider("centipede", 6, 3, bias=1, alpha=0.01, beta=0.01),
+    Spider("centipede", 6, 3, bias=1, alpha=0.003),
+    Spider("global", 200, 500),
+    Spider("global", 40, 100, bias=1),
+    Spider("quick", 4, 6, bias=0.5),
+    Crowd(Spider("quick", 2, 3, bias=1), 2, 12),
+    Crowd(Spider("centipede", 1), 64, 1280),
+    Crowd(Spider("centipede", 1, bias=1), 20, 100),
+]
+
+
+def z_scores(model, seeds, precision=0.01):
+    """One row for each seed."""
+    known = sl.solve(model)
+    assert known.method != "montecarlo", model
+    rows = []
+    for seed in seeds:
+        start = time.perf_counter()
+        found = sl.solve(model, "montecarlo", precision=precision, seed=seed)
+        rows.append(
+            {
+                "model": repr(model),
+                "V": (found.velocity - known.velocity) / found.velocity_error,
+                "D": (found.diffusion - known.diffusion) / found.diffusion_error,
+                "seconds": time.perf_counter() - start,
+            }
+        )
+    return pd.DataFrame(rows)
+
+
+def honest(scores):
+    return abs(scores.mean()) <= 0.2 and 0.85 <= scores.std() <= 1.15
+
+
+def main(seeds=20):
+    models = LARGE + SMALL
+    with ProcessPoolExecutor(os.cpu_count()) as pool:
+        table = pd.concat(pool.map(z_scores, models, [range(seeds)] * len(models)))
+    by_model = table.groupby("model", sort=False)
+    summary = by_model.agg({"V": ["mean", "std"], "D": ["mean", "std"], "seconds": "mean"})
+    print(summary.round(2).to_string())
+    for name in "VD":
+        scores = table[name]
+        print(f"{name}: {len(scores)} runs, mean {scores.mean():+.3f}, spread {scores.std():.3f}")
+    return all(table[name].notna().all() and honest(table[name]) for name in "VD")
+
+
+if __name__ == "__main__":
+    sys.exit(not main(*map(int, sys.argv[1:])))

@@ -1,0 +1,29 @@
+"""What the two kernels have in common."""
+
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+
+class Markers(NamedTuple):
+    """What is observed: marker m is the sum of weights[leg] x[leg] over the legs with index m."""
+
+    index: np.ndarray
+    weights: np.ndarray
+
+
+class Engine(Protocol):
+    replicas: int
+    """The walks in one group."""
+    rate: float
+    """The updates that one unit of time costs a group."""
+    update_seconds: float
+    """The nominal cost of an update. Budgets count in it, so they do not depend on a clock."""
+
+    def start(self, generator: np.random.Generator) -> Any:
+        """New walkers."""
+
+    def run(
+        self, walkers: Any, durations: np.ndarray, markers: Markers, generator: np.random.Generator
+    ) -> tuple[np.ndarray, int]:
+        """Advance the walkers in place. Gives samples[duration, marker, replica] and the updates."""
