@@ -4,12 +4,21 @@ The names in `__all__`, and those of `spiderlib.theory`, are public and will kee
 other modules are not.
 """
 
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
 from spiderlib import theory
 from spiderlib.errors import ConvergenceError, InputError
 from spiderlib.model import Crowd, Spider
 from spiderlib.model.exclusion import OpenChain, Ring, from_exclusion, to_exclusion
+from spiderlib.shipped import snakefile
 from spiderlib.solve import Result, cumulants, generating_function, msd, rate_function, solve, walk
+from spiderlib.sweep.store import load
 from spiderlib.version import __version__
+
+if TYPE_CHECKING:
+    from spiderlib.analysis.crossovers import crossovers
+    from spiderlib.analysis.figures import plot
 
 __all__ = [
     "ConvergenceError",
@@ -20,13 +29,29 @@ __all__ = [
     "Ring",
     "Spider",
     "__version__",
+    "crossovers",
     "cumulants",
     "from_exclusion",
     "generating_function",
+    "load",
     "msd",
+    "plot",
     "rate_function",
+    "snakefile",
     "solve",
     "theory",
     "to_exclusion",
     "walk",
 ]
+
+_SLOW_TO_IMPORT = {"crossovers": "analysis.crossovers", "plot": "analysis.figures"}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _SLOW_TO_IMPORT:
+        raise AttributeError(f"module 'spiderlib' has no attribute {name!r}")
+    return getattr(import_module(f"spiderlib.{_SLOW_TO_IMPORT[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

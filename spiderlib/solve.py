@@ -128,7 +128,7 @@ def msd(
 
 
 def walk(model: Model, duration: Number = 100, *, seed: Number = 0) -> "xarray.DataArray":
-    """The position of every leg in one walk, at 2,001 even times. `plot_walk` draws it."""
+    """The position of every leg in one walk, at 2,001 even times. `plot` draws it."""
     import numpy as np
 
     from spiderlib.datasets import walk_array

@@ -35,12 +35,16 @@ def predict(diffusion: float, count: int, sites: float, room: float = 0) -> Regi
     return Regimes(diffusion, amplitude, diffusion / count)
 
 
+def scaled_msd(count: int, time: np.ndarray) -> np.ndarray:
+    """The tagged MSD in the dilute limit of any gait, where D and the mean spacing are 1."""
+    return caged(count)(time) + 2 * time / count
+
+
 @cache
 def caged(count: int) -> Callable[[np.ndarray], np.ndarray]:
-    """The tagged MSD of Brownian hard points on a ring, less the centre of mass's 2 t / count.
+    """That of Brownian hard points on a ring, less the centre of mass's 2 t / count.
 
-    D and the mean spacing are 1. This is the dilute limit of any gait at all times. It rises as
-    2 sqrt(t / pi) in the single-file regime, and ends on the plateau (count - 1) / 6.
+    It rises as 2 sqrt(t / pi) in the single-file regime, and ends on the plateau (count - 1) / 6.
     """
     first, last = 1e-4, count**2 / 2
     times = np.geomspace(first, last, 70)

@@ -1,0 +1,28 @@
+# The default study, a short tour. README.md in this folder lists every key.
+seed: 1
+output: results
+
+sweeps:
+  # Exact and Monte Carlo values side by side, for each gait.
+  gaits:
+    gait: [centipede, global, quick]
+    legs: {from: 2, to: 5}
+    span: 5
+    bias: [0, 1]
+    method: [exact, montecarlo]
+
+  # `auto` takes a formula at span 2, and at span 3 the exact solver and then Monte Carlo.
+  centipedes:
+    gait: centipede
+    legs: [{from: 2, to: 12}, 30, 100]
+    span: [2, 3]
+    bias: [0, 1]
+
+  # Free diffusion, then single file, then the diffusion of the whole crowd.
+  single_file:
+    measure: msd
+    gait: centipede
+    legs: 2
+    span: 2
+    count: [8, 16, 24]
+    density: [0.05, 0.1]

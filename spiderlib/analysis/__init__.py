@@ -1,0 +1,1 @@
+"""From datasets to fits, tables and figures."""

@@ -1,0 +1,180 @@
+"""The three regimes of a crowd's MSD, and the two crossovers between them.
+
+The crossovers are so broad that no stretch of the curve is a pure power. So the asymptotes come
+from fits of the whole crossover function C of `theory.singlefile.caged`:
+
+    early, up to t_lower / 2:   MSD = c + l^2 C(D t / l^2) + 2 D t / N,     which gives D;
+    late, from t_lower on:      MSD = l^2 C(t / t_0) + 2 D_N t,             which gives A and D_N.
+
+All three parameters of each are free, so neither D_N = D / N nor an exponent is built in. Only the
+windows come from the predictions. Errors are from refitting with each group of walks left out.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy.optimize import least_squares
+
+from spiderlib.analysis.points import curves, is_symmetric, swept
+from spiderlib.errors import InputError
+from spiderlib.resampling import jackknife
+from spiderlib.theory.singlefile import Regimes, caged, predict, scaled_msd
+
+QUANTITIES = (*Regimes._fields, "t_lower", "t_upper", "ratio")
+_FEWEST_POINTS = 7
+
+
+def crossovers(results: xr.Dataset) -> pd.DataFrame:
+    """Fit each crowd's MSD, from `msd` or from a sweep.
+
+    A row for each curve has `diffusion`, `amplitude`, `crowd_diffusion`, `t_lower`, `t_upper` and
+    their `ratio`. Each comes with its `_error`, its `_dilute` prediction, and the one `_predicted`
+    at the crowd's density. What a curve does not show is NaN, and `note` says why.
+    """
+    if "msd" not in results or "count" not in results.coords:
+        raise InputError("results: crossovers need the msd of a crowd")
+    return pd.DataFrame([labels | fit(curve) for labels, curve in curves(results)])
+
+
+def exponents(table: pd.DataFrame, results: xr.Dataset) -> pd.DataFrame:
+    """The exponent of t_lower in the density, and that of t_upper / t_lower in the count."""
+    table, dims, rows = table.assign(x=table["count"] / table.sites), swept(results), []
+    laws = [("t_lower", "density", dim, "x", -2) for dim in ("density", "sites") if dim in dims]
+    laws += [("ratio", "count", "count", "count", 2)] * ("count" in dims)
+    for quantity, against, dim, x, dilute in laws:
+        others = [each for each in dims if each != dim]
+        for labels, line in table.groupby(others) if others else [((), table)]:
+            line = line.dropna(subset=quantity)
+            row = dict(zip(others, labels, strict=True))
+            row |= {"quantity": quantity, "against": against, "points": len(line), "dilute": dilute}
+            if line[x].nunique() > 1:
+                weights = line[quantity] / line[f"{quantity}_error"]
+                logs = np.log(line[[quantity, f"{quantity}_predicted"]].to_numpy())
+                slopes, covariance = np.polyfit(np.log(line[x]), logs, 1, w=weights, cov="unscaled")
+                error = math.sqrt(covariance[0, 0, 0])
+                row |= {"exponent": slopes[0, 0], "exponent_error": error, "predicted": slopes[0, 1]}
+            rows.append(row)
+    last = ["exponent", "exponent_error", "dilute", "predicted", "points"]
+    return pd.DataFrame(rows, columns=["quantity", "against", *dims, *last])
+
+
+def fit(curve: xr.Dataset) -> dict[str, Any]:
+    count, sites = int(curve["count"]), int(curve.sites)
+    row: dict[str, Any] = {"count": count, "sites": sites}
+    ends = ("", "_error", "_dilute", "_predicted")
+    row |= {name + end: math.nan for name in QUANTITIES for end in ends}
+    if not curve.sizes["time"]:
+        return row | {"note": curve.message.item()}
+    lone = float(curve.lone_diffusion)
+    if not lone > 0 or sites == count * int(curve.legs):
+        return row | {"note": "the spiders cannot travel" if not math.isnan(lone) else "no lone D"}
+
+    dilute, expected = predict(lone, count, sites), predict(lone, count, sites, float(curve.room))
+    if is_symmetric(curve):
+        for end, regimes in (("_dilute", dilute), ("_predicted", expected)):
+            row |= {name + end: value for name, value in zip(QUANTITIES, _all(regimes), strict=True)}
+    parts, notes = _choose_fits(curve, dilute, expected)
+
+    def statistic(resamples: np.ndarray) -> np.ndarray:
+        found = dict.fromkeys(Regimes._fields, np.full(len(resamples), math.nan))
+        for part in parts:
+            found |= part(resamples)
+        return np.stack(_all(Regimes(**found)), axis=1)
+
+    estimate = jackknife(statistic, curve.msd_groups.transpose("group", "time").values)
+    for name, value, error in zip(QUANTITIES, estimate.value, estimate.error, strict=True):
+        if error < value / 2:
+            row |= {name: value, f"{name}_error": error}
+        elif np.isfinite(error):
+            notes.append(f"{name} is lost in the noise; ask for more precision")
+    return row | {"note": "; ".join(notes)}
+
+
+def _all(regimes: Regimes) -> tuple:
+    return *regimes, regimes.t_lower, regimes.t_upper, regimes.t_upper / regimes.t_lower
+
+
+Fit = Callable[[np.ndarray], dict[str, np.ndarray]]
+
+
+def _choose_fits(curve: xr.Dataset, dilute: Regimes, expected: Regimes) -> tuple[list[Fit], list[str]]:
+    """The fits that this curve can support, and the reasons for the others."""
+    time, count, ratio = curve.time.values, int(curve["count"]), float(curve.substrate_rate)
+    ends = f"the curve ends at t = {time[-1]:.3g}"
+    obstacles = {
+        "a spider alone on its ring meets no other": count == 1,
+        "the single-file laws are for unbiased spiders": not is_symmetric(curve),
+        "memory shapes the early regimes": ratio != 1,
+        "the crowd is too dense for the single-file laws": not expected.t_lower > 0,
+    }
+    if reasons := [reason for reason, applies in obstacles.items() if applies]:
+        fresh = 20 * float(curve.sites) / count / min(ratio, 1)  # the time to use up the substrate
+        if time[-1] < max(2 * dilute.t_upper, fresh) or len(time) < _FEWEST_POINTS:
+            return [], [reasons[0], f"{ends}, too early for the crowd's D"]
+        span = 2 * (time[-1] - time[-7])
+        return [lambda msd: {"crowd_diffusion": (msd[:, -1] - msd[:, -7]) / span}], reasons[:1]
+
+    parts, notes = [], []
+    early = (time <= expected.t_lower / 2) & (8 * expected.diffusion * time >= float(curve.room) ** 2)
+    if early.sum() >= _FEWEST_POINTS:
+        parts.append(_early(curve, early, expected))
+    elif time[-1] > expected.t_lower / 2:
+        notes.append("the crowd is too dense to show free diffusion, so there is no lower crossover")
+    whole = time[-1] >= expected.t_upper
+    if whole or time[-1] >= 10 * expected.t_lower:
+        parts.append(_late(curve, time >= expected.t_lower, expected, whole))
+    else:
+        notes.append(f"{ends}, and the lower crossover needs {10 * expected.t_lower:.2g}")
+    if not whole:
+        notes.append(f"{ends}, and the upper crossover needs {expected.t_upper:.2g}")
+    return parts, notes
+
+
+def _early(curve: xr.Dataset, window: np.ndarray, guess: Regimes) -> Fit:
+    count = int(curve["count"])
+
+    def model(t: np.ndarray, p: np.ndarray) -> np.ndarray:
+        diffusion, scale = guess.diffusion * p[0], math.pi * guess.t_lower * math.exp(p[1])
+        return p[2] + diffusion * scale * scaled_msd(count, t / scale)
+
+    def part(msd: np.ndarray) -> dict[str, np.ndarray]:
+        return {"diffusion": guess.diffusion * _refit(curve, window, msd, model, [1, 0, 0])[0]}
+
+    return part
+
+
+def _late(curve: xr.Dataset, window: np.ndarray, guess: Regimes, whole: bool) -> Fit:
+    """A curve that ends before t_upper cannot tell D_N, which is then tied to the other two."""
+    count = int(curve["count"])
+
+    def model(t: np.ndarray, p: np.ndarray) -> np.ndarray:
+        scale = math.pi * guess.t_lower * math.exp(p[1])
+        cage = p[0] * guess.amplitude * math.sqrt(math.pi * scale) / 2
+        crowd = p[2] * guess.crowd_diffusion if whole else cage / scale / count
+        return cage * caged(count)(t / scale) + 2 * crowd * t
+
+    def part(msd: np.ndarray) -> dict[str, np.ndarray]:
+        p = _refit(curve, window, msd, model, [1, 0, 1][: 2 + whole])
+        found = {"amplitude": guess.amplitude * p[0]}
+        return found | {"crowd_diffusion": guess.crowd_diffusion * p[2]} if whole else found
+
+    return part
+
+
+def _refit(curve: xr.Dataset, window: np.ndarray, msd: np.ndarray, model: Callable, start: list) -> np.ndarray:
+    """parameters[k, resample], by least squares."""
+    time, error = curve.time.values[window], curve.msd_error.values[window]
+
+    def best(data: np.ndarray, start: Any) -> np.ndarray:
+        limits = np.array([np.inf, 20, np.inf][: len(start)])
+        fitted = least_squares(
+            lambda p: (model(time, p) - data) / error, start, bounds=(-limits, limits), ftol=1e-12
+        )
+        return fitted.x
+
+    central = best(msd[0, window], start)
+    return np.array([best(data, central) for data in msd[:, window]]).T

@@ -1,0 +1,66 @@
+"""The scaling of crowds: their curves on one, and the crossovers against density and count."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import NullFormatter
+
+from spiderlib.analysis.figures import style
+from spiderlib.analysis.figures.curves import band
+from spiderlib.analysis.points import caption, curves, fixed
+from spiderlib.theory.singlefile import scaled_msd
+
+_MOST_CURVES = 12
+
+
+def figure(results: xr.Dataset, table: pd.DataFrame) -> Figure:
+    """The scales are the predicted ones, from a lone spider's D. Nothing in the collapse is fitted."""
+    figure, ((collapse, lower, ratio),) = style.grid(1, 3, caption(fixed(results)))
+    usable = [
+        (name, curve)
+        for name, curve in curves(results)
+        if curve.sizes["time"] and curve.lone_diffusion > 0 and curve.sites > curve["count"] * curve.room
+    ]
+    usable = usable[:: 1 + len(usable) // (_MOST_CURVES + 1)]
+    ends: dict[int, float] = {}
+    for i, (name, curve) in enumerate(usable):
+        count = int(curve["count"])
+        area = (float(curve.sites) / count - float(curve.room)) ** 2
+        time = curve.time * float(curve.lone_diffusion) / area
+        look = style.look(i, len(usable))
+        band(collapse, time, curve.msd / area, curve.msd_error / area, look, label=caption(name))
+        ends[count] = max(ends.get(count, 0), float(time[-1]))
+    for count, end in ends.items():
+        time = np.geomspace(1e-2, end)
+        collapse.plot(time, scaled_msd(count, time), **style.THEORY, label="dilute limit")
+    collapse.set(xscale="log", yscale="log", xlabel="$D t / \\ell^2$", ylabel="MSD / $\\ell^2$")
+    if ends:
+        collapse.set(xlim=(1e-2, None), ylim=(1e-2, None))
+    collapse.set_title("$\\ell$: free sites per spider")
+
+    lone = table.diffusion_dilute
+    _law(lower, table["count"] / table.sites, table, "t_lower", lone)
+    lower.set(xlabel="density $n$", ylabel="$D\\, t_\\mathrm{lower}$")
+    _law(ratio, table["count"], table, "ratio", 1)
+    ratio.set(xlabel="count $N$", ylabel="$t_\\mathrm{upper} / t_\\mathrm{lower}$")
+    style.legend(figure, figure.axes)
+    return figure
+
+
+def _law(axis: Axes, x: pd.Series, table: pd.DataFrame, name: str, scale: pd.Series | int) -> None:
+    if not table[name].notna().any():
+        axis.text(0.5, 0.5, "not shown by these curves", ha="center", transform=axis.transAxes)
+        return
+    value, error = table[name] * scale, table[f"{name}_error"] * scale
+    axis.errorbar(x, value, error, fmt="o", color="k", markerfacecolor="none", label="fitted")
+    dilute = (table[f"{name}_dilute"] * scale).groupby(x).mean()
+    axis.plot(dilute.index, dilute, **style.THEORY, label="dilute limit")
+    if name == "t_lower":
+        predicted = table.t_lower_predicted * scale
+        axis.plot(x, predicted, "_", color=style.COLOURS[1], markersize=12, label="predicted at this density")
+    ticks = np.unique(x)[:: 1 + x.nunique() // 6]
+    axis.set(xscale="log", yscale="log")
+    axis.set_xticks(ticks, [f"{tick:.3g}" for tick in ticks])
+    axis.xaxis.set_minor_formatter(NullFormatter())

@@ -1,0 +1,106 @@
+"""The look that all figures share, and how a sweep's dimensions become colours and panels."""
+
+import math
+from collections.abc import Sequence
+from contextlib import AbstractContextManager
+from pathlib import Path
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+import xarray as xr
+from matplotlib import pyplot as plt
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from spiderlib.analysis.points import caption, fixed
+from spiderlib.files import atomically
+
+# Okabe and Ito's colours, which stay distinct in every kind of colour blindness. Each has a marker.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
+MARKERS = "os^Dv<>P"
+THEORY: dict[str, Any] = {"color": "0.25", "linewidth": 0.9, "linestyle": "--"}
+MOST_SERIES, MOST_PANELS = 9, 6
+
+_JOURNAL: Any = {
+    "font.size": 9,
+    "axes.titlesize": 9,
+    "figure.titlesize": 9,
+    "legend.fontsize": 7.5,
+    "legend.frameon": False,
+    "lines.linewidth": 1.2,
+    "lines.markersize": 4,
+    "xtick.direction": "in",
+    "ytick.direction": "in",
+    "xtick.top": True,
+    "ytick.right": True,
+    "axes.formatter.useoffset": False,
+    "pdf.fonttype": 42,
+}
+
+
+def journal() -> AbstractContextManager:
+    return mpl.rc_context(_JOURNAL)
+
+
+def grid(rows: int, columns: int, title: str = "", **options: Any) -> tuple[Figure, np.ndarray]:
+    size = (max(3.5 * columns, 5.0), 2.7 * rows + 0.6)
+    figure, axes = plt.subplots(rows, columns, figsize=size, layout="constrained", squeeze=False, **options)
+    figure.suptitle(title, wrap=True)
+    return figure, axes
+
+
+def look(index: int, total: int) -> dict[str, Any]:
+    colour = COLOURS[index] if total <= len(COLOURS) else mpl.colormaps["viridis"](0.9 * index / total)
+    return {"color": colour, "marker": MARKERS[index % len(MARKERS)]}
+
+
+def arrange(results: xr.Dataset, dims: Sequence[str], colours: int = MOST_SERIES) -> tuple[xr.Dataset, list[str], list[str], str]:
+    """Splits dimensions into those shown as series and as panels, and gives the figure's title.
+
+    Where there are too many values to read, evenly spaced ones are kept, and the title says so.
+    """
+    title, series, panels = caption(fixed(results)), [], []
+    room = {"series": colours, "panels": MOST_PANELS}
+    for dim in sorted(dims, key=lambda dim: -results.sizes[dim]):
+        size = results.sizes[dim]
+        kind = "series" if room["series"] >= min(size, room["panels"] + 1) else "panels"
+        if size > room[kind]:
+            results = results.isel({dim: np.linspace(0, size - 1, room[kind]).round().astype(int)})
+            title += f" (showing {room[kind]} of {size} values of {dim})"
+        room[kind] //= results.sizes[dim]
+        (series if kind == "series" else panels).append(dim)
+    return results, sorted(series, key=list(dims).index), sorted(panels, key=list(dims).index), title
+
+
+def count(results: xr.Dataset, dims: Sequence[str]) -> int:
+    return math.prod(results.sizes[dim] for dim in dims)
+
+
+def legend(figure: Figure, axes: Sequence[Axes]) -> None:
+    """One legend below the panels, with each label once."""
+    entries = {}
+    for each in axes:
+        handles, labels = each.get_legend_handles_labels()
+        entries |= dict(zip(labels, handles, strict=True))
+    if entries:
+        width = figure.get_figwidth() // (0.6 + 0.058 * max(map(len, entries)))
+        columns = int(max(1, min(len(entries), width)))
+        figure.set_figheight(figure.get_figheight() + 0.17 * math.ceil(len(entries) / columns))
+        figure.legend(entries.values(), entries.keys(), loc="outside lower center", ncols=columns)
+
+
+def is_wide(values: Any) -> bool:
+    """Whether a logarithmic axis suits these values."""
+    values = np.asarray(values, dtype=float)
+    values = values[np.isfinite(values)]
+    return bool(len(values) and values.min() > 0 and values.max() >= 25 * values.min())
+
+
+def save(figure: Figure, png: Path) -> None:
+    """As PNG and as PDF."""
+    with journal():
+        for form, metadata in (("png", {}), ("pdf", {"CreationDate": None})):
+            with atomically(png.with_suffix(f".{form}")) as draft:
+                figure.savefig(draft, format=form, dpi=200, metadata=metadata)
+    plt.close(figure)

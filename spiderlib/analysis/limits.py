@@ -1,0 +1,67 @@
+"""Centipedes with many legs, extrapolated from exact values for few.
+
+Symmetric ones have D ~ A / L. The slope of 1 / D in L settles fast, and its error is the rest that
+would be left if it converged as slowly as 1 / L.
+
+Fully biased ones have a limiting V. Its series in 1 / L may or may not have half-integer powers, so
+the value is that of the more general series, and its error the farthest of its two lower orders and
+of the series without them.
+"""
+
+import math
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from spiderlib.analysis.points import slices, swept
+
+_FEWEST = 7
+_HALF_POWERS = np.array([0, 1, 1.5, 2, 2.5, 3, 3.5, 4])
+_COLUMNS = ["quantity", "legs", "extrapolated", "extrapolated_error", "exact_up_to"]
+_CHECK = ["montecarlo", "montecarlo_error", "z"]
+
+
+def limits(results: xr.Dataset) -> pd.DataFrame:
+    """A row for each limit, and one for each longer centipede that Monte Carlo checks it on."""
+    others, rows = [dim for dim in swept(results) if dim != "legs"], []
+    for labels, line in slices(results, others):
+        known = line.isel(legs=((line.solver != "montecarlo") & (line.diffusion > 0)).values)
+        known = known.isel(legs=(known.legs > 1).values)
+        if line.gait != "centipede" or known.sizes["legs"] < _FEWEST:
+            continue
+        if line.bias == 0:
+            quantity, name, extrapolate = "A = L D", "diffusion", _amplitude
+        elif line.bias == line.alpha == line.beta == 1:
+            quantity, name, extrapolate = "V", "velocity", _velocity
+        else:
+            continue
+        last = int(known.legs[-1])
+        checks = line.legs[(line.solver == "montecarlo") & (line.legs > last)].values
+        for legs in (*checks, math.inf):
+            value, error = extrapolate(known.legs.values.astype(float), known[name].values, legs)
+            row = dict(zip(_COLUMNS, (quantity, legs, value, error, last), strict=True))
+            if legs < math.inf:
+                scale, point = legs if name == "diffusion" else 1, line.sel(legs=legs)
+                found, noise = (scale * float(point[name + end]) for end in ("", "_error"))
+                row |= zip(_CHECK, (found, noise, (found - value) / math.hypot(noise, error)), strict=True)
+            rows.append(labels | row)
+    return pd.DataFrame(rows, columns=[*others, *_COLUMNS, *_CHECK])
+
+
+def _amplitude(legs: np.ndarray, diffusion: np.ndarray, at: float) -> tuple[float, float]:
+    slopes = np.diff(1 / diffusion) / np.diff(legs)
+    doubt = legs[-1] * (abs(slopes[-1] - slopes[-2]) + 1e-10 * slopes[-1])
+    per_leg = slopes[-1] + (1 / diffusion[-1] - slopes[-1] * legs[-1]) / at
+    return 1 / per_leg, doubt / per_leg**2
+
+
+def _velocity(legs: np.ndarray, velocity: np.ndarray, at: float) -> tuple[float, float]:
+    def series(powers: np.ndarray) -> float:
+        terms = (legs[-len(powers) :, None] / legs[-1]) ** -powers
+        return np.linalg.solve(terms, velocity[-len(powers) :]) @ (at / legs[-1]) ** -powers
+
+    order = min(len(legs) - 1, len(_HALF_POWERS))
+    value = series(_HALF_POWERS[:order])
+    rivals = (_HALF_POWERS[: order - 1], _HALF_POWERS[: order - 2], np.arange(float(order)))
+    return value, max(abs(series(powers) - value) for powers in rivals)

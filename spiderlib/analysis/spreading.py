@@ -1,0 +1,92 @@
+"""The local exponent of an MSD, the peak of its superdiffusive stage, and D where it has settled."""
+
+import math
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from spiderlib.analysis.points import curves, is_symmetric
+from spiderlib.resampling import Estimate, final_slope, jackknife
+
+_HALF_WIDTH = 2
+"""A local exponent is a slope over so many points of the time axis on either side."""
+_PEAK_WIDTH = 7
+_LINEAR = 0.15
+
+
+def local_exponent(groups: xr.DataArray) -> tuple[xr.DataArray, xr.DataArray]:
+    """d log MSD / d log t and its error, from `msd_groups`."""
+    groups = groups.transpose("group", ..., "time")
+    estimate = _exponent(groups.time.values, groups.values)
+    like = groups.isel(group=0, drop=True)
+    return like.copy(data=estimate.value), like.copy(data=estimate.error)
+
+
+def _exponent(time: np.ndarray, groups: np.ndarray) -> Estimate:
+    def slopes(msd: np.ndarray) -> np.ndarray:
+        k, result = 2 * _HALF_WIDTH, np.full(msd.shape, np.nan)
+        rise = np.log(msd[..., k:] / msd[..., :-k]) / np.log(time[k:] / time[:-k])
+        result[..., _HALF_WIDTH:-_HALF_WIDTH] = np.where(np.isfinite(rise), rise, np.nan)
+        return result
+
+    return jackknife(slopes, groups)
+
+
+def spreading(results: xr.Dataset) -> pd.DataFrame:
+    """A row for each lone spider's curve. What it does not show is NaN, and `note` says why."""
+    return pd.DataFrame([labels | describe(curve) for labels, curve in curves(results)])
+
+
+def describe(curve: xr.Dataset) -> dict[str, Any]:
+    names = ("peak_exponent", "peak_time", "diffusion")
+    row: dict[str, Any] = {name + end: math.nan for name in names for end in ("", "_error")}
+    if curve.sizes["time"] < 20:
+        return row | {"note": curve.message.item() or "the curve is too short"}
+    time, groups, notes = curve.time.values, curve.msd_groups.transpose("group", "time").values, []
+    if peak := _peak(time, _exponent(time, groups)):
+        row |= peak
+    else:
+        notes.append("no superdiffusive peak")
+    if _settled(curve, groups):
+        last = [-13, -7, -1]
+        diffusion = jackknife(lambda msd: final_slope(time[last], msd[:, last]) / 2, groups)
+        row |= {"diffusion": float(diffusion.value), "diffusion_error": float(diffusion.error)}
+    else:
+        notes.append(f"no D, as the curve has not settled by t = {time[-1]:.3g}")
+    return row | {"note": "; ".join(notes)}
+
+
+def _peak(time: np.ndarray, exponent: Estimate) -> dict[str, float]:
+    """The top of a parabola in log t. The largest noisy value would be too high."""
+    excess = np.nan_to_num(exponent.value - 1 - 4 * exponent.error, nan=-1)
+    if excess.max() <= 0:
+        return {}
+    window = abs(np.arange(len(time)) - excess.argmax()) <= _PEAK_WIDTH
+    window &= np.isfinite(exponent.error)
+    x = np.log(time[window])
+    if len(x) < _PEAK_WIDTH:
+        return {}
+
+    def top(values: np.ndarray) -> np.ndarray:
+        a, b, c = np.polyfit(x, values.T, 2)
+        return np.where(a < 0, [c - b**2 / (4 * a), -b / (2 * a)], np.nan).T
+
+    (height, place), (height_error, place_error), _ = jackknife(top, exponent.groups[:, window])
+    if not x[0] < place < x[-1]:
+        return {}
+    when = {"peak_time": math.exp(place), "peak_time_error": math.exp(place) * place_error}
+    return {"peak_exponent": height, "peak_exponent_error": height_error} | when
+
+
+def _settled(curve: xr.Dataset, groups: np.ndarray) -> bool:
+    """Whether the curve is close to linear over its last 1.8 decades, and for good."""
+    time, marks, ratio = curve.time.values, [-19, -13, -7, -1], float(curve.substrate_rate)
+    slopes = jackknife(lambda msd: np.diff(np.log(msd[:, marks])) / np.diff(np.log(time[marks])), groups)
+    linear = np.all(abs(slopes.value - 1) <= _LINEAR * np.array([2, 1, 1]) + 2 * slopes.error)
+    # It is also linear before memory has acted, and before a weak bias has.
+    early = curve.isel(time=marks[1])
+    explored = ratio > 0 and early.visited >= curve.legs + 3 / min(ratio, 1)
+    escaped = ratio == 1 or is_symmetric(curve) or early.displacement**2 >= 4 * early.msd
+    return bool(linear and explored and escaped)

@@ -1,0 +1,80 @@
+"""One Markdown page with a study's tables and figures."""
+
+import math
+from collections.abc import Iterable
+from pathlib import Path
+from urllib.parse import quote
+
+import pandas as pd
+import xarray as xr
+
+from spiderlib.analysis.points import caption, fixed, slices, swept
+
+_MOST_ROWS = 40
+
+
+def problems(results: xr.Dataset) -> list[str]:
+    """A sentence for each status but "ok", with an example."""
+    sentences = []
+    for status in sorted(set(results.status.values.ravel()) - {"ok"}):
+        where = (results.status == status).values
+        first = {dim: [places[0]] for dim, places in zip(swept(results), where.nonzero(), strict=True)} if where.ndim else {}
+        labels, point = next(slices(results.isel(first), swept(results)))
+        example = f" (as at {caption(labels)})" if labels else ""
+        sentences.append(f"{where.sum()} of {where.size} points {status}{example}: {point.message.item()}")
+    return sentences
+
+
+def describe(results: xr.Dataset) -> str:
+    ranges = [f"{dim} ({results.sizes[dim]})" for dim in swept(results)]
+    text = f"{caption(fixed(results))}. " * bool(fixed(results)) + f"Swept: {', '.join(ranges) or 'nothing'}."
+    return "\n\n".join([text, *(f"**Note:** {sentence}" for sentence in problems(results))])
+
+
+def section(title: str, text: str, figures: Iterable[Path], tables: Iterable[Path], most: int = _MOST_ROWS) -> str:
+    """The files lie one folder below the page."""
+
+    def link(path: Path) -> str:
+        return quote(f"{path.parent.name}/{path.name}")
+
+    blocks = [f"## {title}", text]
+    blocks += [f"![{path.stem}]({link(path)})" for path in figures]
+    for path in tables:
+        table = pd.read_csv(path, nrows=most + 1, dtype={"message": str, "note": str})
+        if "time" in table:  # the figure shows a curve better
+            blocks.append(f"The curves are in [{path.name}]({link(path)}).")
+        elif len(table):
+            more = f", the first {most} rows" * (len(table) > most)
+            blocks += [f"[{path.name}]({link(path)}){more}:", _markdown(table.head(most))]
+    return "\n\n".join(blocks)
+
+
+def _markdown(table: pd.DataFrame) -> str:
+    table = table.drop(columns=[name for name in table if name.endswith(("_fraction", "_dilute"))])
+    for name in [name for name in table if f"{name}_error" in table]:
+        table[name] = list(map(with_error, table[name], table.pop(f"{name}_error")))
+    table = table.dropna(axis="columns", how="all").map(_cell)
+    if len(table) > 1:  # a parameter with one value stands above the figure
+        names = ("gait", "legs", "span", "bias", "alpha", "beta", "substrate_rate", "method", "status")
+        table = table.drop(columns=[n for n in names if n in table and table[n].nunique() == 1])
+    return table.to_markdown(index=False, disable_numparse=True)
+
+
+def _cell(value: object) -> str:
+    if isinstance(value, float):
+        return "" if math.isnan(value) else f"{value:.6g}"
+    return "" if value is None else str(value).replace("|", "\\|")
+
+
+def with_error(value: float, error: float) -> str | None:
+    """The digits that the error supports.
+
+    >>> with_error(0.0423456, 0.00041), with_error(1 / 3, 1e-15)
+    ('0.04235 ± 0.00041', '0.3333333333')
+    """
+    if math.isnan(value):
+        return None
+    if not error > 1e-10 * abs(value):
+        return f"{value:.10g}"
+    digits = 1 - math.floor(math.log10(error))
+    return f"{round(value, digits):.{max(digits, 0)}f} \N{PLUS-MINUS SIGN} {round(error, digits):.{max(digits, 0)}f}"

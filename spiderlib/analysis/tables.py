@@ -1,0 +1,49 @@
+"""Datasets as flat tables."""
+
+import pandas as pd
+import xarray as xr
+
+from spiderlib.analysis.points import swept
+from spiderlib.analysis.spreading import local_exponent
+from spiderlib.variables import VARIABLES
+
+
+def values(results: xr.Dataset) -> pd.DataFrame:
+    """A row for each point, or for each time of each point that has a curve, with every parameter."""
+    if "time" not in results.dims:
+        table = _flat(results, ())
+        for name in [name for name in results.data_vars if str(name).startswith("cumulant")]:
+            for order in results.order.values:
+                column = str(name).replace("cumulant", f"cumulant_{order}")
+                table[column] = results[name].sel(order=order).values.ravel()
+        return table
+    if "msd_groups" in results:
+        exponent = local_exponent(results.msd_groups)
+        results = results.assign(exponent=exponent[0], exponent_error=exponent[1])
+    table = _flat(results, ("time",)).dropna(subset="msd")
+    lacking = _flat(results, ())[results.msd.isnull().all("time").values.ravel()]
+    table = pd.concat([table, lacking], ignore_index=True) if len(lacking) else table
+    return table.drop(columns=["lone_diffusion", "lone_diffusion_error", "room"], errors="ignore")
+
+
+def along(results: xr.Dataset, dim: str) -> pd.DataFrame:
+    """The variables on one of the dataset's own dimensions, where they have values."""
+    names = [name for name in results.data_vars if dim in results[name].dims]
+    if not names:
+        return pd.DataFrame(columns=[*swept(results), dim])
+    return _flat(results[[*names, "status"]], (dim,)).dropna(subset=names[0])
+
+
+def _flat(results: xr.Dataset, own: tuple[str, ...]) -> pd.DataFrame:
+    dims = [*swept(results), *own]
+    results = results.drop_dims([dim for dim in results.dims if dim not in dims])
+    table = (results if dims else results.expand_dims("point")).to_dataframe(dims or None)
+    table = table.reset_index(drop=not dims)
+    rank = {name: i for i, name in enumerate(VARIABLES)}
+    notes = ("solver", "status", "message")
+
+    def place(column: str) -> tuple:
+        stem = column.removesuffix("_error")
+        return column in notes, column not in results.coords, "fraction" in stem, rank.get(stem, 99), column
+
+    return table[sorted(table.columns, key=place)]

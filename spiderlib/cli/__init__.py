@@ -1,0 +1,55 @@
+"""The command line. Each command imports what it needs when it runs, so that all start quickly."""
+
+import errno
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from spiderlib.cli import check, jobs, solve
+from spiderlib.errors import ConvergenceError, InputError
+from spiderlib.version import __version__
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+app.command()(solve.solve)
+app.command()(check.check)
+app.add_typer(jobs.app, name="job", hidden=True)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(__version__)
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """Drift, diffusion and crowding of molecular spiders."""
+
+
+@app.command()
+def init(folder: Path) -> None:
+    """Make a folder in which `snakemake --cores N` runs."""
+    from spiderlib.shipped import initialise
+
+    initialise(folder)
+    print(f"Edit {folder / 'config' / 'config.yaml'}, then run `snakemake --cores N` in {folder}.")
+
+
+def main() -> None:
+    """Bad input exits with 2, and other trouble that is not a bug with 1, each with one message."""
+    try:
+        app(prog_name="spiderlib")
+    except (InputError, ConvergenceError) as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)
+    except OSError as error:
+        full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+        advice = "the disk is full. Earlier results are whole: make room and run again. " * full
+        print(f"error: {advice}{error}", file=sys.stderr)
+        sys.exit(1)

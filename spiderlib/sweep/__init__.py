@@ -1,0 +1,1 @@
+"""From a study file to points, shards, Dask tasks and zarr stores."""

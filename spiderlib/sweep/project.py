@@ -1,0 +1,114 @@
+"""A study as the Snakemake workflow sees it: validated, planned, and with every path known."""
+
+import json
+import sys
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from spiderlib.errors import InputError
+from spiderlib.files import atomically
+from spiderlib.sweep import reading, shards, store
+from spiderlib.sweep.layout import Layout, named, products
+from spiderlib.sweep.shards import Plan, Shard
+from spiderlib.sweep.study import Study, blaming, validate
+from spiderlib.version import fingerprint
+
+DEFAULT_STUDY = Path("config/config.yaml")
+
+
+class Project:
+    def __init__(self, study: Study, keep: bool = True) -> None:
+        """With `keep`, the plans are written to the output folder, for the jobs to read."""
+        self.study, self.layout = study, Layout(Path(study.output).expanduser())
+        if study.paper:
+            from spiderlib.paper import check_sweeps
+
+            check_sweeps(study.sweeps)
+        self.plans = {name: self._plan(name) for name in study.sweeps}
+        for name, plan in self.plans.items():
+            path = self.layout.plan(name, plan.digest)
+            if keep and not path.exists():
+                with atomically(path) as draft:
+                    draft.write_text(plan.model_dump_json(), encoding="utf-8")
+
+    def _plan(self, name: str) -> Plan:
+        sweep, seed = self.study.sweeps[name], self.study.seed
+        with blaming(f"sweep {name!r}"):
+            if (existing := self.layout.store(name)).exists():
+                store.check_format(existing)  # what we cannot read, we must not replace
+            path = self.layout.plan(name, shards.digest(name, sweep, seed))
+            return shards.read(path) if path.exists() else shards.plan(name, sweep, seed)
+
+    @property
+    def command(self) -> list[str]:
+        """The command line, in the Python that runs Snakemake."""
+        return [sys.executable, "-m", "spiderlib", "job"]
+
+    @property
+    def presentation(self) -> str:
+        """Changes with the code that makes tables and figures."""
+        return fingerprint("analysis", "analysis/figures", "paper")
+
+    def plan_path(self, sweep: str) -> str:
+        return str(self.layout.plan(sweep, self.plans[sweep].digest))
+
+    @property
+    def plan_paths(self) -> list[str]:
+        return [self.plan_path(sweep) for sweep in self.plans]
+
+    def shard(self, wildcards: Any) -> Shard:
+        return self.plans[wildcards.sweep].shards[int(wildcards.number)]
+
+    def threads(self, wildcards: Any) -> int:
+        """A job that only sends work to someone else's scheduler needs one."""
+        return 1 if self.study.scheduler else self.shard(wildcards).threads
+
+    def shard_paths(self, sweep: str) -> list[str]:
+        plan = self.plans[sweep]
+        return [str(self.layout.shard(sweep, plan.digest, i)) for i in range(len(plan.shards))]
+
+    def gather_mb(self, sweep: str, attempt: int) -> int:
+        each = self.study.sweeps[sweep]
+        return int(1500 + each.size * (0.5 if each.measure == "msd" else 0.004)) * attempt
+
+    def products(self, sweep: str) -> dict[str, dict[str, str]]:
+        """The paths of a sweep's tables and figures, by their form and their kind."""
+        tables, figures = ({kind: named(sweep, kind) for kind in ("", *kinds)} for kinds in products(self.study.sweeps[sweep]))
+        paths = {form: {kind: str(self.layout.figure(name, form)) for kind, name in figures.items()} for form in ("png", "pdf")}
+        return paths | {"csv": {kind: str(self.layout.table(name)) for kind, name in tables.items()}}
+
+    @property
+    def product_paths(self) -> list[str]:
+        return [path for sweep in self.plans for paths in self.products(sweep).values() for path in paths.values()]
+
+    def caption(self, sweep: str, kind: str) -> str:
+        """The name of the caption for a table or a figure in the report."""
+        each = self.study.sweeps[sweep]
+        return kind or ("transport" if each.measure == "transport" else "crowd" if each.count else "lone")
+
+
+def from_snakemake(config: Mapping[str, Any], files: Sequence[Any], overrides: Mapping[str, Any]) -> Project:
+    """The study that Snakemake was given, or else the default one, and never a merger of the two.
+
+    `config` has been through Snakemake's YAML reader. If it came from one file, that file is read
+    again with ours.
+    """
+    from snakemake.common.configfile import load_configfile
+    from snakemake.utils import update_config
+
+    source: object = "the study"
+    given = json.loads(json.dumps(config, default=str))
+    for path in map(Path, files or ([] if "sweeps" in config else [DEFAULT_STUDY])):
+        with blaming(path):
+            ours = reading.parse(reading.decode(path)[0])
+        theirs = load_configfile(path)
+        update_config(theirs, overrides)
+        if not files or json.dumps(theirs, default=str) == json.dumps(config, default=str):
+            update_config(ours, overrides if files else config)
+            source, given = path, ours
+    with blaming(source):
+        try:
+            return Project(validate(given))
+        except OSError as error:
+            raise InputError(f"output: cannot write to {error.filename}: {error.strerror}") from None

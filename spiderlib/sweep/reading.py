@@ -1,0 +1,138 @@
+"""A study file as nested dictionaries and lists of text.
+
+YAML's own typing is left out, because it reads 1e6 as text, 010 as eight and `no` as false, and
+lets a repeated key win silently.
+"""
+
+import codecs
+import re
+from itertools import pairwise
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from spiderlib.errors import InputError
+
+MOST_BYTES = 2**21
+_MOST_NODES = 10**6
+_LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+
+
+def decode(path: Path) -> tuple[str, str]:
+    """The text of the file, and its encoding."""
+    try:
+        with path.open("rb") as file:
+            data = file.read(MOST_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"cannot be read: {error.strerror}") from None
+    if len(data) > MOST_BYTES:
+        raise InputError(f"is larger than {MOST_BYTES // 2**20} MiB; write long lists as ranges")
+    encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), "utf-8-sig")
+    if encoding == "utf-8-sig" and b"\0" in data[:2]:
+        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+    try:
+        return data.decode(encoding), encoding
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        raise InputError(f"line {line} is not UTF-8; save the file as UTF-8") from None
+
+
+def parse(text: str) -> Any:
+    if re.search(r"[\[{]{40}|(?:- ){40}", text) or _depth(text) > 40:
+        raise InputError("is nested too deeply")
+    if text.lstrip().startswith("{"):  # JSON may be indented with tabs
+        text = text.replace("\t", " ")
+    lines = text.splitlines()
+    for number, line in enumerate(lines):
+        if "\t" in re.sub(r"(^|\s)#.*", "", line, count=1):
+            raise InputError(f"{_place(lines, number)}has a tab; YAML needs spaces")
+    try:
+        return _Converter().convert(yaml.compose(text, _LOADER), ())
+    except yaml.MarkedYAMLError as error:
+        mark = error.problem_mark or error.context_mark
+        place = _place(lines, min(mark.line, len(lines) - 1)) if mark else ""
+        raise InputError(f"{place}is not valid YAML: {error.problem}") from None
+    except yaml.YAMLError as error:
+        raise InputError(f"is not valid YAML: {str(error).splitlines()[0]}") from None
+
+
+def where(path: tuple[str, ...]) -> str:
+    """The start of a message about the value at this path of keys."""
+    if len(path) > 1 and path[0].lower() == "sweeps":
+        path = (f"sweep {path[1]!r}", *path[2:])
+    return "".join(f"{key}: " for key in path)
+
+
+def _depth(text: str) -> int:
+    depth = deepest = 0
+    for bracket in re.findall(r"[\[\]{}]", text):
+        depth = depth + 1 if bracket in "[{" else max(depth - 1, 0)
+        deepest = max(deepest, depth)
+    return deepest
+
+
+def _place(lines: list[str], number: int) -> str:
+    """The keys that lead to a line, by their indentation, and the line's number."""
+    path: tuple[str, ...] = ()
+    indent = 10**9
+    for line in reversed(lines[: number + 1]):
+        key = re.match(r"( *)([\w.-]+) *:", line.expandtabs(8))
+        if key and len(key[1]) < indent:
+            path, indent = (key[2], *path), len(key[1])
+    return f"{where(path)}line {number + 1} "
+
+
+class _Converter:
+    def __init__(self) -> None:
+        self._nodes = 0
+
+    def convert(self, node: yaml.Node | None, path: tuple[str, ...], depth: int = 0) -> Any:
+        self._nodes += 1
+        if self._nodes > _MOST_NODES or depth > 40:
+            raise InputError(f"{where(path[:3])}its aliases expand too far")
+        if isinstance(node, yaml.MappingNode):
+            return self._mapping(node, path, depth)
+        if isinstance(node, yaml.SequenceNode):
+            _refuse_decimal_commas(node, path)
+            return [self.convert(item, path, depth + 1) for item in node.value]
+        return None if node is None or node.tag.endswith(":null") else node.value.strip()
+
+    def _mapping(self, node: yaml.MappingNode, path: tuple[str, ...], depth: int) -> dict[str, Any]:
+        own, inherited = {}, {}
+        for key_node, value_node in node.value:
+            line = key_node.start_mark.line + 1
+            if not isinstance(key_node, yaml.ScalarNode):
+                raise InputError(f"{where(path)}line {line} has a key that is not a word")
+            key = key_node.value.strip()
+            if key == "<<":
+                merged = self.convert(value_node, path, depth + 1)
+                for other in merged if isinstance(merged, list) else [merged]:
+                    if not isinstance(other, dict):
+                        raise InputError(f"{where(path)}line {line}: << takes a mapping")
+                    inherited = other | inherited
+            elif key in own:
+                raise InputError(f"{where((*path, key))}repeated on line {line}; keep one")
+            else:
+                own[key] = self.convert(value_node, (*path, key), depth + 1)
+        return inherited | own
+
+
+def _refuse_decimal_commas(node: yaml.SequenceNode, path: tuple[str, ...]) -> None:
+    """YAML reads [0,1, 0,5] as four numbers. Commas with and without a space give it away."""
+    items = [item for item in node.value if isinstance(item, yaml.ScalarNode) and not item.style]
+    pairs = list(pairwise(items))
+    tight = [(a, b) for a, b in pairs if b.start_mark.index == a.end_mark.index + 1]
+    suspect = [(a, b) for a, b in tight if a.value.isdigit() and b.value.isdigit()]
+    if suspect and (len(tight) < len(pairs) or any(re.match(r"0\d", b.value) for _, b in suspect)):
+        a, b = suspect[0]
+        raise InputError(
+            f"{where(path)}is {a.value},{b.value} one number or two? Write decimals with a "
+            "point, and put a space after each comma of a list"
+        )

@@ -1,0 +1,169 @@
+"""Runs one shard: looks its points up in the ledger, and computes the rest on Dask.
+
+Cheap points go out in batches. A long simulation is driven from here instead, with its groups spread
+over all the workers, and a checkpoint after every slice.
+"""
+
+import sys
+import time
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+from distributed import Client, Future, KilledWorker, as_completed
+
+from spiderlib.request import Outcome, Request
+from spiderlib.sweep import tasks
+from spiderlib.sweep.cluster import connect
+from spiderlib.sweep.ledger import Entry, Ledger
+from spiderlib.sweep.points import numerics, outcome_key, points, samples_key
+from spiderlib.sweep.shards import Plan
+
+_BATCH_SECONDS = 2.0
+_BATCH_POINTS = 2000
+_SPREAD_SECONDS = 5.0
+_PROCESS_SECONDS = 10.0
+"""Worker processes outlive each other's crashes, but are only worth starting for this much work."""
+
+
+def run(
+    plan: Plan, number: int, ledger_folder: Path, threads: int = 1, scheduler: str | None = None
+) -> dict[int, Outcome]:
+    """The outcome of each of the shard's points, by its index in the sweep."""
+    indices = plan.shards[number].points
+    everything = dict(zip(indices, points(plan.sweep, plan.seed, indices), strict=True))
+    keys = {i: outcome_key(point) for i, point in everything.items() if isinstance(point, Request)}
+    requests = {keys[i]: point for i, point in everything.items() if isinstance(point, Request)}
+    ledger = Ledger(ledger_folder, {*requests, *(samples_key(r) for r in requests.values() if r.simulates)})
+
+    shard = _Shard(f"{plan.name} {number + 1}/{len(plan.shards)}", ledger, requests)
+    missing = [request for key, request in requests.items() if key not in shard.outcomes]
+    shard.say(f"{len(shard.outcomes)} points are stored already, {len(missing)} to compute")
+    if missing:
+        seconds = sum(request.cost.seconds for request in missing)
+        with connect(scheduler, threads, processes=seconds > _PROCESS_SECONDS) as client:
+            shard.compute(client, missing)
+    return {
+        i: shard.outcomes[keys[i]] if isinstance(point, Request) else point
+        for i, point in everything.items()
+    }
+
+
+class _Shard:
+    def __init__(self, title: str, ledger: Ledger, requests: dict[bytes, Request]) -> None:
+        self._title, self._ledger, self._total = title, ledger, len(requests)
+        self.outcomes = {key: outcome for key in requests if (outcome := ledger.get(key))}
+        self._said = time.monotonic()
+
+    def say(self, text: str) -> None:
+        print(f"[{self._title}] {text}", file=sys.stderr, flush=True)
+        self._said = time.monotonic()
+
+    def compute(self, client: Client, requests: list[Request]) -> None:
+        if not client.nthreads():
+            self.say("waiting for a worker to join the scheduler")
+            client.wait_for_workers(1)
+        long, short = [], []
+        for request in requests:
+            begun = request.simulates and samples_key(request) in self._ledger
+            spread = begun or (request.simulates and request.cost.seconds > _SPREAD_SECONDS)
+            (long if spread else short).append(request)
+        unfinished = self._run_batches(client, short)
+        for request, samples in unfinished:
+            self._run_spread(client, request, samples)
+        for request in long:
+            self._run_spread(client, request, self._ledger.get(samples_key(request)))
+
+    def _run_batches(self, client: Client, requests: list[Request]) -> list[tuple[Request, Any]]:
+        """Returns the simulations that turned out to be long, with their samples."""
+        batches: dict[Future, list[Request]] = {}
+        running, unfinished = as_completed(loop=client.loop), []
+
+        def submit(batch: list[Request]) -> None:
+            future = client.submit(tasks.with_numerics, numerics(), tasks.compute, batch, pure=False)
+            batches[future] = batch
+            running.add(future)
+
+        for batch in _batches(requests):
+            submit(batch)
+        while batches:
+            if not running.has_ready():
+                self._report(f"{len(self.outcomes)} of {self._total} points done")
+                time.sleep(0.01)
+                continue
+            future = next(running)
+            batch = batches.pop(future)
+            try:
+                results = future.result()
+            except KilledWorker:
+                if len(batch) > 1:  # find the one that did it
+                    for request in batch:
+                        submit([request])
+                    continue
+                died = RuntimeError("every worker that tried this point died, perhaps out of memory")
+                results = [(tasks.failure(batch[0], died), None)]
+            entries = []
+            for request, (outcome, samples) in zip(batch, results, strict=False):
+                entries += self._record(request, outcome, samples)
+                if outcome is None:
+                    unfinished.append((request, samples))
+            self._ledger.add(entries)
+            if rest := batch[len(results) :]:
+                submit(rest)
+        return unfinished
+
+    def _run_spread(self, client: Client, request: Request, samples: Any) -> None:
+        def mapper(function: Callable, bundles: list) -> list:
+            call = (tasks.with_numerics, numerics(), function)
+            return client.gather([client.submit(*call, bundle, pure=False) for bundle in bundles])
+
+        key = samples_key(request)
+        try:
+            simulation = request.simulation(samples)
+            before = simulation.samples.progress
+            if samples:
+                self.say(f"{request.model}: resumes from {simulation.progress}")
+            while not simulation.finished:
+                simulation.work(tasks.SLICE, mapper, max(1, sum(client.nthreads().values())))
+                if not simulation.finished:
+                    self._ledger.checkpoint((key, simulation.samples.progress, simulation.samples))
+                    self.say(f"{request.model}: {simulation.progress}")
+            outcome = request.outcome(simulation)
+        except (OSError, tasks.VersionError):  # not the point's fault
+            raise
+        except Exception as error:
+            if client.status != "running":
+                raise ConnectionError("the Dask scheduler has gone away") from error
+            self._record(request, tasks.failure(request, error), None)
+            return
+        grown = simulation.samples.progress > before
+        self._ledger.add(self._record(request, outcome, simulation.samples if grown else None))
+        if grown:
+            self._ledger.drop_checkpoint(key)
+
+    def _record(self, request: Request, outcome: Outcome | None, samples: Any) -> list[Entry]:
+        """Note an outcome, and return what to keep of it. A failure is tried again next time."""
+        entries = [(samples_key(request), samples.progress, samples)] if samples else []
+        if outcome:
+            self.outcomes[outcome_key(request)] = outcome
+            if outcome.status in ("failed", "refused"):
+                self.say(f"{request.model} {outcome.status}: {outcome.message}")
+            else:
+                entries.append((outcome_key(request), 0, outcome))
+        return entries
+
+    def _report(self, text: str) -> None:
+        if time.monotonic() > self._said + tasks.SLICE:
+            self.say(text)
+
+
+def _batches(requests: list[Request]) -> Iterator[list[Request]]:
+    batch, seconds = [], 0.0
+    for request in requests:
+        batch.append(request)
+        seconds += request.cost.seconds
+        if seconds >= _BATCH_SECONDS or len(batch) == _BATCH_POINTS:
+            yield batch
+            batch, seconds = [], 0.0
+    if batch:
+        yield batch

@@ -1,0 +1,114 @@
+"""A sweep's points, shared among jobs of about equal cost.
+
+The plan depends on the sweep and the code alone, not on the machine, so every job of a cluster run
+and every later run finds the same one.
+"""
+
+import hashlib
+import heapq
+import json
+import math
+from collections import Counter
+from pathlib import Path
+
+from pydantic import BaseModel
+
+from spiderlib.errors import InputError
+from spiderlib.request import Request
+from spiderlib.sweep.points import numerics, points
+from spiderlib.sweep.study import Sweep
+from spiderlib.version import fingerprint
+
+_BOOKKEEPING = 3e-4
+"""Seconds per point, outside the solver."""
+_MOST_THREADS = 64
+
+
+class Shard(BaseModel):
+    points: list[int] = []
+    seconds: float = 0.0
+    """On one core."""
+    memory: float = 0.0
+    """Bytes for the hungriest point."""
+    threads: int = 1
+
+    def mem_mb(self, threads: int, attempt: int) -> int:
+        return int((600 + 400 * threads + 1.3e-6 * self.memory) * 1.5 ** (attempt - 1))
+
+    def minutes(self, threads: int, attempt: int) -> int:
+        return math.ceil(5 + 3 * self.seconds / 60 / threads) * 2 ** (attempt - 1)
+
+
+class Plan(BaseModel):
+    name: str
+    seed: int
+    definition: dict
+    digest: str
+    shards: list[Shard]
+    counts: dict[str, int]
+    """How many points each solver takes, and how many are impossible or refused."""
+    reasons: dict[str, str]
+    """One example for each status that is known in advance."""
+
+    @property
+    def sweep(self) -> Sweep:
+        return Sweep.model_validate(self.definition)
+
+
+def digest(name: str, sweep: Sweep, seed: int) -> str:
+    code = numerics(), fingerprint("sweep", "datasets.py", "variables.py")
+    text = json.dumps([name, sweep.plain(), seed, code], sort_keys=True)
+    return hashlib.blake2b(text.encode(), digest_size=6).hexdigest()
+
+
+def plan(name: str, sweep: Sweep, seed: int) -> Plan:
+    counts: Counter[str] = Counter()
+    reasons: dict[str, str] = {}
+    costs = []
+    for index, point in enumerate(points(sweep, seed, range(sweep.size))):
+        if isinstance(point, Request):
+            counts[point.solver] += 1
+            costs.append((point.cost.seconds + _BOOKKEEPING, point.cost.memory, point.simulates, index))
+        else:
+            counts[point.status] += 1
+            reasons.setdefault(point.status, point.message)
+            costs.append((_BOOKKEEPING, 0.0, False, index))
+    if counts.keys() == reasons.keys():
+        raise InputError(reasons.get("refused") or reasons["impossible"])
+    return Plan(
+        name=name,
+        seed=seed,
+        definition=sweep.plain(),
+        digest=digest(name, sweep, seed),
+        shards=_share(costs),
+        counts=counts,
+        reasons=reasons,
+    )
+
+
+def _share(costs: list[tuple[float, float, bool, int]]) -> list[Shard]:
+    """The dearest point first, each to the lightest shard.
+
+    A job takes seconds to start, so a shard lasts 15 s or more. Beyond 16 shards they grow to ten
+    minutes, and beyond 1,000 without limit. A simulation that outweighs a shard gets more threads.
+    """
+    total = sum(cost[0] for cost in costs)
+    number = min(max(min(2 * round(total / 30), 16), round(total / 600), 1), 1000)
+    shards = [Shard() for _ in range(number)]
+    loads = [(0.0, i) for i in range(number)]
+    for seconds, memory, divisible, index in sorted(costs, reverse=True):
+        load, i = loads[0]
+        heapq.heapreplace(loads, (load + seconds, i))
+        shard = shards[i]
+        if divisible and not shard.points:
+            shard.threads = max(1, min(round(seconds * number / total), _MOST_THREADS))
+        shard.points.append(index)
+        if memory > shard.memory:
+            shard.memory = memory
+    for load, i in loads:
+        shards[i].seconds = load
+    return [shard for shard in shards if shard.points]
+
+
+def read(path: Path) -> Plan:
+    return Plan.model_validate_json(path.read_bytes())

@@ -1,0 +1,29 @@
+# Sweeps differ in which tables and figures they get, so each has its own rule.
+for sweep in STUDY.sweeps:
+
+    rule:
+        name:
+            f"analyse_{sweep}"
+        input:
+            LAYOUT.store(sweep),
+        output:
+            [
+                report(
+                    path,
+                    caption=f"../report/{PROJECT.caption(sweep, kind)}.rst",
+                    category=sweep,
+                    labels={"shows": kind or "results", "as": form},
+                )
+                for form, paths in PROJECT.products(sweep).items()
+                for kind, path in paths.items()
+            ],
+        log:
+            LAYOUT.log(f"{sweep}/analyse"),
+        resources:
+            mem_mb=lambda w, attempt, sweep=sweep: PROJECT.gather_mb(sweep, attempt),
+            runtime=lambda w, attempt: 30 * attempt,
+        params:
+            plan=PROJECT.plan_path(sweep),
+            code=PROJECT.presentation,
+        shell:
+            "{JOB:q} analyse {params.plan:q} 2>&1 | tee {log:q}"

@@ -1,0 +1,58 @@
+rule shard:
+    """Compute the points of one shard that are not stored yet."""
+    output:
+        temp(LAYOUT.shard("{sweep}", "{digest}", "{number}")),
+    log:
+        LAYOUT.log("{sweep}/shard-{digest}-{number}"),
+    wildcard_constraints:
+        sweep=ONE_SWEEP,
+        digest="[0-9a-f]+",
+        number="[0-9]+",
+    priority: 1
+    threads: PROJECT.threads
+    resources:
+        mem_mb=lambda w, threads, attempt: PROJECT.shard(w).mem_mb(threads, attempt),
+        runtime=lambda w, threads, attempt: PROJECT.shard(w).minutes(threads, attempt),
+    params:
+        plan=lambda w: PROJECT.plan_path(w.sweep),
+        scheduler=STUDY.scheduler or "",
+    shell:
+        "{JOB:q} shard {params.plan:q} {wildcards.number} --threads={threads}"
+        " --scheduler={params.scheduler:q} 2>&1 | tee {log:q}"
+
+
+rule gather:
+    """Write a sweep's store aside, so that the last one stays whole until this one is."""
+    input:
+        lambda w: PROJECT.shard_paths(w.sweep),
+    output:
+        temp(directory(LAYOUT.staged("{sweep}"))),
+    log:
+        LAYOUT.log("{sweep}/gather"),
+    wildcard_constraints:
+        sweep=ONE_SWEEP,
+    resources:
+        mem_mb=lambda w, attempt: PROJECT.gather_mb(w.sweep, attempt),
+        runtime=lambda w, attempt: 30 * attempt,
+    params:
+        plan=lambda w: PROJECT.plan_path(w.sweep),
+    shell:
+        "{JOB:q} gather {params.plan:q} 2>&1 | tee {log:q}"
+
+
+rule store:
+    """Put a whole store in its place, in one step."""
+    input:
+        LAYOUT.staged("{sweep}"),
+    output:
+        directory(LAYOUT.store("{sweep}")),
+    log:
+        LAYOUT.log("{sweep}/store"),
+    wildcard_constraints:
+        sweep=ONE_SWEEP,
+    priority: 2
+    localrule: True
+    params:
+        digest=lambda w: PROJECT.plans[w.sweep].digest,
+    shell:
+        "mv -v -- {input:q} {output:q} >{log:q} 2>&1"

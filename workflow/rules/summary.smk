@@ -1,0 +1,16 @@
+rule summary:
+    """Show everything on one page, and tell the user about points that are not ok."""
+    input:
+        [LAYOUT.store(sweep) for sweep in STUDY.sweeps],
+        PROJECT.product_paths,
+        [LAYOUT.table("paper")] if STUDY.paper else [],
+    output:
+        LAYOUT.summary,
+    log:
+        LAYOUT.log("summary"),
+    localrule: True
+    params:
+        plans=PROJECT.plan_paths,
+        paper="--paper" if STUDY.paper else "--no-paper",
+    shell:
+        "{JOB:q} summary {params.paper} {params.plans:q} 2>&1 | tee {log:q}"
