@@ -2,5 +2,7 @@ include: "workflow/Snakefile"
 
 
 # Snakemake takes no default target from an included file.
-use rule all as default with:
+rule default:
     default_target: True
+    input:
+        rules.all.input,

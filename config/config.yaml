@@ -24,5 +24,5 @@ sweeps:
     gait: centipede
     legs: 2
     span: 2
-    count: [8, 16, 24]
+    count: [8, 12, 16]
     density: [0.05, 0.1]

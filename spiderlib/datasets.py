@@ -58,7 +58,9 @@ def assemble(
         variables[name] = ((*swept, *dims), data.reshape(shape + own), attributes(name))
 
     used = {dim for dims, _, _ in variables.values() for dim in dims}
-    coordinates = {name: (name, axis, attributes(name)) for name, axis in axes.items() if name in used}
+    coordinates = {
+        name: (name, axis, attributes(name)) for name, axis in axes.items() if name in used
+    }
     return xr.Dataset(variables, _coordinates(parameters, swept) | coordinates)
 
 

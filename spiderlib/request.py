@@ -21,7 +21,8 @@ METHODS = ("auto", "formula", "exact", "rational", "montecarlo")
 PRECISION = {"transport": 0.01, "msd": 0.05}
 BUDGET = 1200.0
 MOST_CUMULANTS = 40
-_CHEAP_SECONDS = 10
+_CHEAP = 0.01
+"""The share of the budget up to which `auto` takes the exact solver."""
 
 
 class Cost(NamedTuple):
@@ -61,7 +62,7 @@ class Request:
                 self._check(method)
             except RefusedError:
                 continue
-            if method == "formula" or self._size(method).seconds <= _CHEAP_SECONDS:
+            if method == "formula" or self._size(method).seconds <= _CHEAP * self.budget:
                 return method
         self._check("montecarlo")
         return "montecarlo"

@@ -14,8 +14,10 @@ include: spiderlib.snakefile()
 
 
 # Snakemake takes no default target from an included file.
-use rule all as default with:
+rule default:
     default_target: True
+    input:
+        rules.all.input,
 """
 
 

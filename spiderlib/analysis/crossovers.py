@@ -7,7 +7,10 @@ from fits of the whole crossover function C of `theory.singlefile.caged`:
     late, from t_lower on:      MSD = l^2 C(t / t_0) + 2 D_N t,             which gives A and D_N.
 
 All three parameters of each are free, so neither D_N = D / N nor an exponent is built in. Only the
-windows come from the predictions. Errors are from refitting with each group of walks left out.
+windows come from the predictions.
+
+The statistical errors are from refitting with each group of walks left out. C is for continuous
+motion, so a fit is also off in proportion to a step over the free spacing. That is added to them.
 """
 
 import math
@@ -21,11 +24,14 @@ from scipy.optimize import least_squares
 
 from spiderlib.analysis.points import curves, is_symmetric, swept
 from spiderlib.errors import InputError
+from spiderlib.model.gaits import GAITS
 from spiderlib.resampling import jackknife
 from spiderlib.theory.singlefile import Regimes, caged, predict, scaled_msd
 
 QUANTITIES = (*Regimes._fields, "t_lower", "t_upper", "ratio")
 _FEWEST_POINTS = 7
+_LATTICE = Regimes(diffusion=0.5, amplitude=-0.3, crowd_diffusion=-0.15)
+"""Those proportions, from fits to crowds of five kinds whose regimes are known."""
 
 
 def crossovers(results: xr.Dataset) -> pd.DataFrame:
@@ -56,7 +62,11 @@ def exponents(table: pd.DataFrame, results: xr.Dataset) -> pd.DataFrame:
                 logs = np.log(line[[quantity, f"{quantity}_predicted"]].to_numpy())
                 slopes, covariance = np.polyfit(np.log(line[x]), logs, 1, w=weights, cov="unscaled")
                 error = math.sqrt(covariance[0, 0, 0])
-                row |= {"exponent": slopes[0, 0], "exponent_error": error, "predicted": slopes[0, 1]}
+                row |= {
+                    "exponent": slopes[0, 0],
+                    "exponent_error": error,
+                    "predicted": slopes[0, 1],
+                }
             rows.append(row)
     last = ["exponent", "exponent_error", "dilute", "predicted", "points"]
     return pd.DataFrame(rows, columns=["quantity", "against", *dims, *last])
@@ -76,7 +86,9 @@ def fit(curve: xr.Dataset) -> dict[str, Any]:
     dilute, expected = predict(lone, count, sites), predict(lone, count, sites, float(curve.room))
     if is_symmetric(curve):
         for end, regimes in (("_dilute", dilute), ("_predicted", expected)):
-            row |= {name + end: value for name, value in zip(QUANTITIES, _all(regimes), strict=True)}
+            row |= {
+                name + end: value for name, value in zip(QUANTITIES, _all(regimes), strict=True)
+            }
     parts, notes = _choose_fits(curve, dilute, expected)
 
     def statistic(resamples: np.ndarray) -> np.ndarray:
@@ -86,12 +98,35 @@ def fit(curve: xr.Dataset) -> dict[str, Any]:
         return np.stack(_all(Regimes(**found)), axis=1)
 
     estimate = jackknife(statistic, curve.msd_groups.transpose("group", "time").values)
-    for name, value, error in zip(QUANTITIES, estimate.value, estimate.error, strict=True):
-        if error < value / 2:
+    errors = np.hypot(estimate.error, _lattice_error(curve) * estimate.value)
+    for name, value, error in zip(QUANTITIES, estimate.value, errors, strict=True):
+        if error < abs(value) / 2:
             row |= {name: value, f"{name}_error": error}
         elif np.isfinite(error):
             notes.append(f"{name} is lost in the noise; ask for more precision")
     return row | {"note": "; ".join(notes)}
+
+
+def _lattice_error(curve: xr.Dataset) -> np.ndarray:
+    """The relative error of each quantity. Without the fits of C it is 0."""
+    legs, spacing = int(curve.legs), float(curve.sites / curve["count"] - curve.room)
+    if _obstacles(curve):
+        return np.zeros(len(QUANTITIES))
+    longest = 2 * int(curve.span) - legs + 2 if GAITS[curve.gait.item()].jumps else 1
+    coarseness = max(0.5, longest / legs) / spacing
+    return abs(np.log(_all(Regimes(*np.exp(coarseness * np.array(_LATTICE))))))
+
+
+def _obstacles(curve: xr.Dataset) -> list[str]:
+    """Why the single-file laws do not hold for this crowd."""
+    obstacles = {
+        "a spider alone on its ring meets no other": curve["count"] == 1,
+        "the single-file laws are for unbiased spiders": not is_symmetric(curve),
+        "memory shapes the early regimes": curve.substrate_rate != 1,
+        "the crowd is too dense for the single-file laws": curve.sites
+        < curve["count"] * (curve.room + 2),
+    }
+    return [reason for reason, applies in obstacles.items() if applies]
 
 
 def _all(regimes: Regimes) -> tuple:
@@ -101,17 +136,13 @@ def _all(regimes: Regimes) -> tuple:
 Fit = Callable[[np.ndarray], dict[str, np.ndarray]]
 
 
-def _choose_fits(curve: xr.Dataset, dilute: Regimes, expected: Regimes) -> tuple[list[Fit], list[str]]:
+def _choose_fits(
+    curve: xr.Dataset, dilute: Regimes, expected: Regimes
+) -> tuple[list[Fit], list[str]]:
     """The fits that this curve can support, and the reasons for the others."""
     time, count, ratio = curve.time.values, int(curve["count"]), float(curve.substrate_rate)
     ends = f"the curve ends at t = {time[-1]:.3g}"
-    obstacles = {
-        "a spider alone on its ring meets no other": count == 1,
-        "the single-file laws are for unbiased spiders": not is_symmetric(curve),
-        "memory shapes the early regimes": ratio != 1,
-        "the crowd is too dense for the single-file laws": not expected.t_lower > 0,
-    }
-    if reasons := [reason for reason, applies in obstacles.items() if applies]:
+    if reasons := _obstacles(curve):
         fresh = 20 * float(curve.sites) / count / min(ratio, 1)  # the time to use up the substrate
         if time[-1] < max(2 * dilute.t_upper, fresh) or len(time) < _FEWEST_POINTS:
             return [], [reasons[0], f"{ends}, too early for the crowd's D"]
@@ -119,11 +150,15 @@ def _choose_fits(curve: xr.Dataset, dilute: Regimes, expected: Regimes) -> tuple
         return [lambda msd: {"crowd_diffusion": (msd[:, -1] - msd[:, -7]) / span}], reasons[:1]
 
     parts, notes = [], []
-    early = (time <= expected.t_lower / 2) & (8 * expected.diffusion * time >= float(curve.room) ** 2)
+    early = (time <= expected.t_lower / 2) & (
+        8 * expected.diffusion * time >= float(curve.room) ** 2
+    )
     if early.sum() >= _FEWEST_POINTS:
         parts.append(_early(curve, early, expected))
     elif time[-1] > expected.t_lower / 2:
-        notes.append("the crowd is too dense to show free diffusion, so there is no lower crossover")
+        notes.append(
+            "the crowd is too dense to show free diffusion, so there is no lower crossover"
+        )
     whole = time[-1] >= expected.t_upper
     if whole or time[-1] >= 10 * expected.t_lower:
         parts.append(_late(curve, time >= expected.t_lower, expected, whole))
@@ -165,7 +200,9 @@ def _late(curve: xr.Dataset, window: np.ndarray, guess: Regimes, whole: bool) ->
     return part
 
 
-def _refit(curve: xr.Dataset, window: np.ndarray, msd: np.ndarray, model: Callable, start: list) -> np.ndarray:
+def _refit(
+    curve: xr.Dataset, window: np.ndarray, msd: np.ndarray, model: Callable, start: list
+) -> np.ndarray:
     """parameters[k, resample], by least squares."""
     time, error = curve.time.values[window], curve.msd_error.values[window]
 

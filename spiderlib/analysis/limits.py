@@ -44,7 +44,9 @@ def limits(results: xr.Dataset) -> pd.DataFrame:
             if legs < math.inf:
                 scale, point = legs if name == "diffusion" else 1, line.sel(legs=legs)
                 found, noise = (scale * float(point[name + end]) for end in ("", "_error"))
-                row |= zip(_CHECK, (found, noise, (found - value) / math.hypot(noise, error)), strict=True)
+                row |= zip(
+                    _CHECK, (found, noise, (found - value) / math.hypot(noise, error)), strict=True
+                )
             rows.append(labels | row)
     return pd.DataFrame(rows, columns=[*others, *_COLUMNS, *_CHECK])
 

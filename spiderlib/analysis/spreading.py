@@ -83,7 +83,9 @@ def _peak(time: np.ndarray, exponent: Estimate) -> dict[str, float]:
 def _settled(curve: xr.Dataset, groups: np.ndarray) -> bool:
     """Whether the curve is close to linear over its last 1.8 decades, and for good."""
     time, marks, ratio = curve.time.values, [-19, -13, -7, -1], float(curve.substrate_rate)
-    slopes = jackknife(lambda msd: np.diff(np.log(msd[:, marks])) / np.diff(np.log(time[marks])), groups)
+    slopes = jackknife(
+        lambda msd: np.diff(np.log(msd[:, marks])) / np.diff(np.log(time[marks])), groups
+    )
     linear = np.all(abs(slopes.value - 1) <= _LINEAR * np.array([2, 1, 1]) + 2 * slopes.error)
     # It is also linear before memory has acted, and before a weak bias has.
     early = curve.isel(time=marks[1])

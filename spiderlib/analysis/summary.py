@@ -18,20 +18,31 @@ def problems(results: xr.Dataset) -> list[str]:
     sentences = []
     for status in sorted(set(results.status.values.ravel()) - {"ok"}):
         where = (results.status == status).values
-        first = {dim: [places[0]] for dim, places in zip(swept(results), where.nonzero(), strict=True)} if where.ndim else {}
+        first = (
+            {dim: [places[0]] for dim, places in zip(swept(results), where.nonzero(), strict=True)}
+            if where.ndim
+            else {}
+        )
         labels, point = next(slices(results.isel(first), swept(results)))
         example = f" (as at {caption(labels)})" if labels else ""
-        sentences.append(f"{where.sum()} of {where.size} points {status}{example}: {point.message.item()}")
+        sentences.append(
+            f"{where.sum()} of {where.size} points {status}{example}: {point.message.item()}"
+        )
     return sentences
 
 
 def describe(results: xr.Dataset) -> str:
     ranges = [f"{dim} ({results.sizes[dim]})" for dim in swept(results)]
-    text = f"{caption(fixed(results))}. " * bool(fixed(results)) + f"Swept: {', '.join(ranges) or 'nothing'}."
+    text = (
+        f"{caption(fixed(results))}. " * bool(fixed(results))
+        + f"Swept: {', '.join(ranges) or 'nothing'}."
+    )
     return "\n\n".join([text, *(f"**Note:** {sentence}" for sentence in problems(results))])
 
 
-def section(title: str, text: str, figures: Iterable[Path], tables: Iterable[Path], most: int = _MOST_ROWS) -> str:
+def section(
+    title: str, text: str, figures: Iterable[Path], tables: Iterable[Path], most: int = _MOST_ROWS
+) -> str:
     """The files lie one folder below the page."""
 
     def link(path: Path) -> str:
@@ -55,7 +66,17 @@ def _markdown(table: pd.DataFrame) -> str:
         table[name] = list(map(with_error, table[name], table.pop(f"{name}_error")))
     table = table.dropna(axis="columns", how="all").map(_cell)
     if len(table) > 1:  # a parameter with one value stands above the figure
-        names = ("gait", "legs", "span", "bias", "alpha", "beta", "substrate_rate", "method", "status")
+        names = (
+            "gait",
+            "legs",
+            "span",
+            "bias",
+            "alpha",
+            "beta",
+            "substrate_rate",
+            "method",
+            "status",
+        )
         table = table.drop(columns=[n for n in names if n in table and table[n].nunique() == 1])
     return table.to_markdown(index=False, disable_numparse=True)
 

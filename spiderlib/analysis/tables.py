@@ -44,6 +44,12 @@ def _flat(results: xr.Dataset, own: tuple[str, ...]) -> pd.DataFrame:
 
     def place(column: str) -> tuple:
         stem = column.removesuffix("_error")
-        return column in notes, column not in results.coords, "fraction" in stem, rank.get(stem, 99), column
+        return (
+            column in notes,
+            column not in results.coords,
+            "fraction" in stem,
+            rank.get(stem, 99),
+            column,
+        )
 
     return table[sorted(table.columns, key=place)]

@@ -22,19 +22,33 @@ def check(study: Path) -> None:
     table = Table("sweep", "points", "methods", "jobs", "one core", "memory", box=None)
     notes, total = [], 0.0
     for name, plan in plans.items():
-        seconds = sum(shard.seconds for shard in plan.shards) + _JOB_SECONDS * (len(plan.shards) + 2)
+        seconds = sum(shard.seconds for shard in plan.shards) + _JOB_SECONDS * (
+            len(plan.shards) + 2
+        )
         memory = max(shard.memory for shard in plan.shards)
         methods = ", ".join(f"{count:,} {method}" for method, count in plan.counts.items())
         size = f"{memory / 1e9 + 0.5:.1f} GB"
-        table.add_row(name, f"{valid.sweeps[name].size:,}", methods, str(len(plan.shards)), _time(seconds), size)
-        notes += [f"{name}: some points are {status}, as with {why}" for status, why in plan.reasons.items()]
+        table.add_row(
+            name,
+            f"{valid.sweeps[name].size:,}",
+            methods,
+            str(len(plan.shards)),
+            _time(seconds),
+            size,
+        )
+        notes += [
+            f"{name}: some points are {status}, as with {why}"
+            for status, why in plan.reasons.items()
+        ]
         if memory > machine_memory():
             notes.append(f"{name}: some points need {size}, which is more than this machine has")
         total += seconds
 
     encoding = reading.decode(study)[1]
     if not encoding.startswith("utf-8"):
-        notes.append(f"{study} is {encoding.upper()}, which Snakemake cannot read: save it as UTF-8")
+        notes.append(
+            f"{study} is {encoding.upper()}, which Snakemake cannot read: save it as UTF-8"
+        )
     Console().print(table)
     print(f"About {_time(total + _JOB_SECONDS)} on one core, if nothing is stored yet.")
     for note in notes:

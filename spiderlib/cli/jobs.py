@@ -88,9 +88,13 @@ def summary(plans: list[Path], paper: bool = False) -> None:
         sections.append(summary.section("The paper", problems[0], figures, [table], most=1000))
     for planned in map(shards.read, plans):
         name, results = planned.name, store.load(layout.store(planned.name))
-        tables, pictures = ([named(name, kind) for kind in ("", *kinds)] for kinds in products(planned.sweep))
+        tables, pictures = (
+            [named(name, kind) for kind in ("", *kinds)] for kinds in products(planned.sweep)
+        )
         text = summary.describe(results)
-        sections.append(summary.section(name, text, map(layout.figure, pictures), map(layout.table, tables)))
+        sections.append(
+            summary.section(name, text, map(layout.figure, pictures), map(layout.table, tables))
+        )
         problems += [f"sweep {name!r}: {sentence}" for sentence in summary.problems(results)]
     with atomically(layout.summary) as draft:
         draft.write_text("\n\n".join(sections) + "\n", encoding="utf-8")

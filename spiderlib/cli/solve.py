@@ -38,7 +38,13 @@ def solve(
 ) -> None:
     """The velocity V and the diffusion coefficient D of one spider, alone or in a crowd."""
     right, left = (None if rates is None else rates.split(",") for rates in (forward, backward))
-    rates: dict[str, Any] = {"bias": bias, "alpha": alpha, "beta": beta, "forward": right, "backward": left}
+    rates: dict[str, Any] = {
+        "bias": bias,
+        "alpha": alpha,
+        "beta": beta,
+        "forward": right,
+        "backward": left,
+    }
     model: Model = (spider := Spider(gait, legs, span, **rates, substrate_rate=substrate_rate))
     if count is not None and sites is not None:
         model = Crowd(spider, count, sites)
@@ -48,7 +54,10 @@ def solve(
     request = checked_request(model, method, "transport", precision, seed, budget)
     outcome = _run(request, values.whole(cores, "cores", most=4096))
     if as_json:
-        found = {k: v if isinstance(v, str) else None if math.isnan(v) else float(v) for k, v in outcome.values.items()}
+        found = {
+            k: v if isinstance(v, str) else None if math.isnan(v) else float(v)
+            for k, v in outcome.values.items()
+        }
         notes = {"method": outcome.solver, "status": outcome.status, "message": outcome.message}
         print(json.dumps(found | notes))
     else:
@@ -63,7 +72,9 @@ def _run(request: Request, cores: int) -> Outcome:
         return request.run(cores)
     from rich.console import Console
 
-    with Console(stderr=True).status(f"{request.solver}, about {request.cost.seconds:.0f} s") as status:
+    with Console(stderr=True).status(
+        f"{request.solver}, about {request.cost.seconds:.0f} s"
+    ) as status:
         return request.run(cores, status.update)
 
 

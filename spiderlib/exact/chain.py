@@ -89,7 +89,9 @@ def build(model: Model, size: Size) -> Chain:
         starts=moves.starts[: states + 1], targets=moves.targets[:used], kinds=moves.kinds[:used]
     )
     phases = heights[:states] % max(period, 1)
-    return Chain(moves, exact_rates, legs, spider._symmetric, gaps[:states], shapes[:states], phases)
+    return Chain(
+        moves, exact_rates, legs, spider._symmetric, gaps[:states], shapes[:states], phases
+    )
 
 
 def _hashes(model: Model, gaps: int, images: int) -> tuple[np.ndarray, np.ndarray]:
@@ -120,7 +122,10 @@ def _explore(
     keys = np.empty(room, np.uint64)
     after = np.empty((most_moves + 1, gaps.shape[1]), gaps.dtype)
     kinds = np.zeros(most_moves + 1, np.int16)
-    found_keys, found_shapes = np.empty(most_moves + 1, np.uint64), np.empty(most_moves + 1, np.int32)
+    found_keys, found_shapes = (
+        np.empty(most_moves + 1, np.uint64),
+        np.empty(most_moves + 1, np.int32),
+    )
 
     states = used = period = 0
     state, found = -1, 1  # the first shape enters as the one move out of nowhere

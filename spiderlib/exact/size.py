@@ -38,7 +38,10 @@ def size(model: Model, method: str) -> Size:
         )
     if model._stuck:
         return Size(1, 1, 0, 0.0, 0.0)
-    legs, images = spider.legs * count, count if isinstance(model, Crowd) else 1 + is_self_dual(model)
+    legs, images = (
+        spider.legs * count,
+        count if isinstance(model, Crowd) else 1 + is_self_dual(model),
+    )
     digits = _least_digits(model)
     states = count_states(model) if digits < 15 else None
     limit = MOST_RATIONAL_STATES if method == "rational" else MOST_STATES
@@ -57,7 +60,9 @@ def size(model: Model, method: str) -> Size:
     moves = merged * most_moves * (0.5 if spider._widest <= 3 or spider._jumps else 0.8)
     vectors = 14 if spider._symmetric else 14 + KRYLOV_VECTORS / (legs if ways == 1 else 1)
     gap_bytes = 1 if widest_gap(model) < 256 else 4
-    memory = 6 * moves + merged * (8 * vectors + legs * gap_bytes) + 8 * legs * (images + most_moves)
+    memory = (
+        6 * moves + merged * (8 * vectors + legs * gap_bytes) + 8 * legs * (images + most_moves)
+    )
     # Iterations grow as the square root of the time that the slowest shape takes to relax.
     iterations = 8 * min(legs, 30) * max(1.0, min(spider._slack, holes, 100) / legs) ** 0.5
     effort = 1 if spider._symmetric else 2 if ways == 1 else 10

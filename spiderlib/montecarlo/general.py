@@ -129,7 +129,9 @@ class General:
         markers: Markers,
         generator: np.random.Generator,
     ) -> tuple[np.ndarray, int]:
-        attempts = generator.poisson(self._attempt_rate * durations, (self.replicas, len(durations)))
+        attempts = generator.poisson(
+            self._attempt_rate * durations, (self.replicas, len(durations))
+        )
         columns = markers.index.max() + 1 + self._rules.grows
         samples, seed = np.zeros((self.replicas, len(durations), columns)), kernel_state(generator)
         updates = 0
@@ -252,7 +254,13 @@ def _wrap(cell: int, size: int) -> int:
 
 @tight
 def _land(
-    rules: Rules, walk: Walk, track: np.ndarray, fresh: np.ndarray, leg: int, source: int, clock: int
+    rules: Rules,
+    walk: Walk,
+    track: np.ndarray,
+    fresh: np.ndarray,
+    leg: int,
+    source: int,
+    clock: int,
 ) -> bool:
     """Bring the track up to date after a move. Returns whether it needs room."""
     target = walk.x[leg]

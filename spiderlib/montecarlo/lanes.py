@@ -134,7 +134,11 @@ def _run(
 def _observe(x: np.ndarray, origin: np.ndarray, markers: Markers, sample: np.ndarray) -> None:
     position = origin.astype(np.float64)
     for leg in range(len(x)):
-        marker, weight, behind = np.uint64(markers.index[leg]), markers.weights[leg], max(leg - 1, 0)
+        marker, weight, behind = (
+            np.uint64(markers.index[leg]),
+            markers.weights[leg],
+            max(leg - 1, 0),
+        )
         for lane in range(LANES):
             position[lane] += x.dtype.type(x[leg, lane] - x[behind, lane])
             sample[marker, lane] += weight * position[lane]

@@ -61,7 +61,9 @@ def mean_extent(spider: Spider) -> float:
         return (spider.legs - 1) * (spider._widest + 1) / 2
     if not spider._gaps_bind:
         return (spider.legs - 1) * (spider._longest + 1) / spider.legs
-    return float(np.ptp(Equilibrium(spider).sample(np.random.default_rng(0), 10_000), axis=1).mean())
+    return float(
+        np.ptp(Equilibrium(spider).sample(np.random.default_rng(0), 10_000), axis=1).mean()
+    )
 
 
 def compact(spider: Spider, replicas: int) -> np.ndarray:

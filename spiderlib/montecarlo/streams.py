@@ -27,7 +27,12 @@ def draw(state: State) -> tuple[np.uint64, State]:
     a, b, c, counter = state
     bits = a + b + counter
     rotated = c << np.uint64(24) | c >> np.uint64(40)
-    after = (b ^ b >> np.uint64(11), c + (c << np.uint64(3)), rotated + bits, counter + np.uint64(1))
+    after = (
+        b ^ b >> np.uint64(11),
+        c + (c << np.uint64(3)),
+        rotated + bits,
+        counter + np.uint64(1),
+    )
     return bits, after
 
 

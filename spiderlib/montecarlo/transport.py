@@ -30,7 +30,8 @@ _SHORTEST_PASS, _LONGEST_PASS = 32, 1024
 _MARGIN = 6
 
 UNKNOWN = Reading(
-    dict.fromkeys(("velocity", "velocity_error", "diffusion", "diffusion_error"), math.nan), math.nan
+    dict.fromkeys(("velocity", "velocity_error", "diffusion", "diffusion_error"), math.nan),
+    math.nan,
 )
 Bound = Callable[[np.ndarray, np.ndarray], np.ndarray]
 """The relative bias of D, from the lags and the intercepts of the variance, both in samples."""
@@ -138,7 +139,10 @@ def _read(total: Sums, interval: float, bound: Bound) -> Reading:
         variance = second - first**2
         return (variance[:, long] - variance[:, short]) / (2 * interval * _LAGS[short])
 
-    velocity, diffusion = jackknife(lambda x: x[:, 0] / interval, first), jackknife(slopes, first, second)
+    velocity, diffusion = (
+        jackknife(lambda x: x[:, 0] / interval, first),
+        jackknife(slopes, first, second),
+    )
     lags, slope = _LAGS[short], np.maximum(diffusion.value, 1e-300)
     variance = second.mean(axis=0) - first.mean(axis=0) ** 2
     bias = slope * bound(lags, variance[short] / (2 * interval * slope) - lags)
@@ -149,7 +153,10 @@ def _read(total: Sums, interval: float, bound: Bound) -> Reading:
     for i, lag in enumerate(lags):
         if diffusion.value[i] <= 0 or (_MARGIN * bias[i] > typical[i] and lag < _LAGS[_SHORT[-1]]):
             continue
-        change = diffusion.groups[:, min(lags.searchsorted(2 * lag), len(lags) - 1)] - diffusion.groups[:, i]
+        change = (
+            diffusion.groups[:, min(lags.searchsorted(2 * lag), len(lags) - 1)]
+            - diffusion.groups[:, i]
+        )
         if abs(change.mean()) <= 4 * change.std(ddof=1) / math.sqrt(GROUPS):
             error = math.hypot(diffusion.error[i], bias[i])
             found = {"diffusion": slope[i], "diffusion_error": error}

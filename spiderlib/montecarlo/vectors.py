@@ -32,7 +32,9 @@ def closer(typing: Any, rows: Any, a: Any, b: Any, limit: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         rows, a, b, limit = args
-        first, second = (_load(builder, _row(context, builder, kind, rows, i), kind) for i in (a, b))
+        first, second = (
+            _load(builder, _row(context, builder, kind, rows, i), kind) for i in (a, b)
+        )
         narrow = builder.trunc(limit, first.type.element)
         one = builder.insert_element(ir.Constant(first.type, None), narrow, ir.IntType(32)(0))
         every = builder.shuffle_vector(one, one, ir.VectorType(ir.IntType(32), LANES)(None))

@@ -11,12 +11,25 @@ from pathlib import Path
 
 from spiderlib.errors import InputError
 
-SWEEPS = ("symmetric", "biased", "long_tasep", "lame_ends", "lame_phases", "single_file", "gaits", "crowd_memory")
+SWEEPS = (
+    "symmetric",
+    "biased",
+    "long_tasep",
+    "lame_ends",
+    "lame_cut",
+    "single_file",
+    "gaits",
+    "crowd_memory",
+)
 """Those of config/paper.yaml that the statements read."""
 
 FIGURES = ("paper_phases", "paper_mean_field", "paper_deviations", "paper_walk")
 
-AGREES, CORRECTED, DISAGREES = "\N{LARGE GREEN CIRCLE} agrees", "\N{LARGE YELLOW CIRCLE} corrected", "\N{LARGE RED CIRCLE} disagrees"
+AGREES, CORRECTED, DISAGREES = (
+    "\N{LARGE GREEN CIRCLE} agrees",
+    "\N{LARGE YELLOW CIRCLE} corrected",
+    "\N{LARGE RED CIRCLE} disagrees",
+)
 
 
 def check_sweeps(names: Iterable[str]) -> None:

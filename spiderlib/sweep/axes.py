@@ -38,7 +38,11 @@ def axis(given: Any, name: str, parse: Parser) -> Axis:
         return Axis((parse(given, name),))
     found: list[Any] = []
     for item in given if isinstance(given, list) else [given]:
-        each = _range(item, name, parse, MOST_POINTS - len(found)) if isinstance(item, dict) else [item]
+        each = (
+            _range(item, name, parse, MOST_POINTS - len(found))
+            if isinstance(item, dict)
+            else [item]
+        )
         found += (parse(value, name) for value in each)
     if not found:
         raise InputError(f"{name}: the list is empty")
@@ -50,13 +54,17 @@ def known_keys(given: Any, known: Iterable[str], prefix: str = "") -> dict[str, 
     """A mapping with its keys in lower case, all of them known, and none repeated or empty."""
     known, result = list(known), {}
     if not isinstance(given, dict):
-        raise InputError(f"{prefix}expected lines of the form 'key: value', with {', '.join(known)}")
+        raise InputError(
+            f"{prefix}expected lines of the form 'key: value', with {', '.join(known)}"
+        )
     for typed, value in given.items():
         key = str(typed).strip().lower().replace("-", "_").replace(" ", "_")
         if key.isdigit():
             raise InputError(f"{prefix}',{key}' looks like a decimal comma; write a point")
         if key not in known:
-            raise InputError(f"{prefix}unknown key {str(typed)[:40]!r}; {values.suggest(key, known)}")
+            raise InputError(
+                f"{prefix}unknown key {str(typed)[:40]!r}; {values.suggest(key, known)}"
+            )
         if key in result:
             raise InputError(f"{prefix}{key}: repeated; keep one")
         if value is None:
@@ -66,7 +74,11 @@ def known_keys(given: Any, known: Iterable[str], prefix: str = "") -> dict[str, 
 
 
 def flag(value: object, name: str) -> bool:
-    return values.word(value, name, ("true", "yes", "on", "false", "no", "off")) in ("true", "yes", "on")
+    return values.word(value, name, ("true", "yes", "on", "false", "no", "off")) in (
+        "true",
+        "yes",
+        "on",
+    )
 
 
 def _range(given: dict, name: str, parse: Parser, room: int) -> Iterable[Fraction | int]:

@@ -26,7 +26,9 @@ def connect(scheduler: str | None, threads: int, processes: bool) -> Iterator[Cl
         try:
             client = Client(scheduler, set_as_default=False)
         except (OSError, ValueError) as error:
-            raise InputError(f"scheduler: no Dask scheduler answers at {scheduler}: {error}") from None
+            raise InputError(
+                f"scheduler: no Dask scheduler answers at {scheduler}: {error}"
+            ) from None
         with client:
             yield client
         return

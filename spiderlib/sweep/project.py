@@ -74,21 +74,38 @@ class Project:
 
     def products(self, sweep: str) -> dict[str, dict[str, str]]:
         """The paths of a sweep's tables and figures, by their form and their kind."""
-        tables, figures = ({kind: named(sweep, kind) for kind in ("", *kinds)} for kinds in products(self.study.sweeps[sweep]))
-        paths = {form: {kind: str(self.layout.figure(name, form)) for kind, name in figures.items()} for form in ("png", "pdf")}
-        return paths | {"csv": {kind: str(self.layout.table(name)) for kind, name in tables.items()}}
+        tables, figures = (
+            {kind: named(sweep, kind) for kind in ("", *kinds)}
+            for kinds in products(self.study.sweeps[sweep])
+        )
+        paths = {
+            form: {kind: str(self.layout.figure(name, form)) for kind, name in figures.items()}
+            for form in ("png", "pdf")
+        }
+        return paths | {
+            "csv": {kind: str(self.layout.table(name)) for kind, name in tables.items()}
+        }
 
     @property
     def product_paths(self) -> list[str]:
-        return [path for sweep in self.plans for paths in self.products(sweep).values() for path in paths.values()]
+        return [
+            path
+            for sweep in self.plans
+            for paths in self.products(sweep).values()
+            for path in paths.values()
+        ]
 
     def caption(self, sweep: str, kind: str) -> str:
         """The name of the caption for a table or a figure in the report."""
         each = self.study.sweeps[sweep]
-        return kind or ("transport" if each.measure == "transport" else "crowd" if each.count else "lone")
+        return kind or (
+            "transport" if each.measure == "transport" else "crowd" if each.count else "lone"
+        )
 
 
-def from_snakemake(config: Mapping[str, Any], files: Sequence[Any], overrides: Mapping[str, Any]) -> Project:
+def from_snakemake(
+    config: Mapping[str, Any], files: Sequence[Any], overrides: Mapping[str, Any]
+) -> Project:
     """The study that Snakemake was given, or else the default one, and never a merger of the two.
 
     `config` has been through Snakemake's YAML reader. If it came from one file, that file is read
@@ -111,4 +128,6 @@ def from_snakemake(config: Mapping[str, Any], files: Sequence[Any], overrides: M
         try:
             return Project(validate(given))
         except OSError as error:
-            raise InputError(f"output: cannot write to {error.filename}: {error.strerror}") from None
+            raise InputError(
+                f"output: cannot write to {error.filename}: {error.strerror}"
+            ) from None

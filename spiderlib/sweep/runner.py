@@ -34,7 +34,9 @@ def run(
     everything = dict(zip(indices, points(plan.sweep, plan.seed, indices), strict=True))
     keys = {i: outcome_key(point) for i, point in everything.items() if isinstance(point, Request)}
     requests = {keys[i]: point for i, point in everything.items() if isinstance(point, Request)}
-    ledger = Ledger(ledger_folder, {*requests, *(samples_key(r) for r in requests.values() if r.simulates)})
+    ledger = Ledger(
+        ledger_folder, {*requests, *(samples_key(r) for r in requests.values() if r.simulates)}
+    )
 
     shard = _Shard(f"{plan.name} {number + 1}/{len(plan.shards)}", ledger, requests)
     missing = [request for key, request in requests.items() if key not in shard.outcomes]
@@ -80,7 +82,9 @@ class _Shard:
         running, unfinished = as_completed(loop=client.loop), []
 
         def submit(batch: list[Request]) -> None:
-            future = client.submit(tasks.with_numerics, numerics(), tasks.compute, batch, pure=False)
+            future = client.submit(
+                tasks.with_numerics, numerics(), tasks.compute, batch, pure=False
+            )
             batches[future] = batch
             running.add(future)
 
@@ -100,7 +104,9 @@ class _Shard:
                     for request in batch:
                         submit([request])
                     continue
-                died = RuntimeError("every worker that tried this point died, perhaps out of memory")
+                died = RuntimeError(
+                    "every worker that tried this point died, perhaps out of memory"
+                )
                 results = [(tasks.failure(batch[0], died), None)]
             entries = []
             for request, (outcome, samples) in zip(batch, results, strict=False):

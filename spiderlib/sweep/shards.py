@@ -68,7 +68,9 @@ def plan(name: str, sweep: Sweep, seed: int) -> Plan:
     for index, point in enumerate(points(sweep, seed, range(sweep.size))):
         if isinstance(point, Request):
             counts[point.solver] += 1
-            costs.append((point.cost.seconds + _BOOKKEEPING, point.cost.memory, point.simulates, index))
+            costs.append(
+                (point.cost.seconds + _BOOKKEEPING, point.cost.memory, point.simulates, index)
+            )
         else:
             counts[point.status] += 1
             reasons.setdefault(point.status, point.message)

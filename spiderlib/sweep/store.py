@@ -49,14 +49,26 @@ def dataset(plan: "Plan", outcomes: list["Outcome"]) -> "xarray.Dataset":
     from spiderlib.variables import STATUSES, attributes
 
     sweep = plan.sweep
-    parameters = {k: axis.values if axis.swept else axis.values[0] for k, axis in sweep.axes.items()}
+    parameters = {
+        k: axis.values if axis.swept else axis.values[0] for k, axis in sweep.axes.items()
+    }
     result = assemble(parameters, sweep.dimensions, outcomes, sweep.measure)
     if sweep.count and sweep.density:
-        sites = [[sites_at(n, density) for density in sweep.density.values] for n in sweep.count.values]
+        sites = [
+            [sites_at(n, density) for density in sweep.density.values] for n in sweep.count.values
+        ]
         dims = [name for name in ("count", "density") if name in sweep.dimensions]
-        result.coords["sites"] = dims, np.reshape(sites, [result.sizes[d] for d in dims]), attributes("sites")
+        result.coords["sites"] = (
+            dims,
+            np.reshape(sites, [result.sizes[d] for d in dims]),
+            attributes("sites"),
+        )
     result.status.attrs["meanings"] = STATUSES
-    versions = {"spiderlib": __version__, "numerics": numerics(), "python": platform.python_version()}
+    versions = {
+        "spiderlib": __version__,
+        "numerics": numerics(),
+        "python": platform.python_version(),
+    }
     return result.assign_attrs(
         format_version=FORMAT_VERSION,
         sweep=plan.name,

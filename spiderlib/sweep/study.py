@@ -37,7 +37,8 @@ _NUMBER = {"type": ["number", "string"]}
 _RATES = {"type": "array", "items": _NUMBER, "minItems": 1}
 _RANGE = {
     "type": "object",
-    "properties": dict.fromkeys(("from", "to", "step", "points"), _NUMBER) | {"log": {"type": "boolean"}},
+    "properties": dict.fromkeys(("from", "to", "step", "points"), _NUMBER)
+    | {"log": {"type": "boolean"}},
     "required": ["from", "to"],
     "additionalProperties": False,
 }
@@ -147,7 +148,9 @@ class Sweep(_Keys):
         if len(given & {"forward", "backward"}) == 1:
             raise InputError("forward, backward: they go together; give both")
         if "forward" in given and (others := given & {"bias", "alpha", "beta"}):
-            raise InputError(f"{min(others)}: forward and backward replace it; give one or the other")
+            raise InputError(
+                f"{min(others)}: forward and backward replace it; give one or the other"
+            )
         if len(given & {"sites", "density"}) != ("count" in given):
             raise InputError("count: a crowd needs count, and one of sites and density")
         wrong = {"cumulants", "profile"} if self.measure == "msd" else {"duration"}
@@ -155,7 +158,9 @@ class Sweep(_Keys):
             raise InputError(f"{stray[0]}: does not go with measure {self.measure}")
         if self.size > MOST_POINTS:
             swept = ", ".join(self.dimensions)
-            raise InputError(f"{swept}: {self.size:,} points are too many; the limit is {MOST_POINTS:,}")
+            raise InputError(
+                f"{swept}: {self.size:,} points are too many; the limit is {MOST_POINTS:,}"
+            )
         return self
 
     @property

@@ -80,7 +80,9 @@ def _tagged_msd(count: int, time: float) -> float:
         return z * ndtr(z) + np.exp(-z * z / 2) / math.sqrt(2 * math.pi)
 
     tagged = ndtr(below(turns)) - ndtr(below(turns - 1))
-    other = width / ring * (ramp(below(turns + 1)) - 2 * ramp(below(turns)) + ramp(below(turns - 1)))
+    other = (
+        width / ring * (ramp(below(turns + 1)) - 2 * ramp(below(turns)) + ramp(below(turns - 1)))
+    )
     size = 2 ** math.ceil(math.log2(4 * (reach + 10 * math.sqrt(reach + width) + 2 * most + 8)))
     phases = np.exp(-2j * math.pi * np.outer(turns, np.arange(size)) / size)
     passages = np.fft.ifft((tagged @ phases) * (other @ phases) ** (count - 1)).real

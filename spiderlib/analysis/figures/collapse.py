@@ -21,7 +21,9 @@ def figure(results: xr.Dataset, table: pd.DataFrame) -> Figure:
     usable = [
         (name, curve)
         for name, curve in curves(results)
-        if curve.sizes["time"] and curve.lone_diffusion > 0 and curve.sites > curve["count"] * curve.room
+        if curve.sizes["time"]
+        and curve.lone_diffusion > 0
+        and curve.sites > curve["count"] * curve.room
     ]
     usable = usable[:: 1 + len(usable) // (_MOST_CURVES + 1)]
     ends: dict[int, float] = {}
@@ -59,7 +61,14 @@ def _law(axis: Axes, x: pd.Series, table: pd.DataFrame, name: str, scale: pd.Ser
     axis.plot(dilute.index, dilute, **style.THEORY, label="dilute limit")
     if name == "t_lower":
         predicted = table.t_lower_predicted * scale
-        axis.plot(x, predicted, "_", color=style.COLOURS[1], markersize=12, label="predicted at this density")
+        axis.plot(
+            x,
+            predicted,
+            "_",
+            color=style.COLOURS[1],
+            markersize=12,
+            label="predicted at this density",
+        )
     ticks = np.unique(x)[:: 1 + x.nunique() // 6]
     axis.set(xscale="log", yscale="log")
     axis.set_xticks(ticks, [f"{tick:.3g}" for tick in ticks])

@@ -22,7 +22,9 @@ def figure(results: xr.Dataset) -> Figure:
     if not results.sizes["time"]:
         axes[0, 0].text(0.5, 0.5, "no point has a result", ha="center")
         return figure
-    for block, (labels, panel) in zip(axes.reshape(number, -1), slices(results, panels), strict=True):
+    for block, (labels, panel) in zip(
+        axes.reshape(number, -1), slices(results, panels), strict=True
+    ):
         for i, (name, curve) in enumerate(curves(panel)):
             if curve.sizes["time"] and (curve.msd > 0).any():
                 look = style.look(i, style.count(results, series))
@@ -30,6 +32,10 @@ def figure(results: xr.Dataset) -> Figure:
                 (_regimes if crowd else _exploration)(block, curve, look)
         block[0].set(xscale="log", yscale="log", ylabel="MSD (sites$^2$)", title=caption(labels))
         block[1].set(xscale="log", ylabel=_EXPONENT)
+        if crowd and (panel.msd > 10).any():  # leave out the first hops, to show the regimes better
+            start = panel.time.where(panel.msd > 0.3).min().item()
+            block[0].set(xlim=(start, None), ylim=(0.1, None))
+            block[1].set_xlim(start, None)
         for level in (0.5, 1) if crowd else (1,):
             block[1].axhline(level, **style.THEORY | {"linestyle": ":"})
         for axis in block:
@@ -66,7 +72,9 @@ def _regimes(axes: np.ndarray, curve: xr.Dataset, look: dict[str, Any]) -> None:
     for name, marker in (("t_lower", "x"), ("t_upper", "+")):
         if np.isfinite(time := fit[name]):
             label = f"$t_\\mathrm{{{name[2:]}}}$"
-            axes[0].plot(time, fit["amplitude"] * time**0.5, marker, color="k", markersize=6, label=label)
+            axes[0].plot(
+                time, fit["amplitude"] * time**0.5, marker, color="k", markersize=6, label=label
+            )
 
 
 def _exploration(axes: np.ndarray, curve: xr.Dataset, look: dict[str, Any]) -> None:
@@ -74,7 +82,9 @@ def _exploration(axes: np.ndarray, curve: xr.Dataset, look: dict[str, Any]) -> N
     if np.isfinite(found["peak_time"]):
         peak = (found["peak_time"], found["peak_exponent"])
         errors = {"xerr": found["peak_time_error"], "yerr": found["peak_exponent_error"]}
-        axes[1].errorbar(*peak, **errors, fmt="*", color="k", markersize=7, label="superdiffusive peak")
+        axes[1].errorbar(
+            *peak, **errors, fmt="*", color="k", markersize=7, label="superdiffusive peak"
+        )
     clear = curve.msd.where(curve.msd > 6 * curve.msd_error)
     band(axes[2], curve.time, clear / (2 * curve.time), curve.msd_error / (2 * curve.time), look)
     band(axes[3], curve.time, curve.visited, curve.visited_error, look)

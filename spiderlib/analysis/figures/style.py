@@ -15,6 +15,7 @@ from matplotlib.figure import Figure
 
 from spiderlib.analysis.points import caption, fixed
 from spiderlib.files import atomically
+from spiderlib.model.gaits import GAITS
 
 # Okabe and Ito's colours, which stay distinct in every kind of colour blindness. Each has a marker.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
@@ -45,17 +46,23 @@ def journal() -> AbstractContextManager:
 
 def grid(rows: int, columns: int, title: str = "", **options: Any) -> tuple[Figure, np.ndarray]:
     size = (max(3.5 * columns, 5.0), 2.7 * rows + 0.6)
-    figure, axes = plt.subplots(rows, columns, figsize=size, layout="constrained", squeeze=False, **options)
+    figure, axes = plt.subplots(
+        rows, columns, figsize=size, layout="constrained", squeeze=False, **options
+    )
     figure.suptitle(title, wrap=True)
     return figure, axes
 
 
 def look(index: int, total: int) -> dict[str, Any]:
-    colour = COLOURS[index] if total <= len(COLOURS) else mpl.colormaps["viridis"](0.9 * index / total)
+    colour = (
+        COLOURS[index] if total <= len(COLOURS) else mpl.colormaps["viridis"](0.9 * index / total)
+    )
     return {"color": colour, "marker": MARKERS[index % len(MARKERS)]}
 
 
-def arrange(results: xr.Dataset, dims: Sequence[str], colours: int = MOST_SERIES) -> tuple[xr.Dataset, list[str], list[str], str]:
+def arrange(
+    results: xr.Dataset, dims: Sequence[str], colours: int = MOST_SERIES
+) -> tuple[xr.Dataset, list[str], list[str], str]:
     """Splits dimensions into those shown as series and as panels, and gives the figure's title.
 
     Where there are too many values to read, evenly spaced ones are kept, and the title says so.
@@ -70,7 +77,12 @@ def arrange(results: xr.Dataset, dims: Sequence[str], colours: int = MOST_SERIES
             title += f" (showing {room[kind]} of {size} values of {dim})"
         room[kind] //= results.sizes[dim]
         (series if kind == "series" else panels).append(dim)
-    return results, sorted(series, key=list(dims).index), sorted(panels, key=list(dims).index), title
+    return (
+        results,
+        sorted(series, key=list(dims).index),
+        sorted(panels, key=list(dims).index),
+        title,
+    )
 
 
 def count(results: xr.Dataset, dims: Sequence[str]) -> int:
@@ -83,6 +95,9 @@ def legend(figure: Figure, axes: Sequence[Axes]) -> None:
     for each in axes:
         handles, labels = each.get_legend_handles_labels()
         entries |= dict(zip(labels, handles, strict=True))
+    # The series come first, then the keys to the kinds of line.
+    keys = {name: each for name, each in entries.items() if "=" not in name and name not in GAITS}
+    entries = {name: each for name, each in entries.items() if name not in keys} | keys
     if entries:
         width = figure.get_figwidth() // (0.6 + 0.058 * max(map(len, entries)))
         columns = int(max(1, min(len(entries), width)))

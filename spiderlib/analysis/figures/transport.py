@@ -26,17 +26,23 @@ def figure(results: xr.Dataset) -> Figure:
     numeric = [dim for dim in dims if results[dim].dtype.kind in "if"]
     numeric.sort(key=lambda dim: -results.sizes[dim])
     quantities = dict(_LABELS)
-    if dims and not np.any(abs(results.velocity) > 5 * results.velocity_error):
+    if dims and not _drifts(results).any():
         del quantities["velocity"]
     for order in range(3, min(results.sizes.get("order", 0), 4) + 1):
         at = results.sel(order=order, drop=True)
         results = results.assign({f"k{order}": at.cumulant, f"k{order}_error": at.cumulant_error})
         quantities[f"k{order}"] = f"cumulant $\\kappa_{order}$"
 
-    phases = {"alpha", "beta"} <= set(dims) and min(results.sizes["alpha"], results.sizes["beta"]) > 3
+    phases = {"alpha", "beta"} <= set(dims) and min(
+        results.sizes["alpha"], results.sizes["beta"]
+    ) > 3
     if phases or (len(numeric) > 1 and results.sizes[numeric[1]] > style.MOST_SERIES):
         return _maps(results, quantities, *(("alpha", "beta") if phases else numeric[:2]))
     return _lines(results, quantities, (numeric or dims or [None])[0])
+
+
+def _drifts(results: xr.Dataset) -> xr.DataArray:
+    return abs(results.velocity) > 5 * results.velocity_error
 
 
 def _lines(results: xr.Dataset, quantities: dict[str, str], x: str | None) -> Figure:
@@ -47,7 +53,11 @@ def _lines(results: xr.Dataset, quantities: dict[str, str], x: str | None) -> Fi
     profile = bool(results.sizes.get("gap"))
     columns = len(quantities) + profile
     wrap = columns > 3 and not panels
-    shape = (-(-columns // 3), -(-columns // -(-columns // 3))) if wrap else (style.count(results, panels), columns)
+    shape = (
+        (-(-columns // 3), -(-columns // -(-columns // 3)))
+        if wrap
+        else (style.count(results, panels), columns)
+    )
     figure, axes = style.grid(*shape, title)
     rows = axes.reshape(1, -1) if wrap else axes
     for unused in rows[0, columns:]:
@@ -59,6 +69,8 @@ def _lines(results: xr.Dataset, quantities: dict[str, str], x: str | None) -> Fi
             if name:
                 row[0].plot([], [], label=caption(name), **look)
             for axis, quantity in zip(row, quantities, strict=False):
+                if quantity == "velocity" and x and not _drifts(lines).any():
+                    continue
                 for _, line in slices(lines, methods):
                     _draw(axis, line, x, quantity, look)
                 _theory(axis, lines, x, quantity, look["color"])
@@ -67,11 +79,21 @@ def _lines(results: xr.Dataset, quantities: dict[str, str], x: str | None) -> Fi
         for axis, (quantity, label) in zip(row, quantities.items(), strict=False):
             axis.set(ylabel=label, title=caption(labels))
             _scale_x(axis, results, x)
-            if quantity == "diffusion" and style.is_wide(panel.diffusion):
+            shown = panel[quantity]
+            if quantity == "velocity":
+                shown = shown.where(_drifts(panel).any([x, *methods] if x else []))
+            if quantity in _LABELS and style.is_wide(shown):
                 axis.set_yscale("log")
     if (results.solver == "montecarlo").any():
         key = {"color": "0.25", "marker": "o", "linestyle": "", "markerfacecolor": "none"}
-        axes[-1, 0].errorbar([np.nan], [np.nan], [0], label="Monte Carlo, \N{PLUS-MINUS SIGN}1 s.e.", markersize=6, **key)
+        axes[-1, 0].errorbar(
+            [np.nan],
+            [np.nan],
+            [0],
+            label="Monte Carlo, \N{PLUS-MINUS SIGN}1 s.e.",
+            markersize=6,
+            **key,
+        )
     style.legend(figure, figure.axes)
     return figure
 
@@ -83,7 +105,14 @@ def _draw(axis: Axes, line: xr.Dataset, x: str | None, quantity: str, look: dict
     random = np.atleast_1d(line.solver.values) == "montecarlo"
     exact = np.isfinite(value) & ~random
     marker = look | {"marker": ""} if exact.sum() > _MOST_MARKERS else look
-    axis.plot(place[exact], value[exact], linestyle="-" if numeric else "", markersize=3, linewidth=0.8, **marker)
+    axis.plot(
+        place[exact],
+        value[exact],
+        linestyle="-" if numeric else "",
+        markersize=3,
+        linewidth=0.8,
+        **marker,
+    )
     hollow = {"linestyle": "", "markerfacecolor": "none", "markersize": 6, "markeredgewidth": 0.8}
     axis.errorbar(place[random], value[random], error[random], elinewidth=0.8, **hollow, **look)
     if x is None:
@@ -98,7 +127,11 @@ def _theory(axis: Axes, lines: xr.Dataset, x: str | None, quantity: str, colour:
         return
     given = {name: lines[name].item() for name in names if name != x}
     places = lines[x].values
-    places = np.linspace(places[0], places[-1], 100) if places.dtype.kind == "f" else np.unique(np.geomspace(max(places[0], 1), places[-1], 100).round())
+    places = (
+        np.linspace(places[0], places[-1], 100)
+        if places.dtype.kind == "f"
+        else np.unique(np.geomspace(max(places[0], 1), places[-1], 100).round())
+    )
     closed, mean_field = np.full((2, len(places)), np.nan)
     for i, place in enumerate(places):
         with suppress(InputError):
@@ -119,17 +152,25 @@ def _theory(axis: Axes, lines: xr.Dataset, x: str | None, quantity: str, colour:
 
 def _profile(axis: Axes, lines: xr.Dataset, look: dict[str, Any]) -> None:
     """Of the last point of the series that has one."""
-    known = [(name, point) for name, point in slices(lines, swept(lines)) if point.gap_profile.count()]
+    known = [
+        (name, point) for name, point in slices(lines, swept(lines)) if point.gap_profile.count()
+    ]
     for name, point in known[-1:]:
         point = point.dropna("gap", subset=["gap_profile"])
         place = point.gap / (point.sizes["gap"] + 1)
-        axis.errorbar(place, point.gap_profile, point.gap_profile_error, markersize=2, linewidth=0.7, **look)
-        axis.set(xlabel="place along the body", ylabel="empty sites in the gap", title=caption(name))
+        axis.errorbar(
+            place, point.gap_profile, point.gap_profile_error, markersize=2, linewidth=0.7, **look
+        )
+        axis.set(
+            xlabel="place along the body", ylabel="empty sites in the gap", title=caption(name)
+        )
 
 
 def _scale_x(axis: Axes, results: xr.Dataset, x: str | None) -> None:
     if x is None:
-        axis.set(xticks=[], xlabel=f"{results.solver.item()}: {results.status.item()}", xlim=(-1, 2))
+        axis.set(
+            xticks=[], xlabel=f"{results.solver.item()}: {results.status.item()}", xlim=(-1, 2)
+        )
         return
     values = results[x].values
     axis.set_xlabel(results[x].long_name)

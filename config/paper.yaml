@@ -1,0 +1,106 @@
+# Checks every quantitative statement of the paper (see tables/paper.csv), and goes past it.
+# These are ordinary sweeps: copy any of them into a study of your own.
+seed: 1
+output: results/paper
+paper: true
+
+sweeps:
+  # Exact as far as 1% of the budget reaches, then Monte Carlo. The limits of L D and of V, with
+  # their check at hundreds of legs, are in tables/<sweep>_limits.csv.
+  symmetric:
+    gait: centipede
+    legs: [{from: 2, to: 16}, 200, 500]
+    span: [3, 4, 5]
+    precision: 0.002
+    budget: 6000
+  biased:
+    gait: centipede
+    legs: [{from: 2, to: 16}, 200, 300]
+    span: [3, 4, 5]
+    bias: 1
+    precision: 0.02
+    budget: 6000
+
+  long_tasep:
+    gait: centipede
+    legs: [3, 10, 30, 100, 200]
+    span: 2
+    bias: [0, 1]
+    method: montecarlo
+
+  # A lame leading leg, to set the mean field against.
+  lame_ends:
+    gait: centipede
+    legs: 100
+    span: [2, 3, 4]
+    bias: 1
+    beta: {from: 0.1, to: 1, step: 0.1}
+    precision: 0.03
+
+  # The phase diagram with 14 legs, and a cut across the line alpha = beta with more.
+  lame_phases:
+    gait: centipede
+    legs: 14
+    span: 2
+    bias: 1
+    alpha: {from: 0.05, to: 1, step: 0.05}
+    beta: {from: 0.05, to: 1, step: 0.05}
+  lame_cut:
+    gait: centipede
+    legs: [20, 80]
+    span: 2
+    bias: 1
+    alpha: 0.25
+    beta: [0.1, 0.15, 0.2, 0.23, 0.25, 0.27, 0.3, 0.35, 0.4]
+    precision: 0.02
+    method: montecarlo
+
+  quick:
+    gait: quick
+    legs: {from: 2, to: 9}
+    span: [8, 12]
+    bias: [0, 0.5, 1]
+
+  partial_bias:
+    gait: centipede
+    legs: [2, 4, 8]
+    span: 3
+    bias: {from: 0, to: 1, step: 0.1}
+    cumulants: 4
+
+  profiles:
+    gait: centipede
+    legs: [5, 10, 40]
+    span: 3
+    bias: 1
+    alpha: [0.3, 1]
+    beta: [0.3, 1]
+    profile: true
+    precision: 0.02
+
+  single_file:
+    measure: msd
+    gait: centipede
+    legs: 2
+    span: 2
+    count: [8, 12, 16]
+    density: [0.02, 0.04, 0.08]
+
+  # Two gaits whose D differ by a factor of 1.7. See figures/gaits_collapse.png.
+  gaits:
+    measure: msd
+    gait: [centipede, global]
+    legs: 3
+    span: 3
+    count: 8
+    density: 0.02
+
+  crowd_memory:
+    measure: msd
+    gait: centipede
+    legs: 2
+    span: 2
+    count: 8
+    density: 0.1
+    substrate_rate: [0.01, 0.1, 1]
+    precision: 0.02

@@ -1,0 +1,40 @@
+"""A look inside the exact solver, for statements about states rather than about V and D."""
+
+import numpy as np
+
+from spiderlib.exact import floats, moves
+from spiderlib.exact.chain import Chain
+from spiderlib.exact.solver import chain_of
+from spiderlib.model import Spider
+
+Shape = tuple[int, ...]
+
+
+def chain(spider: Spider) -> Chain:
+    found = chain_of(spider)
+    assert found is not None
+    return found
+
+
+def shapes(spider: Spider) -> int:
+    """How many shapes its moves reach."""
+    return int(chain(spider).shapes.sum())
+
+
+def weights(spider: Spider) -> dict[Shape, float]:
+    """The stationary probability of one shape of each state, by its gaps."""
+    states = chain(spider)
+    each = floats.solve(states, 2).stationary / states.shapes
+    return dict(zip(map(tuple, states.gaps.tolist()), each, strict=True))
+
+
+def moves_from(spider: Spider, gaps: Shape) -> list[tuple[Shape, float, float]]:
+    """The shape after each move, its rate, and the displacement of the mean position."""
+    rules, _ = moves.rules_of(spider)
+    room = 2 * spider.legs * len(rules.steps)
+    after, kinds = np.zeros((room, len(gaps)), int), np.zeros(room, int)
+    found = (moves.jumps if rules.jumps else moves.hops)(np.array(gaps), rules, after, kinds)
+    return [
+        (tuple(shape), rules.rates[kind], rules.steps[kind] / spider.legs)
+        for shape, kind in zip(after[:found].tolist(), kinds[:found], strict=True)
+    ]

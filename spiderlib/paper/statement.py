@@ -1,0 +1,118 @@
+"""A statement of the paper, the cases that test it, and its verdict."""
+
+import math
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from fractions import Fraction
+from itertools import product
+from typing import Any, NamedTuple
+
+import xarray as xr
+
+from spiderlib.model import Model
+from spiderlib.paper import AGREES, CORRECTED, DISAGREES
+from spiderlib.solve import solve
+
+Load = Callable[[str], xr.Dataset]
+"""The results of one of the study's sweeps."""
+
+STANDARD_ERRORS = 4
+
+
+class Case(NamedTuple):
+    name: str
+    paper: Any
+    computed: Any
+    error: float = 0.0
+    allowance: float = 0.0
+    """What the statement itself leaves open: its last digit, or the next order of a limit."""
+    corrected: Any = None
+    """What should stand in the paper, where that is known to be off."""
+
+    def distance(self, value: Any) -> float:
+        """How far the computed value is from this one, as a share of what is allowed."""
+        allowed, off = STANDARD_ERRORS * self.error + self.allowance, abs(self.computed - value)
+        if off != off or allowed != allowed:
+            return math.inf
+        return float(off / allowed) if allowed else math.inf if off else 0.0
+
+
+@dataclass
+class Statement:
+    source: str
+    """A label of the paper's, or its section."""
+    says: str
+    method: str
+    cases: list[Case]
+
+    @property
+    def verdict(self) -> str:
+        if not self.cases:
+            return DISAGREES
+        wrong = [case for case in self.cases if case.distance(case.paper) > 1]
+        if any(case.corrected is None or case.distance(case.corrected) > 1 for case in wrong):
+            return DISAGREES
+        return CORRECTED if wrong else AGREES
+
+    def row(self) -> dict[str, Any]:
+        """It shows the case that is farthest off, or of equals the last."""
+        none = Case("none", math.nan, math.nan)
+        worst = max(reversed(self.cases), key=lambda case: case.distance(case.paper), default=none)
+        return {
+            "source": self.source,
+            "statement": self.says,
+            "method": self.method,
+            "cases": len(self.cases),
+            "shown": worst.name,
+            "paper": _text(worst.paper),
+            "computed": _text(worst.computed),
+            "difference": float(worst.computed - worst.paper),
+            "error": float(worst.error),
+            "allowance": float(worst.allowance),
+            "verdict": self.verdict,
+        }
+
+
+def _text(value: Any) -> str:
+    short = isinstance(value, Fraction) and max(abs(value.numerator), value.denominator) < 10**45
+    return str(value) if short else f"{float(value):.12g}"
+
+
+def over(
+    grid: Mapping[str, Iterable], paper: Callable, computed: Callable, within: float = 0.0
+) -> list[Case]:
+    """A case for each combination in the grid. `within` is a relative allowance."""
+    cases = []
+    for values in product(*grid.values()):
+        name = ", ".join(f"{key} = {value}" for key, value in zip(grid, values, strict=True))
+        said, found = paper(*values), computed(*values)
+        found, error = found if isinstance(found, tuple) else (found, 0.0)
+        cases.append(Case(name, said, found, error, within * abs(float(said))))
+    return cases
+
+
+def rational(
+    source: str,
+    says: str,
+    grid: Mapping[str, Iterable],
+    model: Callable[..., Model],
+    **paper: Callable,
+) -> list[Statement]:
+    """Formulas for `velocity` or `diffusion` that the rational solver must match exactly."""
+
+    def cases(name: str, formula: Callable) -> list[Case]:
+        return over(grid, formula, lambda *values: getattr(solve(model(*values), "rational"), name))
+
+    symbols = {"velocity": "V", "diffusion": "D"}
+    return [
+        Statement(source, says.format(symbols[name]), "rational", cases(name, formula))
+        for name, formula in paper.items()
+    ]
+
+
+def measured(point: xr.Dataset, name: str) -> tuple[float, float]:
+    return float(point[name]), float(point[f"{name}_error"])
+
+
+RATES = [Fraction(1, 7), Fraction(1), Fraction(5, 2)]
+LAME = {"alpha": RATES, "beta": [Fraction(1, 3), Fraction(2)]}
