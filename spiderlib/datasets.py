@@ -54,7 +54,8 @@ def assemble(
                 axes[dim].searchsorted(labels[dim][point]) if dim in labels else np.arange(size)
                 for dim, size in zip(dims, np.shape(value) if dims else (), strict=True)
             ]
-            data[(point, *np.ix_(*places))] = value
+            where: tuple = (point, *np.ix_(*places))
+            data[where] = value
         variables[name] = ((*swept, *dims), data.reshape(shape + own), attributes(name))
 
     used = {dim for dims, _, _ in variables.values() for dim in dims}

@@ -4,7 +4,7 @@ The Python functions and the sweeps both go through here. The solvers are import
 formula answers before numba could have loaded.
 """
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -124,7 +124,8 @@ class Request:
 
     def compute(self) -> Outcome:
         """The outcome of a request that does not simulate."""
-        order, values = max(2, self.cumulants), {}
+        order = max(2, self.cumulants)
+        values: dict[str, Any] = {}
         errors = [0.0] * order
         if self.solver == "formula":
             velocity, diffusion = formulas.find(self.model)()  # type: ignore[misc]
@@ -183,7 +184,7 @@ class Request:
             return {}
         from spiderlib.montecarlo.start import mean_extent
 
-        spider = replace(self.model.spider, substrate_rate=1)
+        spider = self.model.spider._forgetful
         lone = Request(spider, seed=self.seed, budget=60).run().values
         return {
             "lone_diffusion": lone["diffusion"],

@@ -49,7 +49,9 @@ def crossovers(results: xr.Dataset) -> pd.DataFrame:
 def exponents(table: pd.DataFrame, results: xr.Dataset) -> pd.DataFrame:
     """The exponent of t_lower in the density, and that of t_upper / t_lower in the count."""
     table, dims, rows = table.assign(x=table["count"] / table.sites), swept(results), []
-    laws = [("t_lower", "density", dim, "x", -2) for dim in ("density", "sites") if dim in dims]
+    laws: list[tuple] = [
+        ("t_lower", "density", dim, "x", -2) for dim in ("density", "sites") if dim in dims
+    ]
     laws += [("ratio", "count", "count", "count", 2)] * ("count" in dims)
     for quantity, against, dim, x, dilute in laws:
         others = [each for each in dims if each != dim]
@@ -92,7 +94,7 @@ def fit(curve: xr.Dataset) -> dict[str, Any]:
     parts, notes = _choose_fits(curve, dilute, expected)
 
     def statistic(resamples: np.ndarray) -> np.ndarray:
-        found = dict.fromkeys(Regimes._fields, np.full(len(resamples), math.nan))
+        found: dict = dict.fromkeys(Regimes._fields, np.full(len(resamples), math.nan))
         for part in parts:
             found |= part(resamples)
         return np.stack(_all(Regimes(**found)), axis=1)
@@ -114,7 +116,8 @@ def _lattice_error(curve: xr.Dataset) -> np.ndarray:
         return np.zeros(len(QUANTITIES))
     longest = 2 * int(curve.span) - legs + 2 if GAITS[curve.gait.item()].jumps else 1
     coarseness = max(0.5, longest / legs) / spacing
-    return abs(np.log(_all(Regimes(*np.exp(coarseness * np.array(_LATTICE))))))
+    shifted = Regimes(*np.exp(coarseness * np.array(_LATTICE)))
+    return abs(np.log(np.divide(_all(shifted), _all(Regimes(1, 1, 1)))))
 
 
 def _obstacles(curve: xr.Dataset) -> list[str]:

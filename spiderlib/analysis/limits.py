@@ -51,17 +51,17 @@ def limits(results: xr.Dataset) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=[*others, *_COLUMNS, *_CHECK])
 
 
-def _amplitude(legs: np.ndarray, diffusion: np.ndarray, at: float) -> tuple[float, float]:
-    slopes = np.diff(1 / diffusion) / np.diff(legs)
+def _amplitude(legs: np.ndarray, values: np.ndarray, at: float) -> tuple[float, float]:
+    slopes = np.diff(1 / values) / np.diff(legs)
     doubt = legs[-1] * (abs(slopes[-1] - slopes[-2]) + 1e-10 * slopes[-1])
-    per_leg = slopes[-1] + (1 / diffusion[-1] - slopes[-1] * legs[-1]) / at
+    per_leg = slopes[-1] + (1 / values[-1] - slopes[-1] * legs[-1]) / at
     return 1 / per_leg, doubt / per_leg**2
 
 
-def _velocity(legs: np.ndarray, velocity: np.ndarray, at: float) -> tuple[float, float]:
+def _velocity(legs: np.ndarray, values: np.ndarray, at: float) -> tuple[float, float]:
     def series(powers: np.ndarray) -> float:
         terms = (legs[-len(powers) :, None] / legs[-1]) ** -powers
-        return np.linalg.solve(terms, velocity[-len(powers) :]) @ (at / legs[-1]) ** -powers
+        return np.linalg.solve(terms, values[-len(powers) :]) @ (at / legs[-1]) ** -powers
 
     order = min(len(legs) - 1, len(_HALF_POWERS))
     value = series(_HALF_POWERS[:order])

@@ -1,4 +1,4 @@
-"""The local exponent of an MSD, the peak of its superdiffusive stage, and D where it has settled."""
+"""The local exponent of an MSD, its superdiffusive peak, and D where it has settled."""
 
 import math
 from typing import Any

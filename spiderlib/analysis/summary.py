@@ -98,4 +98,6 @@ def with_error(value: float, error: float) -> str | None:
     if not error > 1e-10 * abs(value):
         return f"{value:.10g}"
     digits = 1 - math.floor(math.log10(error))
-    return f"{round(value, digits):.{max(digits, 0)}f} \N{PLUS-MINUS SIGN} {round(error, digits):.{max(digits, 0)}f}"
+    return " \N{PLUS-MINUS SIGN} ".join(
+        f"{round(x, digits):.{max(digits, 0)}f}" for x in (value, error)
+    )

@@ -9,7 +9,7 @@ from spiderlib.variables import VARIABLES
 
 
 def values(results: xr.Dataset) -> pd.DataFrame:
-    """A row for each point, or for each time of each point that has a curve, with every parameter."""
+    """A row for each point, or for each time of its curve, with every parameter."""
     if "time" not in results.dims:
         table = _flat(results, ())
         for name in [name for name in results.data_vars if str(name).startswith("cumulant")]:

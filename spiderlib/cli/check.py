@@ -1,6 +1,10 @@
 """`spiderlib check`."""
 
 from pathlib import Path
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from spiderlib.sweep.shards import Plan
 
 _JOB_SECONDS = 3.0
 """To start a job and import its libraries."""
@@ -22,9 +26,7 @@ def check(study: Path) -> None:
     table = Table("sweep", "points", "methods", "jobs", "one core", "memory", box=None)
     notes, total = [], 0.0
     for name, plan in plans.items():
-        seconds = sum(shard.seconds for shard in plan.shards) + _JOB_SECONDS * (
-            len(plan.shards) + 2
-        )
+        seconds = total_seconds(plan)
         memory = max(shard.memory for shard in plan.shards)
         methods = ", ".join(f"{count:,} {method}" for method, count in plan.counts.items())
         size = f"{memory / 1e9 + 0.5:.1f} GB"
@@ -53,6 +55,11 @@ def check(study: Path) -> None:
     print(f"About {_time(total + _JOB_SECONDS)} on one core, if nothing is stored yet.")
     for note in notes:
         print(f"note: {note}")
+
+
+def total_seconds(plan: "Plan") -> float:
+    """On one core, with the jobs that gather and analyse."""
+    return sum(shard.seconds for shard in plan.shards) + _JOB_SECONDS * (len(plan.shards) + 3)
 
 
 def _time(seconds: float) -> str:

@@ -42,7 +42,8 @@ def gather(plan: Path) -> None:
     from spiderlib.sweep import shards, store
     from spiderlib.sweep.layout import Layout
 
-    planned, layout, outcomes = shards.read(plan), Layout.of_plan(plan), {}
+    planned, layout = shards.read(plan), Layout.of_plan(plan)
+    outcomes: dict = {}
     for number in range(len(planned.shards)):
         outcomes |= pickle.loads(layout.shard(planned.name, planned.digest, number).read_bytes())
     results = store.dataset(planned, [outcomes[i] for i in range(planned.sweep.size)])

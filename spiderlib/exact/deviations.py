@@ -1,4 +1,4 @@
-"""Large deviations: mu(lambda), the leading eigenvalue of the tilted generator, and its transform."""
+"""mu(lambda), the leading eigenvalue of the tilted generator, and its Legendre transform."""
 
 import math
 

@@ -3,7 +3,7 @@
 Let M_k multiply the rate of each move by the k-th power of its step, so that M_0 is the generator
 Q off its diagonal. Expanding M(lambda) r = mu r in powers of lambda, with r_0 = 1, gives
 
-    Q r_n + s_n = kappa_n,    s_n = sum_{k=1}^{n} C(n, k) M_k r_{n-k} - sum_{k=1}^{n-1} C(n, k) kappa_k r_{n-k},
+    Q r_n + s_n = kappa_n,    s_n = M_n r_0 + sum_{0<k<n} C(n, k) (M_k - kappa_k) r_{n-k},
 
 and kappa_n is the stationary mean of s_n. Adding h(after) - h(before) to every step changes no
 cumulant. With h the solution for n = 1, r_1 vanishes and 2D is a mean of squares, so no digits

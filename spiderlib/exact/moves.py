@@ -16,7 +16,7 @@ from spiderlib.model import Model, parts
 
 class Rules(NamedTuple):
     legs: int
-    count: int
+    spiders: int
     sites: int
     widest_gap: int
     slack: int
@@ -47,7 +47,7 @@ def rules_of(model: Model) -> tuple[Rules, list]:
 def hops(gaps: np.ndarray, rules: Rules, after: np.ndarray, kinds: np.ndarray) -> int:
     """Steps to a neighbouring site. Each takes an empty site from one gap to the next."""
     found, last = 0, rules.legs - 1
-    for first in range(0, rules.count * rules.legs, rules.legs):
+    for first in range(0, rules.spiders * rules.legs, rules.legs):
         inside = 0
         for leg in range(last):
             inside += gaps[first + leg]
@@ -74,7 +74,7 @@ def hops(gaps: np.ndarray, rules: Rules, after: np.ndarray, kinds: np.ndarray) -
 @inline
 def jumps(gaps: np.ndarray, rules: Rules, after: np.ndarray, kinds: np.ndarray) -> int:
     """Jumps to any free site that is within reach of the other legs and short of other spiders."""
-    found, legs, total = 0, rules.legs, rules.count * rules.legs
+    found, legs, total = 0, rules.legs, rules.spiders * rules.legs
     reach = rules.slack + legs - 1
     if rules.sites:
         reach = min(reach, rules.sites - 1)
@@ -86,7 +86,7 @@ def jumps(gaps: np.ndarray, rules: Rules, after: np.ndarray, kinds: np.ndarray) 
         last = first + legs - 1
         lowest = x[last - (leg == last)] - reach
         highest = x[first + (leg == first)] + reach
-        if rules.count > 1:
+        if rules.spiders > 1:
             lowest = max(lowest, 1 + (x[first - 1] if first else x[total - 1] - rules.sites))
             highest = min(highest, x[last + 1] - 1)
         for site in range(lowest, highest + 1):

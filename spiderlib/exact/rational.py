@@ -9,6 +9,7 @@ from collections import defaultdict
 from fractions import Fraction
 from itertools import pairwise
 from math import comb
+from typing import Any
 
 from flint import fmpq, fmpq_mat
 
@@ -57,7 +58,7 @@ class _System:
         rows = {state: {i: fmpq(1)} if i else {} for i, state in enumerate(self._cut)}
 
         def combine(state: int) -> dict[int, fmpq]:
-            row = defaultdict(fmpq, {_KAPPA: -1 / self._leaving[state]})
+            row: dict = defaultdict(fmpq, {_KAPPA: -1 / self._leaving[state]})
             for target, rate, _ in self.moves[state]:
                 chance = rate / self._leaving[state]
                 for column, value in rows[target].items():
@@ -66,7 +67,7 @@ class _System:
 
         for state in self._rest:
             rows[state] = combine(state)
-        self._matrix = fmpq_mat(len(self._cut), len(self._cut))
+        self._matrix: Any = fmpq_mat(len(self._cut), len(self._cut))
         for i, state in enumerate(self._cut):
             for column, value in combine(state).items():
                 self._matrix[i, column] = -value
@@ -85,7 +86,7 @@ class _System:
         known = fmpq_mat([[implied(state)] for state in self._cut])
         # Left in, the source's long denominators would multiply the rows of the matrix.
         numerators, denominator = known.numer_denom()
-        unknowns = self._matrix.solve(fmpq_mat(numerators), algorithm="dixon") / denominator
+        unknowns = self._matrix.solve(fmpq_mat(numerators), "dixon") / denominator
         kappa, *on_cut = unknowns.entries()
         for state, value in zip(self._cut[1:], on_cut, strict=True):
             x[state] = value

@@ -22,7 +22,7 @@ def in_fractions(model: Model, order: int) -> list[Fraction]:
 
 
 def in_floats(model: Model, order: int, profile: bool = False) -> tuple[np.ndarray, ...]:
-    """The cumulants and their errors. With `profile`, then the mean gaps along the body and theirs."""
+    """The cumulants and their errors. With `profile`, also the mean gaps and theirs."""
     spider, _, _ = parts(model)
     chain = chain_of(model)
     if chain is None:  # which shape it ends in can depend on where it starts

@@ -1,7 +1,7 @@
 """A spider, and a crowd of them on a ring."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from fractions import Fraction
 from functools import cached_property
 from itertools import groupby
@@ -183,6 +183,11 @@ class Spider:
         """The same text for all descriptions of the same dynamics."""
         rates = " ".join(f"{legs}:{right}:{left}" for legs, right, left in self._stretches)
         return f"{self.gait} {self.span} {rates} {self.substrate_rate}"
+
+    @property
+    def _forgetful(self) -> "Spider":
+        """The same without memory."""
+        return replace(self, substrate_rate=Fraction(1))
 
     def __repr__(self) -> str:
         def plain(value: object) -> object:

@@ -7,6 +7,7 @@ close to linear.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -50,7 +51,8 @@ def _first_duration(spider: Spider) -> float:
 def _read(total: Sums, times: np.ndarray) -> tuple[Reading, bool]:
     mean, variance = spreading.moments(total)
     exponent = jackknife(lambda v: np.log(v[:, 3] / v[:, 1]) / math.log(_RATIO**2), variance.groups)
-    settled, values = bool(abs(exponent.value - 1) <= _LINEAR + 2 * exponent.error), {}
+    settled = bool(abs(exponent.value - 1) <= _LINEAR + 2 * exponent.error)
+    values: dict[str, Any] = {}
     for name, groups in (("velocity", mean.groups), ("diffusion", variance.groups / 2)):
         late, early = final_slope(times[1:], groups[:, 1:]), final_slope(times[:3], groups[:, :3])
         slope, change = jackknife(lambda x: x, late), jackknife(lambda x: x, late - early)

@@ -6,9 +6,9 @@ import numpy as np
 
 
 class Markers(NamedTuple):
-    """What is observed: marker m is the sum of weights[leg] x[leg] over the legs with index m."""
+    """What is observed: marker m is the sum of weights[leg] x[leg] over the legs that it owns."""
 
-    index: np.ndarray
+    owner: np.ndarray
     weights: np.ndarray
 
 
@@ -26,4 +26,4 @@ class Engine(Protocol):
     def run(
         self, walkers: Any, durations: np.ndarray, markers: Markers, generator: np.random.Generator
     ) -> tuple[np.ndarray, int]:
-        """Advance the walkers in place. Gives samples[duration, marker, replica] and the updates."""
+        """Advance the walkers. Gives samples[duration, marker, replica] and the updates made."""

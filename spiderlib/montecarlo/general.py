@@ -4,14 +4,14 @@
 crowd is its ring. That of a lone spider grows as the spider nears an end.
 
 Moves are attempted at their rates on the faster kind of site, and a leg on the slower kind goes
-ahead with a chance. After a run of rejections, the kernel adds up the chances of all moves and skips
-the geometric number of attempts until the next success. Attempts have no memory, so this changes
-nothing but the cost, which stays bounded per hop however small the substrate rate is.
+ahead with a chance. After a run of rejections, the kernel adds up the chances of all moves and
+skips the geometric number of attempts until the next success. Attempts have no memory, so this
+changes nothing but the cost, which stays bounded per hop however small the substrate rate is.
 """
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -24,6 +24,7 @@ from spiderlib.montecarlo.tethers import leg_rates, tethers
 
 OCCUPIED, VISITED, LEFT = 1, 2, 4
 PRODUCT = VISITED | LEFT
+Integer = Any  # of any width; unsigned indices spare numba its test for negative ones
 
 MILESTONES = np.unique(np.concatenate([np.arange(1, 33), np.round(10 ** (np.arange(16, 91) / 10))]))
 """The numbers of visited sites whose times are recorded."""
@@ -68,7 +69,7 @@ class Walkers:
         return np.diff(np.sort([walk.x for walk in self.walks])).T
 
     def arrival_times(self) -> np.ndarray:
-        """times[replica, milestone], NaN where not passed. Attempts stand in for time, on average."""
+        """times[replica, milestone], or NaN. The count of attempts is an unbiased clock."""
         return np.array([walk.arrivals for walk in self.walks]) / self.attempt_rate
 
 
@@ -132,7 +133,7 @@ class General:
         attempts = generator.poisson(
             self._attempt_rate * durations, (self.replicas, len(durations))
         )
-        columns = markers.index.max() + 1 + self._rules.grows
+        columns = markers.owner.max() + 1 + self._rules.grows
         samples, seed = np.zeros((self.replicas, len(durations), columns)), kernel_state(generator)
         updates = 0
         for i, walk in enumerate(walkers.walks):
@@ -161,7 +162,7 @@ def _run(
             if rules.grows:
                 track = _with_room(track, walk, rules.farthest)
         for leg in range(len(walk.x)):
-            samples[sample, markers.index[leg]] += markers.weights[leg] * walk.x[leg]
+            samples[sample, markers.owner[leg]] += markers.weights[leg] * walk.x[leg]
         if rules.grows:
             samples[sample, -1] = walk.counts[1]
     return track, updates
@@ -209,7 +210,7 @@ def _attempt(
 
 
 @tight
-def _allowed(rules: Rules, walk: Walk, track: np.ndarray, row: np.uint64, step: int) -> bool:
+def _allowed(rules: Rules, walk: Walk, track: np.ndarray, row: Integer, step: Integer) -> bool:
     leg, x = np.uint32(rules.table[row, 0]), walk.x
     if not len(rules.tethers):
         return _may_jump(rules, walk, track, np.int64(leg), x[leg] + step)
@@ -221,7 +222,7 @@ def _allowed(rules: Rules, walk: Walk, track: np.ndarray, row: np.uint64, step: 
 
 
 @tight
-def _may_jump(rules: Rules, walk: Walk, track: np.ndarray, leg: int, target: int) -> bool:
+def _may_jump(rules: Rules, walk: Walk, track: np.ndarray, leg: Integer, target: int) -> bool:
     spider, last = leg // rules.legs, len(walk.ends) - 1
     low, high = _ends_without(rules, walk, leg)
     if not high - rules.longest <= target <= low + rules.longest:
@@ -235,7 +236,7 @@ def _may_jump(rules: Rules, walk: Walk, track: np.ndarray, leg: int, target: int
 
 
 @tight
-def _ends_without(rules: Rules, walk: Walk, leg: int) -> tuple[int, int]:
+def _ends_without(rules: Rules, walk: Walk, leg: Integer) -> tuple[int, int]:
     """The ends of a spider's other legs. Two legs in L need a search, so on average it is O(1)."""
     spider = leg // rules.legs
     low, high = walk.ends[spider, 0], walk.ends[spider, 1]
@@ -258,7 +259,7 @@ def _land(
     walk: Walk,
     track: np.ndarray,
     fresh: np.ndarray,
-    leg: int,
+    leg: Integer,
     source: int,
     clock: int,
 ) -> bool:
@@ -285,7 +286,7 @@ def _land(
 @tight
 def _next_success(
     rules: Rules, walk: Walk, track: np.ndarray, fresh: np.ndarray, state: State
-) -> tuple[float, np.uint64, int, State]:
+) -> tuple[float, Integer, Integer, State]:
     """The number of attempts up to the next that succeeds, and that one's row and step."""
     total, chosen, chosen_step = 0.0, np.uint64(0), 0
     for row in range(np.uint64(len(rules.table))):
@@ -296,7 +297,7 @@ def _next_success(
                 total += chance * rules.shares[row]
                 luck, state = uniform(state)
                 if luck * total < chance * rules.shares[row]:
-                    chosen, chosen_step = row, step
+                    chosen, chosen_step = np.uint64(row), step
     luck, state = uniform(state)
     wait = 1 + np.floor(math.log1p(-luck) / math.log1p(-min(total, 1.0))) if total else math.inf
     return wait, chosen, chosen_step, state

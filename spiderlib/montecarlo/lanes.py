@@ -78,7 +78,7 @@ class Lanes:
         generator: np.random.Generator,
     ) -> tuple[np.ndarray, int]:
         updates = generator.poisson(self.rate * durations)
-        samples = np.zeros((len(durations), markers.index.max() + 1, LANES))
+        samples = np.zeros((len(durations), markers.owner.max() + 1, LANES))
         x = _aligned(walkers.x)
         rules = (self._table, self._menu, self._tethers, self._left)
         _run(x, walkers.origin, *rules, updates, kernel_state(generator), markers, samples)
@@ -135,7 +135,7 @@ def _observe(x: np.ndarray, origin: np.ndarray, markers: Markers, sample: np.nda
     position = origin.astype(np.float64)
     for leg in range(len(x)):
         marker, weight, behind = (
-            np.uint64(markers.index[leg]),
+            np.uint64(markers.owner[leg]),
             markers.weights[leg],
             max(leg - 1, 0),
         )

@@ -40,7 +40,7 @@ def transport_seconds(model: Model, precision: float) -> float:
 def _at_late_times(model: Model) -> Model:
     """A ring runs out of fresh sites, so in the long run a crowd has no memory."""
     if isinstance(model, Crowd):
-        return replace(model, spider=replace(model.spider, substrate_rate=1))
+        return replace(model, spider=model.spider._forgetful)
     return model
 
 

@@ -64,7 +64,7 @@ def _decay_lag(sums: Sums) -> float:
     variances, modes = np.linalg.eigh(covariances[0])
     whiten = modes / np.sqrt(np.maximum(variances, 0) + 1e-9 * (1 + mean @ mean))
     for lag, covariance in zip(_LAGS[1:], covariances[1:], strict=True):
-        correlation = np.linalg.norm(whiten.T @ covariance @ whiten, 2)
+        correlation = float(np.linalg.norm(whiten.T @ covariance @ whiten, 2))
         if correlation < _DECAYED:
             # Rounded up to a grid, so that the last bits of the algebra cannot steer the run.
             return 2 ** (math.ceil(4 * math.log2(lag / -math.log(max(correlation, 0.08)))) / 4)

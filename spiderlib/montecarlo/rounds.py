@@ -61,7 +61,7 @@ class Round:
 
     def overhead(self, chunks: int, observations: int) -> float:
         """The nominal seconds spent outside the dynamics."""
-        each = 1e-6 + 3e-10 * len(self.markers.index) * self.engine.replicas
+        each = 1e-6 + 3e-10 * len(self.markers.owner) * self.engine.replicas
         return chunks * (1.5e-4 if isinstance(self.engine, Lanes) else 4e-4) + observations * each
 
 

@@ -21,7 +21,7 @@ class Reading(NamedTuple):
 
 Measurement = Generator[tuple[Reading, Round], Sums, None]
 """Yields what it knows with the round that it wants next, and is sent that round's sums, stacked
-over the groups. It never sees the precision or the budget, so a longer run extends a shorter one."""
+over the groups. It never sees the precision or the budget, so a long run extends a short one."""
 
 Map = Callable[[Callable, list], Iterable]
 

@@ -28,7 +28,7 @@ _MOST_TAGGED = 64
 def time_axis(model: Model, duration: float) -> np.ndarray:
     """Times 10^(k/10), from well before the first hop up to `duration`."""
     spider, _, _ = parts(model)
-    fastest = scales.fastest_rate(spider) * max(1, spider.substrate_rate)
+    fastest = scales.fastest_rate(spider) * max(1, float(spider.substrate_rate))
     last = math.ceil(PER_DECADE * math.log10(duration) - 1e-6)
     first = -PER_DECADE * (2 + math.ceil(math.log10(fastest or 1)))
     return np.array([10 ** (k / PER_DECADE) for k in range(min(first, last), last + 1)])
@@ -38,15 +38,15 @@ def full_duration(model: Model) -> float:
     """Long enough to show the final diffusion: for a crowd, four upper crossover times."""
     if model._stuck:
         return 1e3
-    spider, _, sites = parts(model)
-    if sites:
+    if sites := parts(model)[2]:
         upper = sites**2 / (math.pi * scales.rough_diffusion(model))
         return max(4 * upper, 30 * scales.local_time(model), 30 * scales.forgetting_time(model))
     return 100 * max(10, scales.relaxation_time(model), scales.forgetting_time(model))
 
 
 def measure(model: Model, times: np.ndarray) -> Measurement:
-    reading, total = Reading({}, math.nan), {}
+    reading = Reading({}, math.nan)
+    total: Sums = {}
     for repeats in growing_repeats():
         total = add(total, (yield reading, round_of(model, times, repeats)))
         reading = _read(total)

@@ -1,4 +1,4 @@
-"""Exact samples of the equilibrium of symmetric spiders, in which all configurations weigh the same.
+"""Exact samples of symmetric spiders in equilibrium, where all configurations weigh the same.
 
 On a ring, a spider with k empty sites between its legs leaves k fewer for the gaps between spiders.
 So shapes are proposed with the weight z^k, and a set of them is accepted with what is left of its

@@ -9,7 +9,7 @@ from spiderlib.montecarlo.streams import stream
 
 
 def trace(model: Model, times: np.ndarray, seed: int) -> np.ndarray:
-    """positions[time, leg]. A lone spider starts compact, and a crowd in any configuration alike."""
+    """positions[time, leg]. A lone spider starts compact, and a crowd at random."""
     spider, count, _ = parts(model)
     engine = General(model, explores=not isinstance(model, Crowd), replicas=1)
     legs, generator = np.arange(spider.legs * count), stream("trace", model._identity, seed)

@@ -44,7 +44,8 @@ def measure(model: Model, profile: bool = False) -> Measurement:
     else:
         interval, bound = 0.7 * (yield from relax(model, UNKNOWN)), _driven_bias
 
-    reading, total = UNKNOWN, {}
+    reading = UNKNOWN
+    total: Sums = {}
     wanted, taken = _first_samples(model, interval), 0
     while True:
         total = add(total, (yield reading, _round(model, interval, wanted, profile)))
@@ -66,7 +67,7 @@ def seconds(model: Model, precision: float) -> float:
         burn_in = max(2 * BURN_IN, 8 * scales.local_time(model) / interval)
     enough = bound(_LAGS[_SHORT], np.zeros(1)) <= precision / _MARGIN
     lag = _LAGS[_SHORT][enough.argmax() if enough.any() else -1]
-    walks = _round(model, interval, 1).engine.replicas
+    walks: float = _round(model, interval, 1).engine.replicas
     if not (spider._symmetric or spider._jumps):
         walks /= 1 + 15 / math.sqrt(spider.legs * count)  # lanes share their picks
     wanted = max(_first_samples(model, interval), 2 * lag + 7 * lag / precision**2 / GROUPS / walks)

@@ -24,6 +24,10 @@ def _partly_biased(gait: str, legs: int, span: int, bias: F = F(1, 2)) -> Spider
     return Spider(gait, legs, span, bias=bias, alpha=F(2, 3))
 
 
+def _unbiased(gait: str, legs: int, span: int) -> Spider:
+    return _partly_biased(gait, legs, span, F(0))
+
+
 def _derivative(spider: Spider, order: int) -> float:
     """Of mu at 0, from a polynomial through its values."""
     tilts = 0.5 * np.cos(np.linspace(0, math.pi, 13))
@@ -82,9 +86,7 @@ def _diffusion_from_q(s: int, a: F, b: F) -> F:
 
 
 def _detailed_balance() -> Iterator[Statement]:
-    cases = over(
-        SPIDERS, lambda *_: 0, lambda *x: solve(_partly_biased(*x, F(0)), "rational").velocity
-    )
+    cases = over(SPIDERS, lambda *_: 0, lambda *x: solve(_unbiased(*x), "rational").velocity)
     yield Statement("YDetBal", "detailed balance makes V = 0", "rational", cases)
 
     def mirrored(gait: str, legs: int, span: int, bias: F, tilt: float) -> float:
@@ -99,12 +101,8 @@ def _detailed_balance() -> Iterator[Statement]:
         weak = F(1, 10**12)
         return F(solve(_partly_biased(gait, legs, span, weak), "rational").velocity) / (legs * weak)
 
-    cases = over(
-        SPIDERS, mobility, lambda *x: solve(_partly_biased(*x, F(0)), "rational").diffusion, 1e-10
-    )
+    cases = over(SPIDERS, mobility, lambda *x: solve(_unbiased(*x), "rational").diffusion, 1e-10)
     yield Statement("eq:FDT", "D = V/epsilon", "rational", cases)
-    cases = over(
-        SPIDERS, mobility, lambda *x: cumulants(_partly_biased(*x, F(0)), 2, "rational")[1], 1e-10
-    )
+    cases = over(SPIDERS, mobility, lambda *x: cumulants(_unbiased(*x), 2, "rational")[1], 1e-10)
     cases = [case._replace(corrected=2 * case.paper) for case in cases]
     yield Statement("eq:FDT", "mu''(0) = mu'(0)/epsilon", "rational", cases)

@@ -22,7 +22,7 @@ from spiderlib.solve import solve
 def _regress(
     table: pd.DataFrame, name: str, *terms: pd.Series, scale: pd.Series | int = 1
 ) -> tuple[np.ndarray, np.ndarray]:
-    """log(name / scale) on a constant, the terms and the density: the coefficients and their errors."""
+    """log(name / scale) on a constant, the terms and the density, with the errors."""
     weights = (table[name] / table[f"{name}_error"]).to_numpy()
     design = np.column_stack([np.ones(len(table)), *terms, table.density]) * weights[:, None]
     covariance = np.linalg.inv(design.T @ design)

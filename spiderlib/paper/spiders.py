@@ -85,7 +85,9 @@ def _global() -> Iterator[Statement]:
     yield from rational(
         "V-global, DL-ring", "{} of the biased global spider", GRID, driven,
         velocity=lambda n, s: 1 - F(n - 1, s),
-        diffusion=lambda n, s: F(comb(2 * s - 1, 2 * n - 1), 2 * (2 * s - 2 * n + 1) * comb(s, n - 1) ** 2),
+        diffusion=lambda n, s: (
+            F(comb(2 * s - 1, 2 * n - 1), 2 * (2 * s - 2 * n + 1) * comb(s, n - 1) ** 2)
+        ),
     )  # fmt: skip
     yield from rational(
         "DL-clumsy",

@@ -1,7 +1,7 @@
 """A statement of the paper, the cases that test it, and its verdict."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 from itertools import product
@@ -79,7 +79,7 @@ def _text(value: Any) -> str:
 
 
 def over(
-    grid: Mapping[str, Iterable], paper: Callable, computed: Callable, within: float = 0.0
+    grid: Mapping[str, Any], paper: Callable, computed: Callable, within: float = 0.0
 ) -> list[Case]:
     """A case for each combination in the grid. `within` is a relative allowance."""
     cases = []
@@ -94,7 +94,7 @@ def over(
 def rational(
     source: str,
     says: str,
-    grid: Mapping[str, Iterable],
+    grid: Mapping[str, Any],
     model: Callable[..., Model],
     **paper: Callable,
 ) -> list[Statement]:

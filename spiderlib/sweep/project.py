@@ -1,6 +1,5 @@
 """A study as the Snakemake workflow sees it: validated, planned, and with every path known."""
 
-import json
 import sys
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -114,20 +113,19 @@ def from_snakemake(
     from snakemake.common.configfile import load_configfile
     from snakemake.utils import update_config
 
-    source: object = "the study"
-    given = json.loads(json.dumps(config, default=str))
-    for path in map(Path, files or ([] if "sweeps" in config else [DEFAULT_STUDY])):
-        with blaming(path):
-            ours = reading.parse(reading.decode(path)[0])
+    def is_the_source(path: Path) -> bool:
         theirs = load_configfile(path)
         update_config(theirs, overrides)
-        if not files or json.dumps(theirs, default=str) == json.dumps(config, default=str):
-            update_config(ours, overrides if files else config)
-            source, given = path, ours
-    with blaming(source):
+        return theirs == config
+
+    path = next(filter(is_the_source, map(Path, files)), None)
+    if not files and "sweeps" not in config:
+        path, overrides = DEFAULT_STUDY, config
+    with blaming(path or "the study"):
+        given = reading.parse(reading.decode(path)[0]) if path else dict(config)
+        if path and isinstance(given, dict):
+            update_config(given, overrides)
         try:
             return Project(validate(given))
         except OSError as error:
-            raise InputError(
-                f"output: cannot write to {error.filename}: {error.strerror}"
-            ) from None
+            raise InputError(f"output: cannot be written: {error}") from None

@@ -105,7 +105,8 @@ class _Converter:
         return None if node is None or node.tag.endswith(":null") else node.value.strip()
 
     def _mapping(self, node: yaml.MappingNode, path: tuple[str, ...], depth: int) -> dict[str, Any]:
-        own, inherited = {}, {}
+        own: dict[str, Any] = {}
+        inherited: dict[str, Any] = {}
         for key_node, value_node in node.value:
             line = key_node.start_mark.line + 1
             if not isinstance(key_node, yaml.ScalarNode):

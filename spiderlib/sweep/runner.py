@@ -1,7 +1,7 @@
 """Runs one shard: looks its points up in the ledger, and computes the rest on Dask.
 
-Cheap points go out in batches. A long simulation is driven from here instead, with its groups spread
-over all the workers, and a checkpoint after every slice.
+Cheap points go out in batches. A long simulation is driven from here instead, with its groups
+spread over all the workers, and a checkpoint after every slice.
 """
 
 import sys
@@ -65,7 +65,8 @@ class _Shard:
         if not client.nthreads():
             self.say("waiting for a worker to join the scheduler")
             client.wait_for_workers(1)
-        long, short = [], []
+        long: list[Request] = []
+        short: list[Request] = []
         for request in requests:
             begun = request.simulates and samples_key(request) in self._ledger
             spread = begun or (request.simulates and request.cost.seconds > _SPREAD_SECONDS)

@@ -116,7 +116,7 @@ class Sweep(_Keys):
     beta: Annotated[Axis, *_RATE] = _ONE
     """The rate of the rightmost leg."""
     forward: Annotated[Axis | None, *_PER_LEG] = None
-    """Each leg's rate to the right, in place of `bias`, `alpha` and `beta`. A list of lists sweeps."""
+    """Each leg's rate to the right, for `bias`, `alpha` and `beta`. A list of lists sweeps."""
     backward: Annotated[Axis | None, *_PER_LEG] = None
     """Each leg's rate to the left. It goes with `forward`."""
     substrate_rate: Annotated[Axis, *_RATE] = _ONE

@@ -1,10 +1,12 @@
 """What runs on a Dask worker."""
 
+import os
 import time
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 from spiderlib.errors import InputError, RefusedError
+from spiderlib.model.values import positive
 from spiderlib.request import Outcome, Request
 from spiderlib.sweep.points import numerics
 from spiderlib.sweep.reservation import reserve
@@ -12,7 +14,8 @@ from spiderlib.sweep.reservation import reserve
 if TYPE_CHECKING:
     from spiderlib.montecarlo.simulation import Samples
 
-SLICE = 20.0
+_VARIABLE = "SPIDERLIB_CHECKPOINT_SECONDS"
+SLICE = float(positive(os.environ.get(_VARIABLE, 20), _VARIABLE))
 """Seconds after which a task hands back what it has, to be saved."""
 
 

@@ -16,7 +16,7 @@ _MOST_CURVES = 12
 
 
 def figure(results: xr.Dataset, table: pd.DataFrame) -> Figure:
-    """The scales are the predicted ones, from a lone spider's D. Nothing in the collapse is fitted."""
+    """The scales are predicted from a lone spider's D. Nothing in the collapse is fitted."""
     figure, ((collapse, lower, ratio),) = style.grid(1, 3, caption(fixed(results)))
     usable = [
         (name, curve)

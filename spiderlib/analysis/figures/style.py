@@ -67,7 +67,9 @@ def arrange(
 
     Where there are too many values to read, evenly spaced ones are kept, and the title says so.
     """
-    title, series, panels = caption(fixed(results)), [], []
+    title = caption(fixed(results))
+    series: list[str] = []
+    panels: list[str] = []
     room = {"series": colours, "panels": MOST_PANELS}
     for dim in sorted(dims, key=lambda dim: -results.sizes[dim]):
         size = results.sizes[dim]
@@ -91,7 +93,7 @@ def count(results: xr.Dataset, dims: Sequence[str]) -> int:
 
 def legend(figure: Figure, axes: Sequence[Axes]) -> None:
     """One legend below the panels, with each label once."""
-    entries = {}
+    entries: dict[str, Any] = {}
     for each in axes:
         handles, labels = each.get_legend_handles_labels()
         entries |= dict(zip(labels, handles, strict=True))

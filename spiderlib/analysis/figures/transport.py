@@ -38,7 +38,7 @@ def figure(results: xr.Dataset) -> Figure:
     ) > 3
     if phases or (len(numeric) > 1 and results.sizes[numeric[1]] > style.MOST_SERIES):
         return _maps(results, quantities, *(("alpha", "beta") if phases else numeric[:2]))
-    return _lines(results, quantities, (numeric or dims or [None])[0])
+    return _lines(results, quantities, next(iter(numeric or dims), None))
 
 
 def _drifts(results: xr.Dataset) -> xr.DataArray:
@@ -85,7 +85,7 @@ def _lines(results: xr.Dataset, quantities: dict[str, str], x: str | None) -> Fi
             if quantity in _LABELS and style.is_wide(shown):
                 axis.set_yscale("log")
     if (results.solver == "montecarlo").any():
-        key = {"color": "0.25", "marker": "o", "linestyle": "", "markerfacecolor": "none"}
+        key: dict = {"color": "0.25", "marker": "o", "linestyle": "", "markerfacecolor": "none"}
         axes[-1, 0].errorbar(
             [np.nan],
             [np.nan],
@@ -104,7 +104,7 @@ def _draw(axis: Axes, line: xr.Dataset, x: str | None, quantity: str, look: dict
     value, error = (np.atleast_1d(line[name].values) for name in (quantity, f"{quantity}_error"))
     random = np.atleast_1d(line.solver.values) == "montecarlo"
     exact = np.isfinite(value) & ~random
-    marker = look | {"marker": ""} if exact.sum() > _MOST_MARKERS else look
+    marker: dict = look | {"marker": ""} if exact.sum() > _MOST_MARKERS else look
     axis.plot(
         place[exact],
         value[exact],
@@ -113,7 +113,12 @@ def _draw(axis: Axes, line: xr.Dataset, x: str | None, quantity: str, look: dict
         linewidth=0.8,
         **marker,
     )
-    hollow = {"linestyle": "", "markerfacecolor": "none", "markersize": 6, "markeredgewidth": 0.8}
+    hollow: dict = {
+        "linestyle": "",
+        "markerfacecolor": "none",
+        "markersize": 6,
+        "markeredgewidth": 0.8,
+    }
     axis.errorbar(place[random], value[random], error[random], elinewidth=0.8, **hollow, **look)
     if x is None:
         text = f"{value[0]:.6g}" + (f" \N{PLUS-MINUS SIGN} {error[0]:.2g}" if random[0] else "")
@@ -147,7 +152,7 @@ def _theory(axis: Axes, lines: xr.Dataset, x: str | None, quantity: str, colour:
     for curve, dashes, label in drawn:
         if np.isfinite(curve).sum() > 2:
             axis.plot(places, curve, color=colour, linestyle=dashes, linewidth=0.9)
-            axis.plot([], [], **style.THEORY | {"linestyle": dashes}, label=label)
+            axis.plot([], [], dashes, color="0.25", linewidth=0.9, label=label)
 
 
 def _profile(axis: Axes, lines: xr.Dataset, look: dict[str, Any]) -> None:

@@ -1,0 +1,89 @@
+"""The same centipedes, put to other programs."""
+
+import json
+import subprocess
+import tempfile
+from functools import cache
+from itertools import product
+from pathlib import Path
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from benchmarks.common import timed
+
+_SCRATCH = tempfile.TemporaryDirectory()
+
+
+@cache
+def _compiled():
+    program, source = Path(_SCRATCH.name, "yardstick"), Path(__file__).with_name("yardstick.c")
+    subprocess.run(["cc", "-O3", "-march=native", source, "-o", program], check=True)
+    return program
+
+
+def yardstick(legs, span, bias, attempts=3e8):
+    """Its report, with the simulated `time` and its `ns_per_attempt`. The best of three runs."""
+    call = [_compiled(), *map(str, (legs, span, bias, attempts))]
+    runs = [json.loads(subprocess.check_output(call)) for _ in range(3)]
+    report, choices = min(runs, key=lambda run: run["ns_per_hop"]), legs * (2 - bias)
+    per_attempt = 1e9 / report["model_time_per_second"] / choices
+    return report | {"time": attempts / choices, "ns_per_attempt": per_attempt}
+
+
+def rebop(legs, span, duration):
+    """V of the biased centipede and the seconds taken, with a species per value of each gap."""
+    from rebop import Gillespie
+
+    system = Gillespie()
+    for leg in range(legs):
+        behind = [(f"g{leg - 1}_{k}", f"g{leg - 1}_{k + 1}") for k in range(span - 1)]
+        ahead = [(f"g{leg}_{k + 1}", f"g{leg}_{k}") for k in range(span - 1)]
+        for changes in product(*[behind] * (leg > 0), *[ahead] * (leg < legs - 1)):
+            before, after = zip(*changes, strict=True)
+            system.add_reaction(1.0, list(before), [*after, "hops"])
+    start = {f"g{gap}_{span // 2}": 1 for gap in range(legs - 1)}
+    result, seconds = timed(system.run, start, tmax=duration, nb_steps=1, rng=1)
+    return float(result["hops"][-1]) / legs / duration, seconds
+
+
+def storm(legs, span):
+    """V of the biased centipede: the long-run chance that its hind leg can move."""
+    import stormpy
+
+    lines = [f"g{gap} : [0..{span - 1}] init 0;" for gap in range(legs - 1)]
+    for leg in range(legs):
+        behind = [(f"g{leg - 1}<{span - 1}", f"(g{leg - 1}'=g{leg - 1}+1)")] * (leg > 0)
+        ahead = [(f"g{leg}>0", f"(g{leg}'=g{leg}-1)")] * (leg < legs - 1)
+        guards, updates = zip(*behind, *ahead, strict=True)
+        lines.append(f"[] {' & '.join(guards)} -> 1 : {' & '.join(updates)};")
+    path = Path(_SCRATCH.name, "centipede.prism")
+    path.write_text("\n".join(["ctmc", "module centipede", *lines, "endmodule"]))
+    stormpy.set_loglevel_error()
+    program = stormpy.parse_prism_program(str(path), prism_compat=True)
+    properties = stormpy.parse_properties("LRA=? [g0>0]", program)
+    model = stormpy.build_model(program, properties)
+    return stormpy.model_checking(model, properties[0]).at(model.initial_states[0])
+
+
+def sparse_lu(legs, span):
+    """V and D of the biased centipede by Appendix A, with the last state's weight pinned."""
+    size = span ** (legs - 1)
+    states, matrices = np.arange(size), []
+    gaps = states // span ** np.arange(legs - 1)[:, None] % span
+    for leg in range(legs):
+        free = (gaps[leg - 1] < span - 1 if leg else True) & (
+            gaps[leg] > 0 if leg < legs - 1 else True
+        )
+        change = (span ** (leg - 1) if leg else 0) - (span**leg if leg < legs - 1 else 0)
+        entries = np.ones(free.sum()), (states[free] + change, states[free])
+        matrices.append(sparse.csc_array(entries, shape=(size, size)))
+    hind, markov = matrices[0], sum(matrices)
+    markov = (markov - sparse.diags_array(markov.sum(axis=0))).tocsc()
+    lu = splu(markov[:-1, :-1])
+    weights = np.append(lu.solve(-markov[:-1, [-1]].toarray().ravel()), 1)
+    weights /= weights.sum()
+    velocity = (hind @ weights).sum()
+    first = np.append(lu.solve((velocity - hind.sum(axis=0))[:-1], trans="T"), 0)
+    return velocity, first @ (hind @ weights) + velocity / 2 - velocity * (first @ weights)

@@ -1,0 +1,80 @@
+import math
+
+import numpy as np
+import pytest
+from matplotlib.figure import Figure
+
+import spiderlib as sl
+from spiderlib.analysis import products, summary
+from spiderlib.analysis.limits import limits
+from spiderlib.sweep import layout, store
+from tests import studies
+
+BIPED = {"gait": "centipede", "legs": 2, "span": 2}
+TWELVE = {"from": 0.1, "to": 1.2, "step": 0.1}
+SWEEPS = {
+    "no dimension": BIPED | {"method": "montecarlo", "bias": 1, "precision": 0.05},
+    "one": BIPED | {"alpha": {"from": 0.01, "to": 10, "points": 7, "log": True}},
+    "words only": BIPED | {"gait": ["quick", "global"], "method": ["formula", "rational"]},
+    "rates per leg": BIPED | {"forward": [[1, 2], [1, "1/3"]], "backward": [0, 1]},
+    "a map": BIPED | {"bias": [0, 1], "alpha": TWELVE, "beta": TWELVE},
+    "four, with corners": {
+        "gait": ["global", "quick"],
+        "legs": [1, 2, 3],
+        "span": [1, 2, 3],
+        "bias": [0, 0.5, 1],
+    },
+    "cumulants and gaps": BIPED
+    | {"legs": [1, 2, 4], "bias": 1, "cumulants": 4, "profile": True, "method": "rational"},
+    "one gap profile": BIPED | {"legs": 1, "profile": True},
+    "lone curves": BIPED | {"measure": "msd", "substrate_rate": [0, 0.2, 1], "duration": 100},
+    "one crowd": BIPED | {"measure": "msd", "count": 3, "sites": 30},
+    "crowds with corners": BIPED | {"measure": "msd", "count": [1, 3, 4], "sites": [6, 20]},
+    "no curve in the budget": BIPED
+    | {"measure": "msd", "count": [3, 4], "sites": 30, "duration": 1e12},
+}
+
+
+@pytest.mark.parametrize("name", SWEEPS)
+def test_any_sweep_gets_its_tables_and_figures(tmp_path, name):
+    store.save(studies.compute(tmp_path, **SWEEPS[name]), tmp_path / "it.zarr")
+    results = sl.load(tmp_path / "it.zarr")
+    tables, figures = layout.products(studies.project(tmp_path, **SWEEPS[name]).study.sweeps["it"])
+    made = list(products.make(results, {*tables, *figures}))
+    assert sorted(kind for kind, _ in made) == sorted(["", "", *tables, *figures])
+    for kind, product in made:
+        if isinstance(product, Figure):
+            product.savefig(tmp_path / f"{kind or 'main'}.png", dpi=60)
+            assert product.axes[0].has_data() or not (results.status == "ok").any()
+        else:
+            product.to_csv(path := tmp_path / f"{kind or 'main'}.csv", index=False)
+            assert summary.section(name, summary.describe(results), [], [path]).startswith("## ")
+    table = made[0][1]
+    if "time" not in results.dims:
+        np.testing.assert_equal(table.diffusion.to_numpy(), results.diffusion.values.ravel())
+    assert set(table.status) == set(results.status.values.ravel())
+
+
+def test_the_python_api_draws_a_walk_and_a_curve():
+    spider = sl.Spider("centipede", 3, 2, bias=1)
+    assert len(sl.plot(sl.walk(spider)).axes[0].lines) == 3
+    assert sl.plot(sl.msd(spider, duration=10)).axes[0].get_ylabel().startswith("MSD")
+
+
+def test_the_limits_of_span_two_are_within_their_errors(tmp_path):
+    results = studies.compute(
+        tmp_path, gait="centipede", legs={"from": 2, "to": 12}, span=2, bias=[0, 0.5, 1]
+    )
+    table = limits(results)
+    assert table.legs.tolist() == [math.inf] * 2
+    assert np.all(abs(table.extrapolated - 0.25) <= table.extrapolated_error)
+    assert np.all(table.extrapolated_error < 1e-4)
+
+
+def test_a_limit_from_fewer_legs_covers_the_one_from_more(tmp_path):
+    results = studies.compute(
+        tmp_path, gait="centipede", legs={"from": 2, "to": 12}, span=3, bias=[0, 1]
+    )
+    few, many = limits(results.sel(legs=slice(8))), limits(results)
+    assert np.all(abs(few.extrapolated - many.extrapolated) <= few.extrapolated_error)
+    assert many.extrapolated.tolist() == pytest.approx([0.42652, 0.4190], abs=5e-5)

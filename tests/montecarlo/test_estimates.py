@@ -1,0 +1,99 @@
+import math
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import spiderlib as sl
+from benchmarks import calibration
+from spiderlib import Crowd, Spider
+from spiderlib.montecarlo import rounds
+from spiderlib.request import Request
+from tests.support import assert_within
+
+SPIDER = Spider("centipede", 6, 3, bias=0.5)
+
+
+def test_error_bars_are_honest():
+    """A small version of benchmarks/calibration.py. The limits are three errors of 140 scores."""
+    table = pd.concat([calibration.z_scores(m, range(10), 0.02) for m in calibration.SMALL])
+    for scores in (table.V, table.D):
+        assert scores.notna().all()
+        assert abs(scores.mean()) < 3 / math.sqrt(len(table))
+        assert abs(scores.std() - 1) < 3 / math.sqrt(2 * len(table))
+
+
+def test_a_long_centipede_meets_its_formula():
+    spider = Spider("centipede", 60, 2, bias=1)
+    found, known = sl.solve(spider, "montecarlo", precision=0.02), sl.solve(spider)
+    assert found.diffusion_error <= 0.02 * found.diffusion
+    assert_within(found.velocity, found.velocity_error, known.velocity)
+    assert_within(found.diffusion, found.diffusion_error, known.diffusion)
+
+
+def test_the_numbers_depend_on_the_seed_and_the_model_alone():
+    spelled_out = Spider("centipede", 6, 3, forward=[1] * 6, backward=[0.5] * 6)
+    first = sl.solve(SPIDER, "montecarlo", seed=1, precision=0.003)
+    assert sl.solve(spelled_out, "montecarlo", seed=1, precision=0.003, cores=3) == first
+    assert sl.solve(SPIDER, "montecarlo", seed=2, precision=0.003) != first
+
+
+@pytest.mark.parametrize("measure", ["transport", "msd"])
+def test_a_simulation_stopped_after_every_chunk_gives_the_same_result(monkeypatch, measure):
+    monkeypatch.setattr(rounds, "_CHUNK_UPDATES", 3e4)
+    request = Request(SPIDER, "montecarlo", measure, precision=0.05, duration=400)
+    simulation, stops = request.simulation(), 0
+    while not simulation.finished:
+        simulation.work(0)
+        stops += 1
+        if stops % 20 == 0:
+            simulation = request.simulation(pickle.loads(pickle.dumps(simulation.samples)))
+    assert stops >= rounds.GROUPS
+    np.testing.assert_equal(request.outcome(simulation).values, request.run().values)
+
+
+def test_more_precision_extends_the_samples_and_less_replays_them():
+    rough, fine = (Request(SPIDER, "montecarlo", precision=p) for p in (0.02, 0.004))
+    first = rough.simulation()
+    first.work(math.inf)
+    second = fine.simulation(first.samples)
+    assert second.seconds == first.seconds > 0
+    second.work(math.inf)
+    assert fine.outcome(second) == fine.run()
+    assert rough.outcome(rough.simulation(second.samples)) == rough.run() != fine.run()
+
+
+def test_a_spent_budget_is_reported_with_an_honest_result():
+    with pytest.warns(RuntimeWarning, match="budget of 0.3 s"):
+        result = sl.solve(SPIDER, "montecarlo", precision=1e-5, budget=0.3)
+    assert result.status == "imprecise"
+    assert_within(result.diffusion, result.diffusion_error, sl.solve(SPIDER).diffusion)
+
+
+def test_no_d_is_given_before_the_spider_has_relaxed():
+    with pytest.warns(RuntimeWarning, match="not settled"):
+        result = sl.solve(Spider("centipede", 2000, 3, bias=1), budget=1)
+    assert result.status == "unsettled"
+    assert math.isnan(result.diffusion)
+
+
+@pytest.mark.parametrize(
+    "model", [Spider("global", 5, 9, bias=1, beta=0.4), Crowd(Spider("quick", 3, 4, bias=1), 2, 11)]
+)
+def test_the_simulated_gap_profile_is_the_exact_one(model):
+    found, known = (
+        Request(model, method, profile=True).run().values for method in ("montecarlo", "exact")
+    )
+    for case in zip(
+        found["gap_profile"], found["gap_profile_error"], known["gap_profile"], strict=True
+    ):
+        assert_within(*case)
+
+
+def test_a_biased_crowd_starts_stationary():
+    crowd = Crowd(Spider("centipede", 2, 3, bias=1, alpha=0.2), 3, 15)
+    early = sl.msd(crowd, duration=100, precision=0.02).sel(time=1)
+    assert_within(
+        float(early.displacement), float(early.displacement_error), sl.solve(crowd).velocity
+    )

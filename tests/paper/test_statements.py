@@ -1,0 +1,44 @@
+from fractions import Fraction
+
+import pytest
+
+from spiderlib import shipped
+from spiderlib.paper import AGREES, CORRECTED, DISAGREES, centipedes, check_sweeps, report
+from spiderlib.paper.statement import Case, Statement
+from spiderlib.sweep.study import read
+
+
+def test_the_paper_holds_but_for_its_known_slips():
+    table = report.table(report.statements(None))
+    assert len(table) > 100
+    assert table.source[table.verdict == DISAGREES].tolist() == []
+    assert table.source[table.verdict == CORRECTED].tolist() == ["D-Tibor", "A", "eq:FDT"]
+
+
+def test_one_wrong_digit_turns_its_row_red(monkeypatch):
+    monkeypatch.setitem(centipedes.VELOCITIES, 5, "2257932864491453/4410656468591479")
+    table = report.table(centipedes.statements())
+    assert table.statement[table.verdict != AGREES].tolist() == ["s = 3, biased: V(5)"]
+    assert "\N{LARGE RED CIRCLE}" in table.verdict[table.verdict != AGREES].item()
+
+
+@pytest.mark.parametrize(
+    ("case", "verdict"),
+    [
+        (Case("", 1, 1.03, error=0.01), AGREES),
+        (Case("", 1, 1.05, error=0.01), DISAGREES),
+        (Case("", 1, float("nan"), error=0.01), DISAGREES),
+        (Case("", 1, 1.0, error=float("nan")), DISAGREES),
+        (Case("", 1, Fraction(2), corrected=2), CORRECTED),
+        (Case("", 1, Fraction(3), corrected=2), DISAGREES),
+    ],
+)
+def test_a_verdict_follows_from_the_worst_case(case, verdict):
+    assert Statement("", "", "", [Case("", 1, 1), case]).verdict == verdict
+
+
+def test_the_shipped_study_has_the_sweeps_that_the_statements_read():
+    sweeps = read(shipped.ROOT / "config" / "paper.yaml").sweeps
+    check_sweeps(sweeps)
+    with pytest.raises(ValueError, match="needs the sweep 'gaits'"):
+        check_sweeps(sweeps.keys() - {"gaits"})

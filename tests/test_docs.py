@@ -1,0 +1,69 @@
+"""The examples in the docs run, on the results of the default study."""
+
+import ast
+import doctest
+import re
+import runpy
+
+import pytest
+
+from spiderlib.shipped import ROOT, initialise
+from spiderlib.sweep import reading
+from spiderlib.sweep.study import validate
+from spiderlib.variables import STATUSES
+from tests.support import run
+
+PAGES = [ROOT / "README.md", ROOT / "config" / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text("utf-8"), re.S | re.M)
+
+
+def test_the_examples_print_what_the_docs_say(tmp_path, monkeypatch):
+    initialise(tmp_path)
+    monkeypatch.chdir(tmp_path)
+    run("snakemake", "--cores", 2, "results/centipedes.zarr", "results/single_file.zarr")
+    runner = doctest.DocTestRunner()
+    for page in PAGES:
+        text = "\n".join(blocks(page, "pycon"))
+        runner.run(doctest.DocTestParser().get_doctest(text, {}, page.name, str(page), 0))
+        for block in blocks(page, "console"):
+            call, _, printed = block.partition("\n")
+            assert run(*call.split()[1:]) == printed
+        for block in blocks(page, "yaml"):
+            validate(reading.parse(block))
+    assert (runner.failures, runner.tries > 30) == (0, True)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\(([^)#]+)", page.read_text("utf-8"))
+    assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_the_references_are_those_of_the_code():
+    for path, text in runpy.run_path(str(ROOT / "docs" / "generate.py"))["files"]().items():
+        assert path.read_text("utf-8") == text, "run python docs/generate.py"
+    results = (ROOT / "docs" / "results.md").read_text("utf-8").lower()
+    assert all(f"| `{name}` | {meaning.lower()} |" in results for name, meaning in STATUSES.items())
+
+
+@pytest.mark.parametrize(
+    ("package", "allowed"),
+    [
+        ("model", set()),
+        ("theory", {"model"}),
+        ("exact", {"model", "jit"}),
+        ("montecarlo", {"model", "jit", "resampling"}),
+        ("analysis", {"model", "theory", "resampling", "variables", "files"}),
+    ],
+)
+def test_imports_point_one_way(package, allowed):
+    imported = {
+        [*node.module.split("."), "the whole package"][1]
+        for path in (ROOT / "spiderlib" / package).rglob("*.py")
+        for node in ast.walk(ast.parse(path.read_text("utf-8")))
+        if isinstance(node, ast.ImportFrom) and node.module.startswith("spiderlib")
+    }
+    assert imported - {package, "errors"} <= allowed

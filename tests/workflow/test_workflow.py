@@ -1,0 +1,138 @@
+"""Snakemake, end to end, in folders made by `spiderlib init`."""
+
+import os
+import signal
+import subprocess
+from contextlib import suppress
+
+import pandas as pd
+import psutil
+import pytest
+import xarray as xr
+
+import spiderlib as sl
+from spiderlib.shipped import initialise
+from tests.support import command, run, wait_for
+
+OUTPUT = "mes r\N{LATIN SMALL LETTER E WITH ACUTE}sultats; touch 'x' & y"
+STUDY = f"""
+Seed: 1e0
+output: {OUTPUT}
+sweeps:
+  few: {{gait: [centipede, quick], legs: [1, 3], span: 3, method: [exact, montecarlo]}}
+  2024.crowd: {{measure: msd, gait: centipede, legs: 2, span: 2, count: [3, 4], density: 0.1}}
+  hard: {{gait: centipede, legs: 4, span: 3, alpha: [1e-90, 1], beta: 1e-90, method: exact}}
+"""
+
+
+def snakemake(folder, *arguments, **options):
+    return run("snakemake", "--cores", 2, *arguments, cwd=folder, **options)
+
+
+@pytest.fixture
+def folder(tmp_path):
+    initialise(tmp_path)
+    return tmp_path
+
+
+def test_a_study_runs_once_and_then_only_what_is_new(folder):
+    (folder / "mine.yaml").write_text(STUDY, encoding="utf-8-sig", newline="\r\n")
+    mine, out = ("--configfile", "mine.yaml"), folder / OUTPUT
+    said = snakemake(folder, *mine)
+
+    assert sorted(path.name for path in out.glob("*.zarr")) == [
+        "2024.crowd.zarr",
+        "few.zarr",
+        "hard.zarr",
+    ]
+    assert not (folder / "x").exists()
+    assert "sweep 'hard': " in said
+    assert "points failed" in said
+    few = xr.open_zarr(out / "few.zarr").load()
+    assert few.diffusion.sel(gait="centipede", legs=3, method="exact") == pytest.approx(22 / 117)
+    assert pd.read_csv(out / "tables" / "2024.crowd_crossovers.csv").t_upper_error.notna().all()
+    page = (out / "summary.md").read_text(encoding="utf-8")
+    for figure in ("few", "2024.crowd", "2024.crowd_collapse"):
+        assert f"figures/{figure}.png" in page
+        assert (out / "figures" / f"{figure}.pdf").read_bytes().startswith(b"%PDF")
+    assert "to compute" in next((out / "logs" / "few").glob("shard*")).read_text()
+    assert "Nothing to be done" in snakemake(folder, *mine)
+
+    snakemake(folder, *mine, "--report", "report.html")
+    assert "fitted asymptotes" in (folder / "report.html").read_text(encoding="utf-8")
+
+    (folder / "mine.yaml").write_text(STUDY.replace("span: 3,", "spna: 3,"), encoding="utf-8")
+    said = snakemake(folder, *mine, expect=1)
+    assert "sweep 'few': unknown key 'spna'; did you mean 'span'?" in said
+    assert "Traceback" not in said
+    xr.testing.assert_identical(xr.open_zarr(out / "few.zarr"), few)
+
+    (folder / "mine.yaml").write_text(STUDY.replace("[1, 3]", "[1, 2, 3]"), encoding="utf-8")
+    said = snakemake(folder, *mine)
+    assert said.count("to compute") == 1
+    assert "6 points are stored already, 4 to compute" in said
+    xr.testing.assert_equal(xr.open_zarr(out / "few.zarr").sel(legs=[1, 3]), few)
+
+
+def test_the_default_study_is_used_only_without_another(folder):
+    assert "single_file" in snakemake(folder, "--dry-run", "--config", "output=elsewhere")
+    assert (folder / "elsewhere").is_dir()
+
+
+def test_a_repeated_key_does_not_slip_past_snakemake(folder):
+    (folder / "s.yaml").write_text("sweeps: {it: {gait: global, legs: 2, span: 3, span: 4}}")
+    assert "span: repeated" in snakemake(folder, "--configfile", "s.yaml", expect=1)
+
+
+def test_the_workflow_is_a_module(tmp_path):
+    (tmp_path / "Snakefile").write_text("""
+import spiderlib
+
+module spiders:
+    snakefile: spiderlib.snakefile()
+    config: {"output": "mine", "sweeps": {"it": {"gait": "global", "legs": 2, "span": [2, 4]}}}
+
+use rule * from spiders as spiders_*
+
+rule count:
+    default_target: True
+    input: "mine/it.zarr"
+    output: "listing"
+    shell: "ls {input} > {output}"
+""")
+    snakemake(tmp_path)
+    assert "diffusion" in (tmp_path / "listing").read_text()
+    assert sl.load(tmp_path / "mine" / "it.zarr").diffusion.values.tolist() == [1 / 4, 3 / 8]
+
+
+@pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGINT], ids=["kill", "ctrl-c"])
+def test_a_stopped_run_goes_on_within_a_point_to_the_same_result(folder, stop):
+    (folder / "config" / "config.yaml").write_text(
+        "sweeps: {it: {gait: centipede, legs: 100, span: 3, bias: 1}}"
+    )
+    target, ledger = "results/it.zarr", folder / "results" / ".work" / "ledger"
+    first = subprocess.Popen(
+        command("snakemake", "--cores", 2, target),
+        cwd=folder,
+        env=os.environ | {"SPIDERLIB_CHECKPOINT_SECONDS": "0.3"},
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.DEVNULL,
+        start_new_session=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.default_int_handler),
+    )
+    try:
+        wait_for(lambda: list(ledger.glob("*.journal")))
+        children = psutil.Process(first.pid).children(recursive=True)
+        os.killpg(first.pid, stop)
+        first.wait(60)
+        wait_for(lambda: not any(c.is_running() and c.status() != "zombie" for c in children), 60)
+    finally:
+        with suppress(ProcessLookupError):
+            os.killpg(first.pid, signal.SIGKILL)
+    assert not (folder / target).exists()
+
+    if stop == signal.SIGKILL:
+        snakemake(folder, "--unlock")
+    assert "resumes from" in snakemake(folder, target)
+    found, known = sl.load(folder / target), sl.solve(sl.Spider("centipede", 100, 3, bias=1))
+    assert (found.velocity, found.diffusion) == (known.velocity, known.diffusion)
