@@ -4,6 +4,7 @@ A configuration is a tuple of spiders, each a sorted tuple of positions that are
 """
 
 import random
+from functools import cache
 from itertools import pairwise
 from math import comb
 
@@ -105,12 +106,14 @@ def simulate(model, duration, walks, seed):
     spider, _, sites = unpack(model)
     generator, results = random.Random(seed), []
     starts = chain(model)[0] if sites else [compact(model)]
+    moves_from = cache(lambda configuration: list(moves(model, configuration)))
+    ratio = float(spider.substrate_rate)
     for _ in range(walks):
         start = now = generator.choice(starts)
         clock, left, visited = 0.0, set(), set(start[0])
-        while options := list(moves(model, now)):
+        while options := moves_from(now):
             rates = [
-                rate * (1 if (x % sites if sites else x) in left else float(spider.substrate_rate))
+                rate * (1 if (x % sites if sites else x) in left else ratio)
                 for _, rate, x, _ in options
             ]
             clock += generator.expovariate(sum(rates))

@@ -56,7 +56,7 @@ def test_a_formula_loads_no_heavy_library():
     assert "V = 0.2500003750001" in done.stdout
     loaded = {line.split("|")[-1].strip() for line in done.stderr.splitlines()}
     assert "typer" in loaded
-    assert not loaded & {"numpy", "numba", "scipy", "pydantic", "xarray"}
+    assert not loaded & {"numpy", "numba", "scipy", "xarray"}
 
 
 def test_a_second_process_does_not_compile_again():

@@ -23,6 +23,8 @@ def blocks(page, language):
 def test_the_examples_print_what_the_docs_say(tmp_path, monkeypatch):
     initialise(tmp_path)
     monkeypatch.chdir(tmp_path)
+    study = tmp_path / "config" / "config.yaml"  # the other crowds would change no number here
+    study.write_text(study.read_text().replace("count: [8, 12, 16]", "count: [8]"))
     run("snakemake", "--cores", 2, "results/centipedes.zarr", "results/single_file.zarr")
     runner = doctest.DocTestRunner()
     for page in PAGES:

@@ -9,6 +9,9 @@ of the series without them.
 """
 
 import math
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -19,36 +22,51 @@ from spiderlib.analysis.points import slices, swept
 _FEWEST = 7
 _HALF_POWERS = np.array([0, 1, 1.5, 2, 2.5, 3, 3.5, 4])
 _COLUMNS = ["quantity", "legs", "extrapolated", "extrapolated_error", "exact_up_to"]
-_CHECK = ["montecarlo", "montecarlo_error", "z"]
+_COLUMNS += ["montecarlo", "montecarlo_error", "z"]
+
+
+class Extrapolation(NamedTuple):
+    variable: str
+    """Either diffusion, for which `at` gives L D, or velocity."""
+    exact_up_to: int
+    at: Callable[[float], tuple[float, float]]
+    """The value and its error at so many legs."""
+
+
+def extrapolation(line: xr.Dataset) -> Extrapolation | None:
+    """Of results along `legs` alone, if they are of a kind and a number that allow one."""
+    if "count" in line.coords or "bias" not in line.coords or line.gait != "centipede":
+        return None
+    known = line.isel(
+        legs=((line.solver != "montecarlo") & (line.diffusion > 0) & (line.legs > 1)).values
+    )
+    symmetric, driven = line.bias == 0, line.bias == line.alpha == line.beta == 1
+    if known.sizes["legs"] < _FEWEST or not (symmetric or driven):
+        return None
+    name, method = ("diffusion", _amplitude) if symmetric else ("velocity", _velocity)
+    legs = known.legs.values.astype(float)
+    return Extrapolation(name, int(legs[-1]), partial(method, legs, known[name].values))
 
 
 def limits(results: xr.Dataset) -> pd.DataFrame:
     """A row for each limit, and one for each longer centipede that Monte Carlo checks it on."""
     others, rows = [dim for dim in swept(results) if dim != "legs"], []
     for labels, line in slices(results, others):
-        known = line.isel(legs=((line.solver != "montecarlo") & (line.diffusion > 0)).values)
-        known = known.isel(legs=(known.legs > 1).values)
-        if line.gait != "centipede" or known.sizes["legs"] < _FEWEST:
+        if not (found := extrapolation(line)):
             continue
-        if line.bias == 0:
-            quantity, name, extrapolate = "A = L D", "diffusion", _amplitude
-        elif line.bias == line.alpha == line.beta == 1:
-            quantity, name, extrapolate = "V", "velocity", _velocity
-        else:
-            continue
-        last = int(known.legs[-1])
-        checks = line.legs[(line.solver == "montecarlo") & (line.legs > last)].values
-        for legs in (*checks, math.inf):
-            value, error = extrapolate(known.legs.values.astype(float), known[name].values, legs)
-            row = dict(zip(_COLUMNS, (quantity, legs, value, error, last), strict=True))
+        name, last = found.variable, found.exact_up_to
+        for legs in (
+            *line.legs[(line.solver == "montecarlo") & (line.legs > last)].values,
+            math.inf,
+        ):
+            value, error = found.at(legs)
+            row = ["A = L D" if name == "diffusion" else "V", legs, value, error, last]
             if legs < math.inf:
                 scale, point = legs if name == "diffusion" else 1, line.sel(legs=legs)
-                found, noise = (scale * float(point[name + end]) for end in ("", "_error"))
-                row |= zip(
-                    _CHECK, (found, noise, (found - value) / math.hypot(noise, error)), strict=True
-                )
-            rows.append(labels | row)
-    return pd.DataFrame(rows, columns=[*others, *_COLUMNS, *_CHECK])
+                check, noise = (scale * float(point[name + end]) for end in ("", "_error"))
+                row += [check, noise, (check - value) / math.hypot(noise, error)]
+            rows.append(labels | dict(zip(_COLUMNS, row, strict=False)))
+    return pd.DataFrame(rows, columns=[*others, *_COLUMNS])
 
 
 def _amplitude(legs: np.ndarray, values: np.ndarray, at: float) -> tuple[float, float]:

@@ -26,6 +26,7 @@ from spiderlib.jit import inline, kernel
 TOLERANCE = 2e-11
 _ROUNDING = 32 * np.finfo(float).eps
 _REFINEMENTS = 8
+_STIFFEST = 1e10
 
 
 class Solution(NamedTuple):
@@ -41,11 +42,11 @@ def solve(chain: Chain, order: int) -> Solution:
     # LU fills in fast with the number of gaps; iterations are slow where few gaps are wide.
     gaps = chain.gaps.shape[1]
     solvers: list[type] = [ConjugateGradients if chain.symmetric else Sweeps]
-    if len(chain) <= 200 or (gaps <= 2 and chain.moves.steps.max() == 1):
+    if len(chain) <= 600 or (gaps <= 2 and chain.moves.steps.max() == 1):
         solvers = [Factorised]
     elif len(chain) <= (200_000 if gaps <= 3 else 12_000):
         solvers.append(Factorised)
-    for solver in solvers:
+    for solver in solvers if _stiffness(chain) <= _STIFFEST else ():
         try:
             with np.errstate(over="raise", invalid="raise", divide="raise"):
                 if solution := _refine(chain, solver(chain), order):
@@ -59,8 +60,9 @@ def solve(chain: Chain, order: int) -> Solution:
 
 
 def _stiffness(chain: Chain) -> float:
-    rates = chain.moves.rates
-    return float(rates.max() / rates[rates > 0].min())
+    """The fastest rate over that of the slowest leg, in the direction where that is the larger."""
+    rates, steps = chain.moves.rates, chain.moves.steps
+    return float(rates.max() / max(rates[steps > 0].min(), rates[steps < 0].min()))
 
 
 def _refine(chain: Chain, solver: Solver, order: int) -> Solution | None:
@@ -68,36 +70,46 @@ def _refine(chain: Chain, solver: Solver, order: int) -> Solution | None:
     stationary, h = chain.shapes / chain.shapes.sum(dtype=float), np.zeros(size)
     r = {0: np.ones(size)} | {n: np.zeros(size) for n in range(2, order)}
     units = float(chain.legs) ** -np.arange(1, order + 1)
-    kappa, gross = np.full(order + 1, np.inf), np.zeros(order + 1)
-    # A slow mode hides in the residual by the ratio of the rates, so corrections dig that deep.
-    first, later = 1e-12 ** (0.6 if chain.symmetric and order <= 2 else 1), 1e-2 / _stiffness(chain)
+    kappa, gross, shifted = np.zeros(order + 1), np.zeros(order + 1), 0.0
+    # In equilibrium D is stationary in h, so half the digits of h will do.
+    tolerance = 1e-7 if chain.symmetric and order == 2 else 1e-12
+    converged: list[bool] = []
+
+    def correct(x: np.ndarray, residual: np.ndarray) -> None:
+        change, ok = solver.poisson(residual, tolerance)
+        x += change - np.sum(stationary * change)
+        converged.append(ok)
 
     for refinement in range(_REFINEMENTS):
-        tolerance = max(later if refinement else first, 1e-12 if refinement == 0 else 1e-9)
-        before, converged, shifted = kappa.copy(), [True], _ROUNDING
+        before = kappa.copy()
+        converged.clear()
         if not chain.symmetric:
             change, ok = solver.balance(_imbalance(moves, stationary), tolerance)
             change = (change - stationary * change.sum()) / (1 + change.sum())
             stationary += change
-            shifted += np.sum(abs(change))
+            shifted = np.sum(abs(change))
             converged.append(ok)
+        drift, _ = _moment(moves, h, 1, r[0])
+        correct(h, drift - np.sum(stationary * drift))
         for n in range(1, order + 1):
-            if n == 1:
-                drift, _ = _moment(moves, h, 1, r[0])
-                change, ok = solver.poisson(drift - np.sum(stationary * drift), tolerance)
-                h += change - np.sum(stationary * change)
-                converged.append(ok)
             source, bulk = _source(moves, h, r, kappa, n)
-            kappa[n], gross[n] = np.sum(stationary * source), np.sum(stationary * bulk)
-            if 1 < n < order:
-                change, ok = solver.poisson(source - kappa[n] + _flow(moves, r[n]), tolerance)
-                r[n] += change - np.sum(stationary * change)
-                converged.append(ok)
-            if chain.symmetric and n % 2:
-                kappa[n] = gross[n] = 0.0  # by detailed balance
-        moved, rounding = np.abs(kappa - np.nan_to_num(before, posinf=0))[1:], _ROUNDING * gross[1:]
-        if refinement and all(converged) and np.all(moved <= TOLERANCE * abs(kappa[1:]) + rounding):
-            return Solution(kappa[1:] * units, (moved + rounding) * units, stationary, shifted)
+            if not (chain.symmetric and n % 2):  # odd ones vanish by detailed balance
+                kappa[n], gross[n] = np.sum(stationary * source), np.sum(stationary * bulk)
+            if n == 1:
+                unsolved = np.sum(stationary * abs(source - kappa[1]))
+            elif n < order:
+                correct(r[n], source - kappa[n] + _flow(moves, r[n]))
+
+        moved, rounding = abs(kappa - before)[1:], _ROUNDING * gross[1:]
+        if refinement and not all(converged):
+            return None
+        still = np.all(moved <= TOLERANCE * abs(kappa[1:]) + rounding)
+        # Values that have stopped moving can still be wrong, if h is lost in its own rounding.
+        if refinement and still and unsolved**2 < TOLERANCE * kappa[2] * moves.rates.max():
+            errors = (moved + rounding) * units
+            return Solution(kappa[1:] * units, errors, stationary, shifted + _ROUNDING)
+        # A slow mode hides in the residual by the ratio of the rates, so corrections dig that deep.
+        tolerance = 1e-2 / _stiffness(chain)
     return None
 
 

@@ -17,6 +17,7 @@ from spiderlib.analysis.spreading import local_exponent
 from spiderlib.model import Crowd, Spider
 from spiderlib.paper.statement import Case, Load, Statement, over
 from spiderlib.solve import solve
+from spiderlib.theory.singlefile import scaled_msd
 
 
 def _regress(
@@ -66,26 +67,26 @@ def from_sweeps(load: Load) -> Iterator[Statement]:
 
 
 def _three_regimes(results: xr.Dataset, table: pd.DataFrame) -> Statement:
-    """On the largest and most dilute crowd. The crossovers are so broad that no plateau is flat."""
+    """On the largest and most dilute crowd.
+
+    The crossovers are so broad that even Brownian hard points miss each plateau. The allowance is
+    by how much, plus the density.
+    """
     fit = table.sort_values("t_upper_dilute").iloc[-1]
     curve = results.sel(count=fit["count"], density=fit.density)
     exponent, error = (each.dropna("time") for each in local_exponent(curve.msd_groups))
-    cases = []
-    for name, time, printed, allowance in (
-        ("t = t_*/1000", fit.t_lower_dilute / 1000, 1, 0.02),
-        (
-            "between the crossovers",
-            math.sqrt(fit.t_lower_dilute * fit.t_upper_dilute),
-            0.5,
-            1 / fit["count"],
-        ),
-        ("t = 3 t^*", 3 * fit.t_upper_dilute, 1, 0.1),
+    lower, upper, cases = fit.t_lower_predicted, fit.t_upper_predicted, []
+    for name, time, printed in (
+        ("t = t_*/1000", lower / 1000, 1),
+        ("between the crossovers", math.sqrt(lower * upper), 0.5),
+        ("t = 3 t^*", 3 * upper, 1),
     ):
         found, noise = (float(each.sel(time=time, method="nearest")) for each in (exponent, error))
+        ideal = scaled_msd(int(fit["count"]), time / (math.pi * lower) * np.exp([-0.5, 0.5]))
+        allowance = abs(math.log(ideal[1] / ideal[0]) - printed) + fit.density
         cases.append(Case(name, printed, found, noise, allowance))
-    return Statement(
-        "V", "the MSD grows as t, then sqrt(t), then t (its exponent)", "montecarlo", cases
-    )
+    says = "the MSD grows as t, then sqrt(t), then t (its exponent)"
+    return Statement("V", says, "montecarlo", cases)
 
 
 def _gaits(load: Load) -> Statement:

@@ -1,5 +1,6 @@
 """A study as the Snakemake workflow sees it: validated, planned, and with every path known."""
 
+import shlex
 import sys
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -40,9 +41,10 @@ class Project:
             return shards.read(path) if path.exists() else shards.plan(name, sweep, seed)
 
     @property
-    def command(self) -> list[str]:
-        """The command line, in the Python that runs Snakemake."""
-        return [sys.executable, "-m", "spiderlib", "job"]
+    def command(self) -> str:
+        """The start of a rule's shell command, in the Python that runs Snakemake."""
+        python = shlex.quote(sys.executable).replace("{", "{{").replace("}", "}}")
+        return f"{python} -m spiderlib job"
 
     @property
     def presentation(self) -> str:

@@ -6,7 +6,7 @@ spread over all the workers, and a checkpoint after every slice.
 
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -56,6 +56,7 @@ class _Shard:
         self._title, self._ledger, self._total = title, ledger, len(requests)
         self.outcomes = {key: outcome for key in requests if (outcome := ledger.get(key))}
         self._said = time.monotonic()
+        self._unfinished: list[tuple[Request, Any]] = []  # short simulations that were not
 
     def say(self, text: str) -> None:
         print(f"[{self._title}] {text}", file=sys.stderr, flush=True)
@@ -71,58 +72,51 @@ class _Shard:
             begun = request.simulates and samples_key(request) in self._ledger
             spread = begun or (request.simulates and request.cost.seconds > _SPREAD_SECONDS)
             (long if spread else short).append(request)
-        unfinished = self._run_batches(client, short)
-        for request, samples in unfinished:
+        # Dask blames every task on a dying worker, so each suspect gets one more try, alone.
+        for request in self._run_batches(client, _batches(short)):
+            if self._run_batches(client, [[request]]):
+                died = "every worker that tried this point died, perhaps out of memory"
+                self._record(request, Outcome("failed", request.solver, died), None)
+        for request, samples in self._unfinished:
             self._run_spread(client, request, samples)
         for request in long:
             self._run_spread(client, request, self._ledger.get(samples_key(request)))
 
-    def _run_batches(self, client: Client, requests: list[Request]) -> list[tuple[Request, Any]]:
-        """Returns the simulations that turned out to be long, with their samples."""
-        batches: dict[Future, list[Request]] = {}
-        running, unfinished = as_completed(loop=client.loop), []
+    def _run_batches(self, client: Client, batches: Iterable[list[Request]]) -> list[Request]:
+        """Returns the points of the batches whose workers kept dying."""
+        waiting: dict[Future, list[Request]] = {}
+        running, suspects = as_completed(loop=client.loop), []
 
         def submit(batch: list[Request]) -> None:
-            future = client.submit(
-                tasks.with_numerics, numerics(), tasks.compute, batch, pure=False
-            )
-            batches[future] = batch
+            waiting[future := _submit(client, tasks.compute, batch)] = batch
             running.add(future)
 
-        for batch in _batches(requests):
+        for batch in batches:
             submit(batch)
-        while batches:
+        while waiting:
             if not running.has_ready():
                 self._report(f"{len(self.outcomes)} of {self._total} points done")
                 time.sleep(0.01)
                 continue
-            future = next(running)
-            batch = batches.pop(future)
+            batch = waiting.pop(future := next(running))
             try:
                 results = future.result()
             except KilledWorker:
-                if len(batch) > 1:  # find the one that did it
-                    for request in batch:
-                        submit([request])
-                    continue
-                died = RuntimeError(
-                    "every worker that tried this point died, perhaps out of memory"
-                )
-                results = [(tasks.failure(batch[0], died), None)]
+                suspects += batch
+                continue
             entries = []
             for request, (outcome, samples) in zip(batch, results, strict=False):
                 entries += self._record(request, outcome, samples)
                 if outcome is None:
-                    unfinished.append((request, samples))
+                    self._unfinished.append((request, samples))
             self._ledger.add(entries)
             if rest := batch[len(results) :]:
                 submit(rest)
-        return unfinished
+        return suspects
 
     def _run_spread(self, client: Client, request: Request, samples: Any) -> None:
         def mapper(function: Callable, bundles: list) -> list:
-            call = (tasks.with_numerics, numerics(), function)
-            return client.gather([client.submit(*call, bundle, pure=False) for bundle in bundles])
+            return client.gather([_submit(client, function, bundle) for bundle in bundles])
 
         key = samples_key(request)
         try:
@@ -162,6 +156,10 @@ class _Shard:
     def _report(self, text: str) -> None:
         if time.monotonic() > self._said + tasks.SLICE:
             self.say(text)
+
+
+def _submit(client: Client, function: Callable, argument: Any) -> Future:
+    return client.submit(tasks.with_numerics, numerics(), function, argument, pure=False)
 
 
 def _batches(requests: list[Request]) -> Iterator[list[Request]]:

@@ -51,7 +51,9 @@ def _one(parse: Parser, schema: dict = _NUMBER) -> tuple:
 def _axis(parse: Parser, schema: dict = _NUMBER) -> tuple:
     item = [schema, _RANGE] if schema is _NUMBER else [schema]
     many = {"anyOf": [*item, {"type": "array", "items": {"anyOf": item}, "minItems": 1}]}
-    return *_one(partial(axis, parse=parse), many), PlainSerializer(Axis.plain)
+    return *_one(partial(axis, parse=parse), many), PlainSerializer(
+        Axis.plain, when_used="unless-none"
+    )
 
 
 def _choice(make: Callable, choices: Any) -> tuple:

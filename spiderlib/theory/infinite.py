@@ -24,7 +24,7 @@ def mean_field_velocity(span: int, alpha: Number = 1, beta: Number = 1) -> float
     A slow end leg sets a geometric distribution of gaps. Its ratio lambda solves (beta-eq), and
     then W_s = beta^2 / lambda.
 
-    >>> mean_field_velocity(2, alpha=0.25)
+    >>> round(mean_field_velocity(2, alpha=0.25), 12)
     0.1875
     """
     from scipy.optimize import brentq

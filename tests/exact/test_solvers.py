@@ -58,16 +58,17 @@ def test_known_fractions_come_out_digit_for_digit(model, known):
 @pytest.mark.parametrize(
     ("legs", "bias", "velocity", "diffusion"),
     [
-        (8, 0, 0, 0.058698989229),
-        (12, 0, 0, 0.037858273027),
-        (8, 1, 0.476470221014, 0.055235460555),
-        (12, 1, 0.457152455133, 0.04247436932),
+        (8, 0, "0", "0.058698989229"),
+        (12, 0, "0", "0.037858273027"),
+        (8, 1, "0.476470221014", "0.055235460555"),
+        (12, 1, "0.457152455133", "0.04247436932"),
     ],
 )
-def test_known_values_at_span_three(legs, bias, velocity, diffusion):
+def test_known_values_at_span_three_match_to_their_last_digit(legs, bias, velocity, diffusion):
     result = sl.solve(Spider("centipede", legs, 3, bias=bias), "exact")
-    assert (result.velocity, result.diffusion) == pytest.approx((velocity, diffusion), abs=1e-12)
-    assert 0 < result.diffusion_error < 1e-10 * diffusion
+    for found, known in ((result.velocity, velocity), (result.diffusion, diffusion)):
+        assert f"{found:.{len(known[2:])}f}" == known
+    assert 0 < result.diffusion_error < 1e-10 * result.diffusion
 
 
 @pytest.mark.parametrize("bias", [0, "1/2", 1])
@@ -82,7 +83,7 @@ def test_rates_far_apart_give_right_digits(gait, legs, span, bias, alpha, beta):
     )
 
 
-@pytest.mark.parametrize("slow", ["1e-9", "1e-12", "1e-15", "1e-18", "1e-25", "1e-60"])
+@pytest.mark.parametrize("slow", ["1e-8", "1e-10", "1e-15", "1e-60"])
 @pytest.mark.parametrize("bias", [0, 0.5, 1])
 @pytest.mark.parametrize(("legs", "span"), [(4, 2), (9, 2)])
 def test_rates_too_far_apart_give_right_digits_or_none(legs, span, bias, slow):

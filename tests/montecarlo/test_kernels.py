@@ -29,7 +29,7 @@ def test_a_menu_gives_each_choice_its_weight():
     shift, thresholds, choices = streams.menu(weights)
     own = (thresholds % np.uint64(1 << int(shift))) / 2.0 ** int(shift)
     shares = np.bincount(choices, np.column_stack([own, 1 - own]).ravel()) / len(thresholds)
-    assert shares == pytest.approx(weights / weights.sum(), rel=1e-6)
+    assert shares == pytest.approx(np.append(weights / weights.sum(), [0, 0, 0]), rel=1e-6)
 
 
 @pytest.mark.parametrize(

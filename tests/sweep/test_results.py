@@ -35,7 +35,7 @@ def test_a_store_opens_silently_in_plain_xarray(tmp_path):
         results = xr.open_zarr(tmp_path / "it.zarr").load()
     assert results.diffusion.dims == ("legs", "alpha", "method")
     assert (results.span.item(), results.gait.item(), results.bias.item()) == (2, "global", 0)
-    point = results.sel(legs=2, alpha=0.3, method="rational")
+    point = results.sel({"legs": 2, "alpha": 0.3, "method": "rational"})
     assert (point.diffusion_fraction.item(), point.solver.item()) == ("3/26", "rational")
     assert results.diffusion.sel(legs=3).max() == 0
     corner = results.sel(legs=4)
@@ -138,7 +138,7 @@ def test_stores_of_version_1_open_whole():
     transport, curves = (
         sl.load(DATA / "version1" / f"{name}.zarr") for name in ("transport", "curves")
     )
-    point = transport.sel(legs=3, method="rational")
+    point = transport.sel({"legs": 3, "method": "rational"})
     assert (point.diffusion_fraction.item(), point.diffusion.item()) == ("22/117", 22 / 117)
     assert point.cumulant.sel(order=2).item() == 44 / 117
     assert point.gap_profile.values.tolist() == pytest.approx([1, 1])

@@ -49,7 +49,7 @@ def test_a_study_runs_once_and_then_only_what_is_new(folder):
     assert "sweep 'hard': " in said
     assert "points failed" in said
     few = xr.open_zarr(out / "few.zarr").load()
-    assert few.diffusion.sel(gait="centipede", legs=3, method="exact") == pytest.approx(22 / 117)
+    assert few.diffusion.loc["centipede", 3, "exact"].item() == pytest.approx(22 / 117)
     assert pd.read_csv(out / "tables" / "2024.crowd_crossovers.csv").t_upper_error.notna().all()
     page = (out / "summary.md").read_text(encoding="utf-8")
     for figure in ("few", "2024.crowd", "2024.crowd_collapse"):

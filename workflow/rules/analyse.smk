@@ -26,4 +26,4 @@ for sweep in STUDY.sweeps:
             plan=PROJECT.plan_path(sweep),
             code=PROJECT.presentation,
         shell:
-            "{JOB:q} analyse {params.plan:q} 2>&1 | tee {log:q}"
+            JOB + " analyse {params.plan:q} 2>&1 | tee {log:q}"

@@ -17,8 +17,11 @@ rule shard:
         plan=lambda w: PROJECT.plan_path(w.sweep),
         scheduler=STUDY.scheduler or "",
     shell:
-        "{JOB:q} shard {params.plan:q} {wildcards.number} --threads={threads}"
-        " --scheduler={params.scheduler:q} 2>&1 | tee {log:q}"
+        JOB
+        + (
+            " shard {params.plan:q} {wildcards.number} --threads={threads}"
+            " --scheduler={params.scheduler:q} 2>&1 | tee {log:q}"
+        )
 
 
 rule gather:
@@ -37,7 +40,7 @@ rule gather:
     params:
         plan=lambda w: PROJECT.plan_path(w.sweep),
     shell:
-        "{JOB:q} gather {params.plan:q} 2>&1 | tee {log:q}"
+        JOB + " gather {params.plan:q} 2>&1 | tee {log:q}"
 
 
 rule store:

@@ -30,4 +30,4 @@ if STUDY.paper:
             plans=PROJECT.plan_paths,
             code=PROJECT.presentation,
         shell:
-            "{JOB:q} paper {params.plans:q} 2>&1 | tee {log:q}"
+            JOB + " paper {params.plans:q} 2>&1 | tee {log:q}"

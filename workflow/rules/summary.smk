@@ -13,4 +13,4 @@ rule summary:
         plans=PROJECT.plan_paths,
         paper="--paper" if STUDY.paper else "--no-paper",
     shell:
-        "{JOB:q} summary {params.paper} {params.plans:q} 2>&1 | tee {log:q}"
+        JOB + " summary {params.paper} {params.plans:q} 2>&1 | tee {log:q}"

@@ -17,12 +17,19 @@ _MOST_CURVES = 12
 
 def figure(results: xr.Dataset, table: pd.DataFrame) -> Figure:
     """The scales are predicted from a lone spider's D. Nothing in the collapse is fitted."""
-    figure, ((collapse, lower, ratio),) = style.grid(1, 3, caption(fixed(results)))
+    density = table["count"] / table.sites
+    laws = [
+        ("t_lower", density, table.diffusion_dilute, "density $n$", "$D\\, t_\\mathrm{lower}$"),
+        ("ratio", table["count"], 1, "count $N$", "$t_\\mathrm{upper} / t_\\mathrm{lower}$"),
+    ]
+    laws = [law for law in laws if law[1][table[law[0]].notna()].nunique() > 1]
+    figure, ((collapse, *beside),) = style.grid(1, 1 + len(laws), caption(fixed(results)))
     usable = [
         (name, curve)
         for name, curve in curves(results)
         if curve.sizes["time"]
         and curve.lone_diffusion > 0
+        and curve["count"] > 1
         and curve.sites > curve["count"] * curve.room
     ]
     usable = usable[:: 1 + len(usable) // (_MOST_CURVES + 1)]
@@ -42,19 +49,14 @@ def figure(results: xr.Dataset, table: pd.DataFrame) -> Figure:
         collapse.set(xlim=(1e-2, None), ylim=(1e-2, None))
     collapse.set_title("$\\ell$: free sites per spider")
 
-    lone = table.diffusion_dilute
-    _law(lower, table["count"] / table.sites, table, "t_lower", lone)
-    lower.set(xlabel="density $n$", ylabel="$D\\, t_\\mathrm{lower}$")
-    _law(ratio, table["count"], table, "ratio", 1)
-    ratio.set(xlabel="count $N$", ylabel="$t_\\mathrm{upper} / t_\\mathrm{lower}$")
+    for axis, (quantity, x, scale, xlabel, ylabel) in zip(beside, laws, strict=True):
+        _law(axis, x, table, quantity, scale)
+        axis.set(xlabel=xlabel, ylabel=ylabel)
     style.legend(figure, figure.axes)
     return figure
 
 
 def _law(axis: Axes, x: pd.Series, table: pd.DataFrame, name: str, scale: pd.Series | int) -> None:
-    if not table[name].notna().any():
-        axis.text(0.5, 0.5, "not shown by these curves", ha="center", transform=axis.transAxes)
-        return
     value, error = table[name] * scale, table[f"{name}_error"] * scale
     axis.errorbar(x, value, error, fmt="o", color="k", markerfacecolor="none", label="fitted")
     dilute = (table[f"{name}_dilute"] * scale).groupby(x).mean()

@@ -1,6 +1,5 @@
 """V and D of a sweep with any number of dimensions."""
 
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -10,11 +9,8 @@ from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from spiderlib.analysis.figures import style
+from spiderlib.analysis.figures import style, theory
 from spiderlib.analysis.points import caption, slices, swept
-from spiderlib.errors import InputError
-from spiderlib.model import Spider
-from spiderlib.theory import formulas, mean_field_velocity
 
 _LABELS = {"velocity": "velocity $V$", "diffusion": "diffusion coefficient $D$"}
 _MOST_MARKERS = 60
@@ -73,7 +69,7 @@ def _lines(results: xr.Dataset, quantities: dict[str, str], x: str | None) -> Fi
                     continue
                 for _, line in slices(lines, methods):
                     _draw(axis, line, x, quantity, look)
-                _theory(axis, lines, x, quantity, look["color"])
+                theory.draw(axis, lines, x, quantity, look["color"])
             if profile:
                 _profile(row[columns - 1], lines, look)
         for axis, (quantity, label) in zip(row, quantities.items(), strict=False):
@@ -123,36 +119,6 @@ def _draw(axis: Axes, line: xr.Dataset, x: str | None, quantity: str, look: dict
     if x is None:
         text = f"{value[0]:.6g}" + (f" \N{PLUS-MINUS SIGN} {error[0]:.2g}" if random[0] else "")
         axis.annotate(text, (0, np.nan_to_num(value[0])), (8, 4), textcoords="offset points")
-
-
-def _theory(axis: Axes, lines: xr.Dataset, x: str | None, quantity: str, colour: Any) -> None:
-    """Closed forms through simulated points, and the mean field of long, biased centipedes."""
-    names = ("gait", "legs", "span", "bias", "alpha", "beta", "substrate_rate")
-    if x not in names[1:] or "count" in lines.coords or not set(names) <= set(lines.coords):
-        return
-    given = {name: lines[name].item() for name in names if name != x}
-    places = lines[x].values
-    places = (
-        np.linspace(places[0], places[-1], 100)
-        if places.dtype.kind == "f"
-        else np.unique(np.geomspace(max(places[0], 1), places[-1], 100).round())
-    )
-    closed, mean_field = np.full((2, len(places)), np.nan)
-    for i, place in enumerate(places):
-        with suppress(InputError):
-            spider = Spider(**given, **{str(x): place})
-            if quantity in _LABELS and (formula := formulas.find(spider)):
-                closed[i] = formula()[quantity == "diffusion"]
-            long = lines.legs.max() >= 10 and spider.substrate_rate == 1
-            if quantity == "velocity" and spider.gait == "centipede" and spider.bias == 1 and long:
-                mean_field[i] = mean_field_velocity(spider.span, spider.alpha, spider.beta)
-    drawn = [(mean_field, ":", "mean field, $L\\to\\infty$")]
-    if (lines.solver == "montecarlo").any():
-        drawn.append((closed, "--", "closed form"))
-    for curve, dashes, label in drawn:
-        if np.isfinite(curve).sum() > 2:
-            axis.plot(places, curve, color=colour, linestyle=dashes, linewidth=0.9)
-            axis.plot([], [], dashes, color="0.25", linewidth=0.9, label=label)
 
 
 def _profile(axis: Axes, lines: xr.Dataset, look: dict[str, Any]) -> None:

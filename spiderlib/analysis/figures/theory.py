@@ -1,0 +1,56 @@
+"""The theory lines that go with a series of V or D."""
+
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+
+from spiderlib.analysis.limits import extrapolation
+from spiderlib.errors import InputError
+from spiderlib.model import Spider
+from spiderlib.theory import formulas, mean_field_velocity
+
+_PARAMETERS = ("gait", "legs", "span", "bias", "alpha", "beta", "substrate_rate")
+
+
+def draw(axis: Axes, series: xr.Dataset, x: str | None, quantity: str, colour: Any) -> None:
+    if (
+        x not in _PARAMETERS[1:]
+        or "count" in series.coords
+        or set(_PARAMETERS) - set(series.coords)
+    ):
+        return
+    first, last = series[x].values[[0, -1]]
+    if series[x].dtype.kind == "f":
+        places = np.linspace(first, last, 100)
+    else:
+        places = np.unique(np.geomspace(max(first, 1), last, 100).round())
+    given = {name: series[name].item() for name in _PARAMETERS if name != x}
+    simulated, long = (series.solver == "montecarlo").any().item(), series.legs.max().item() >= 10
+    limit = extrapolation(series) if x == "legs" and "method" not in series.dims else None
+
+    closed, mean_field, extrapolated = np.full((3, len(places)), np.nan)
+    for i, place in enumerate(places):
+        with suppress(InputError):
+            spider = Spider(**given, **{str(x): place})
+            if (
+                simulated
+                and quantity in ("velocity", "diffusion")
+                and (formula := formulas.find(spider))
+            ):
+                closed[i] = formula()[quantity == "diffusion"]
+            driven = spider.gait == "centipede" and spider.bias == spider.substrate_rate == 1
+            if quantity == "velocity" and driven and long:
+                mean_field[i] = mean_field_velocity(spider.span, spider.alpha, spider.beta)
+            if limit and limit.variable == quantity and place >= limit.exact_up_to:
+                extrapolated[i] = limit.at(place)[0] / (place if quantity == "diffusion" else 1)
+    for curve, dashes, label in (
+        (closed, "--", "closed form"),
+        (extrapolated, "-.", "extrapolated"),
+        (mean_field, ":", "mean field, $L\\to\\infty$"),
+    ):
+        if np.isfinite(curve).sum() > 2:
+            axis.plot(places, curve, dashes, color=colour, linewidth=0.9)
+            axis.plot([], [], dashes, color="0.25", linewidth=0.9, label=label)
