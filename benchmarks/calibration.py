@@ -46,11 +46,16 @@ LARGE = [
     Crowd(Spider("centipede", 1), 64, 1280),
     Crowd(Spider("centipede", 1, bias=1), 20, 100),
 ]
+# Spiders with memory, each with one without it that has the same V and D.
+TWINS = {
+    Spider("centipede", 1, substrate_rate=0.4): Spider("centipede", 1),
+    Spider("global", 2, 3, bias=1, substrate_rate=0.5): Spider("global", 2, 3, bias=1, beta=0.5),
+}
 
 
 def z_scores(model, seeds, precision=0.01):
     """One row for each seed."""
-    known = sl.solve(model)
+    known = sl.solve(TWINS.get(model, model))
     assert known.method != "montecarlo", model
     rows = []
     for seed in seeds:
@@ -72,7 +77,7 @@ def honest(scores):
 
 
 def main(seeds=20):
-    models = LARGE + SMALL
+    models = [*TWINS, *LARGE, *SMALL]
     with ProcessPoolExecutor(os.cpu_count()) as pool:
         table = pd.concat(pool.map(z_scores, models, [range(seeds)] * len(models)))
     by_model = table.groupby("model", sort=False)

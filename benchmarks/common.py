@@ -11,7 +11,7 @@ def timed(function, *arguments, **options):
 
 
 def ratio_row(work, ratio, target, detail):
-    missed = " (missed)" * (ratio < target)
+    missed = " (missed)" * bool(ratio < target)
     return work, f"{ratio:,.{0 if ratio >= 20 else 2}f} x", f"{target:,} x{missed}", detail
 
 

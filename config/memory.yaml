@@ -11,14 +11,14 @@ sweeps:
     legs: 2
     span: 2
     substrate_rate: [0.01, 0.03, 0.1, 0.3, 1]
-    duration: 1e6
-    precision: 0.03
+    duration: 1e5
+    precision: 0.015
 
   # One leg gains nothing: its D ends at 1, whatever the rate.
   one_leg:
     measure: msd
     gait: centipede
     legs: 1
-    substrate_rate: [0.03, 0.1, 1]
-    duration: 1e5
-    precision: 0.02
+    substrate_rate: [0.1, 0.3, 1]
+    duration: 3e4
+    precision: 0.01

@@ -12,7 +12,7 @@ from spiderlib.resampling import Estimate, final_slope, jackknife
 
 _HALF_WIDTH = 2
 """A local exponent is a slope over so many points of the time axis on either side."""
-_PEAK_WIDTH = 7
+_PEAK_WIDTH = 5
 _LINEAR = 0.15
 
 
@@ -59,25 +59,27 @@ def describe(curve: xr.Dataset) -> dict[str, Any]:
 
 
 def _peak(time: np.ndarray, exponent: Estimate) -> dict[str, float]:
-    """The top of a parabola in log t. The largest noisy value would be too high."""
-    excess = np.nan_to_num(exponent.value - 1 - 4 * exponent.error, nan=-1)
-    if excess.max() <= 0:
+    """The top of a cubic in log t. The largest noisy value would be too high, and the peak is too
+    skewed for a parabola."""
+    clear = np.nan_to_num(exponent.value - 1 - 4 * exponent.error, nan=-1) > 0
+    smooth = np.convolve(np.where(clear, exponent.value - 1, 0), np.ones(5), "same")
+    window = (abs(np.arange(len(time)) - smooth.argmax()) <= _PEAK_WIDTH) & np.isfinite(exponent.error)
+    if not clear.any() or window.sum() <= 2 * _PEAK_WIDTH:
         return {}
-    window = abs(np.arange(len(time)) - excess.argmax()) <= _PEAK_WIDTH
-    window &= np.isfinite(exponent.error)
-    x = np.log(time[window])
-    if len(x) < _PEAK_WIDTH:
-        return {}
+    centre = time[smooth.argmax()]
+    x = np.log(time[window] / centre)
 
     def top(values: np.ndarray) -> np.ndarray:
-        a, b, c = np.polyfit(x, values.T, 2)
-        return np.where(a < 0, [c - b**2 / (4 * a), -b / (2 * a)], np.nan).T
+        a, b, c, d = np.polyfit(x, values.T, 3)
+        place = c / (np.sqrt(b * b - 3 * a * c) - b)
+        return np.stack([((a * place + b) * place + c) * place + d, place], axis=1)
 
     (height, place), (height_error, place_error), _ = jackknife(top, exponent.groups[:, window])
     if not x[0] < place < x[-1]:
         return {}
-    when = {"peak_time": math.exp(place), "peak_time_error": math.exp(place) * place_error}
-    return {"peak_exponent": height, "peak_exponent_error": height_error} | when
+    when = centre * math.exp(place)
+    found = {"peak_exponent": height, "peak_exponent_error": height_error}
+    return found | {"peak_time": when, "peak_time_error": when * place_error}
 
 
 def _settled(curve: xr.Dataset, groups: np.ndarray) -> bool:

@@ -88,5 +88,5 @@ def _exploration(axes: np.ndarray, curve: xr.Dataset, look: dict[str, Any]) -> N
     clear = curve.msd.where(curve.msd > 6 * curve.msd_error)
     band(axes[2], curve.time, clear / (2 * curve.time), curve.msd_error / (2 * curve.time), look)
     band(axes[3], curve.time, curve.visited, curve.visited_error, look)
-    axes[2].set(xscale="log", yscale="log", ylabel="MSD / $2t$")
+    axes[2].set(xscale="log", ylabel="MSD / $2t$")
     axes[3].set(xscale="log", yscale="log", ylabel="sites visited")
