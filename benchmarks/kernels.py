@@ -15,9 +15,8 @@ from benchmarks.common import agree, has, limit_row, ratio_row, timed
 from spiderlib import Crowd, Spider
 from spiderlib.model import parts
 from spiderlib.montecarlo import scales, transport
-from spiderlib.montecarlo.general import General
 from spiderlib.montecarlo.lanes import Lanes
-from spiderlib.montecarlo.tethers import leg_rates
+from spiderlib.montecarlo.tethers import leg_rates, reach
 
 
 class Speed(NamedTuple):
@@ -45,7 +44,7 @@ def speed(model, windows=300):
     duration = np.array([1e8 / lanes.rate])
     seconds = min(timed(lanes.run, walkers, duration, markers, generator)[1] for _ in range(3))
     pace = worth[0] * duration[0] / seconds
-    per_attempt = 1e9 / pace / leg_rates(model).sum()
+    per_attempt = 1e9 / pace / (leg_rates(model).sum() * reach(model)[1])
     error = moved.mean(axis=1).std() / math.sqrt(windows) / lag
     detail = f"{per_attempt:.3f} ns per attempt; lanes worth {worth[0]:.0f} (D), {worth[1]:.0f} (V)"
     return Speed(pace, per_attempt, moved.mean() / lag, error, moved.var() / 2 / lag, detail)
@@ -80,6 +79,8 @@ def rows():
         ("global, 50 legs, span 150, bias 1", Spider("global", 50, 150, bias=1), 1),
         ("centipede, 100 legs, bias 1/2", Spider("centipede", 100, 3, bias=0.5), 1),
         ("centipede, 100 legs, bias 1, lame", Spider("centipede", 100, 3, bias=1, alpha=0.3), 1),
+        ("quick, 4 legs, span 8", Spider("quick", 4, 8), 1),
+        ("quick, 30 legs, span 40, bias 1", Spider("quick", 30, 40, bias=1), 1),
         ("biped, bias 1, lame", Spider("centipede", 2, 3, bias=1, alpha=0.3), 1),
     ):
         ours = speed(model)
@@ -89,7 +90,6 @@ def rows():
             target,
             ours.detail,
         )
-    yield _quick(c)
 
     if has("rebop"):
         velocity, seconds = peers.rebop(100, 3, duration := 3e4)
@@ -98,24 +98,6 @@ def rows():
         detail = f"rebop takes {1e9 * seconds / (100 * velocity * duration):,.0f} ns per hop"
         yield ratio_row("centipede, 100 legs, bias 1, against rebop", ratio, 1000, detail)
     yield from _memory()
-
-
-def _quick(c):
-    spider, generator = Spider("quick", 4, 8), np.random.default_rng(1)
-    engine = General(spider, explores=False)
-    call = (
-        engine.start(generator),
-        np.array([3e7 / engine.rate]),
-        transport.markers(spider),
-        generator,
-    )
-    each = min(timed(engine.run, *call)[1] for _ in range(3)) / 3e7 * 1e9
-    return (
-        "quick, 4 legs, span 8, against the same",
-        f"{c / each:.2f} x",
-        "none",
-        f"{each:.1f} ns per attempt",
-    )
 
 
 def _memory(r=0.01, duration=1e6):

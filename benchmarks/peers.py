@@ -44,7 +44,7 @@ def rebop(legs, span, duration):
             before, after = zip(*changes, strict=True)
             system.add_reaction(1.0, list(before), [*after, "hops"])
     start = {f"g{gap}_{span // 2}": 1 for gap in range(legs - 1)}
-    result, seconds = timed(system.run, start, tmax=duration, nb_steps=1, rng=1)
+    result, seconds = timed(system.run, start, tmax=duration, nb_steps=1, rng=1, sparse=True)
     return float(result["hops"][-1]) / legs / duration, seconds
 
 
@@ -60,7 +60,6 @@ def storm(legs, span):
         lines.append(f"[] {' & '.join(guards)} -> 1 : {' & '.join(updates)};")
     path = Path(_SCRATCH.name, "centipede.prism")
     path.write_text("\n".join(["ctmc", "module centipede", *lines, "endmodule"]))
-    stormpy.set_loglevel_error()
     program = stormpy.parse_prism_program(str(path), prism_compat=True)
     properties = stormpy.parse_properties("LRA=? [g0>0]", program)
     model = stormpy.build_model(program, properties)

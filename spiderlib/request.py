@@ -4,12 +4,13 @@ The Python functions and the sweeps both go through here. The solvers are import
 formula answers before numba could have loaded.
 """
 
+import math
 from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from spiderlib.errors import RefusedError
+from spiderlib.errors import ConvergenceError, RefusedError
 from spiderlib.exact import size
 from spiderlib.model import Crowd, Model, parts
 from spiderlib.theory import formulas
@@ -111,8 +112,9 @@ class Request:
     def _times(self) -> Any:
         from spiderlib.montecarlo import plan, spreading
 
-        duration = self.duration or plan.duration(self.model, self.budget)
-        return spreading.time_axis(self.model, duration)
+        if self.duration:
+            return spreading.time_axis(self.model, self.duration)
+        return plan.affordable_times(self.model, self.budget)
 
     @property
     def name(self) -> tuple:
@@ -150,7 +152,7 @@ class Request:
         if self.cumulants:
             values["cumulant"] = [*map(float, cumulants[: self.cumulants])]
             values["cumulant_error"] = errors[: self.cumulants]
-        return Outcome("ok", self.solver, values=values)
+        return Outcome("ok", self.solver, self._lacking(values), values)
 
     def simulation(self, samples: "Samples | None" = None) -> "Simulation":
         from spiderlib.montecarlo import plan, spreading
@@ -174,9 +176,21 @@ class Request:
             for end in ("", "_error"):
                 known = [values[f"velocity{end}"], 2 * values[f"diffusion{end}"]]
                 values = values | {f"cumulant{end}": known[: self.cumulants]}
-            if self.cumulants > 2:
-                message = message or "montecarlo gives no cumulant beyond the second"
-        return Outcome(status, self.solver, message, values)
+        return Outcome(status, self.solver, message or self._lacking(values), values)
+
+    def _lacking(self, values: dict[str, Any]) -> str:
+        """What was asked for and is not among the values."""
+        if self.measure == "msd":
+            from spiderlib.montecarlo.spreading import full_duration
+
+            wanted = self.duration or full_duration(self.model)
+            if self._times[-1] < 0.999 * wanted:
+                return f"the budget ends the curve at t = {self._times[-1]:.3g}, not {wanted:.3g}"
+        elif len(values.get("cumulant", ())) < self.cumulants:
+            return "montecarlo gives no cumulant beyond the second"
+        elif self.profile and not all(map(math.isfinite, values.get("gap_profile", [math.nan]))):
+            return "a spider that ages or is stuck has no stationary profile"
+        return ""
 
     def _references(self) -> dict[str, float]:
         """What the single-file laws need to know about the spiders of a crowd."""
@@ -185,11 +199,14 @@ class Request:
         from spiderlib.montecarlo.start import mean_extent
 
         spider = self.model.spider._forgetful
-        lone = Request(spider, seed=self.seed, budget=60).run().values
+        try:
+            lone = Request(spider, seed=self.seed, budget=60).run().values
+        except (ConvergenceError, RefusedError):  # the curve is worth keeping without predictions
+            lone = {}
         return {
-            "lone_diffusion": lone["diffusion"],
-            "lone_diffusion_error": lone["diffusion_error"],
-            "room": mean_extent(spider) + 1,
+            "lone_diffusion": lone.get("diffusion", math.nan),
+            "lone_diffusion_error": lone.get("diffusion_error", math.nan),
+            "room": mean_extent(spider) + 1 if spider._symmetric else math.nan,
         }
 
     def run(self, cores: int = 1, report: Any = None) -> Outcome:

@@ -29,8 +29,29 @@ def jackknife(statistic: Callable[..., np.ndarray], *groups: np.ndarray) -> Esti
         return Estimate(pseudo.mean(axis=0), pseudo.std(axis=0, ddof=1) / np.sqrt(count), pseudo)
 
 
-def final_slope(times: np.ndarray, curve: np.ndarray) -> np.ndarray:
-    """a, where the curve is a t + b sqrt(t) + c at three times, which are on its last axis."""
-    scaled = times / times[-1]
+def mean(groups: np.ndarray) -> Estimate:
+    return jackknife(lambda x: x, groups)
+
+
+def final_slope(times: np.ndarray, groups: np.ndarray) -> tuple[float, float, bool]:
+    """a of a curve a t + b sqrt(t) + c, its error, and whether the curve has that form.
+
+    groups[group, time] holds the curve at four times in geometric progression. The last three give
+    a. The first three show what the form misses, which is of order 1 / sqrt(t) and joins the error.
+    """
+    scaled = times[1:] / times[-1]
     weights = np.linalg.inv(np.stack([scaled, np.sqrt(scaled), np.ones(3)], axis=1))[0]
-    return np.sum(curve * weights, axis=-1) / times[-1]
+    late = np.sum(groups[:, 1:] * weights, axis=1) / times[-1]
+    early = np.sum(groups[:, :-1] * weights, axis=1) / times[-2]
+    slope, change = mean(late), mean(late - early)
+    bias = change.value / ((times[1] / times[0]) ** 1.5 - 1)
+    fits = abs(change.value) <= 3.5 * change.error
+    return float(slope.value), float(np.hypot(slope.error, bias)), bool(fits)
+
+
+def is_linear(times: np.ndarray, groups: np.ndarray) -> bool:
+    """Whether such a curve's exponent is within 0.15 of 1 at the end, and not far off before."""
+    exponents = jackknife(lambda y: np.diff(np.log(y)) / np.diff(np.log(times)), groups)
+    return bool(
+        np.all(abs(exponents.value - 1) <= np.array([0.45, 0.25, 0.15]) + 2 * exponents.error)
+    )

@@ -117,9 +117,10 @@ def msd(
 ) -> "xarray.Dataset":
     """The variance of one spider's displacement, on a logarithmic `time` axis.
 
-    A crowd starts from its stationary state, and a lone spider on adjacent sites. By default the
-    curve lasts until the final diffusion shows. `precision` is the relative error of its last
-    point; the other arguments are those of `solve`. The dataset is that of a sweep of one point.
+    A crowd starts from its stationary state, and a lone spider on adjacent sites. `duration` is
+    rounded up to the time axis. By default the curve lasts until the final diffusion shows, if the
+    budget allows. `precision` is the relative error of its last point, and the other arguments are
+    those of `solve`. The dataset is that of a sweep of one point.
     """
     from spiderlib.datasets import dataset_of
 
@@ -174,7 +175,7 @@ def result_of(outcome: Outcome) -> Result:
 
 
 def _warn(outcome: Outcome) -> Outcome:
-    if outcome.status != "ok":
+    if outcome.message:
         warnings.warn(outcome.message, RuntimeWarning, stacklevel=3)
     return outcome
 

@@ -60,7 +60,7 @@ VARIABLES = {
     "diffusion_fraction": Variable("D as a fraction", "site^2 / time"),
     "cumulant_fraction": Variable("cumulant as a fraction", "site^order / time", ("order",)),
     "msd_groups": Variable("estimate of msd from one group", "site^2", ("group", "time")),
-    "room": Variable("mean distance between a lone spider's end legs, plus one", "site"),
+    "room": Variable("mean distance between an unbiased spider's end legs, plus one", "site"),
     **_MEASURED,
     **{f"{k}_error": v._replace(long_name=f"error of {v.long_name}") for k, v in _MEASURED.items()},
 }

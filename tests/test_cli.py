@@ -89,4 +89,7 @@ def test_the_public_names_stay():
     solve theory to_exclusion walk"""
     assert sl.__all__ == released.split()
     assert all(hasattr(sl, name) for name in sl.__all__)
-    assert sl.theory.__all__ == ["boundary_current", "infinite_centipede", "mean_field_velocity"]
+    assert (
+        sl.theory.__all__
+        == "boundary_current infinite_centipede lame_velocity mean_field_velocity".split()
+    )

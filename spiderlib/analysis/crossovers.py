@@ -24,7 +24,7 @@ from scipy.optimize import least_squares
 
 from spiderlib.analysis.points import curves, is_symmetric, swept
 from spiderlib.errors import InputError
-from spiderlib.model.gaits import GAITS
+from spiderlib.model import Spider
 from spiderlib.resampling import jackknife
 from spiderlib.theory.singlefile import Regimes, caged, predict, scaled_msd
 
@@ -38,8 +38,9 @@ def crossovers(results: xr.Dataset) -> pd.DataFrame:
     """Fit each crowd's MSD, from `msd` or from a sweep.
 
     A row for each curve has `diffusion`, `amplitude`, `crowd_diffusion`, `t_lower`, `t_upper` and
-    their `ratio`. Each comes with its `_error`, its `_dilute` prediction, and the one `_predicted`
-    at the crowd's density. What a curve does not show is NaN, and `note` says why.
+    their `ratio`. Each comes with its `_error`, the part of that which is due to the `_lattice`,
+    its `_dilute` prediction, and the one `_predicted` at the crowd's density. What a curve does not
+    show is NaN, and `note` says why.
     """
     if "msd" not in results or "count" not in results.coords:
         raise InputError("results: crossovers need the msd of a crowd")
@@ -60,30 +61,37 @@ def exponents(table: pd.DataFrame, results: xr.Dataset) -> pd.DataFrame:
             row = dict(zip(others, labels, strict=True))
             row |= {"quantity": quantity, "against": against, "points": len(line), "dilute": dilute}
             if line[x].nunique() > 1:
-                weights = line[quantity] / line[f"{quantity}_error"]
-                logs = np.log(line[[quantity, f"{quantity}_predicted"]].to_numpy())
-                slopes, covariance = np.polyfit(np.log(line[x]), logs, 1, w=weights, cov="unscaled")
-                error = math.sqrt(covariance[0, 0, 0])
-                row |= {
-                    "exponent": slopes[0, 0],
-                    "exponent_error": error,
-                    "predicted": slopes[0, 1],
-                }
+                row |= _power_law(line, x, quantity)
             rows.append(row)
     last = ["exponent", "exponent_error", "dilute", "predicted", "points"]
     return pd.DataFrame(rows, columns=["quantity", "against", *dims, *last])
 
 
+def _power_law(line: pd.DataFrame, x: str, quantity: str) -> dict[str, float]:
+    """The lattice's error is common to the curves, so only its trend enters that of the slope."""
+    value, lattice = line[quantity], line[f"{quantity}_lattice"]
+    noise = np.sqrt(line[f"{quantity}_error"] ** 2 - lattice**2) / value
+    columns = np.column_stack(
+        [np.log(value), np.log(line[f"{quantity}_predicted"]), lattice / value]
+    )
+    fitted, covariance = np.polyfit(np.log(line[x]), columns, 1, w=1 / noise, cov="unscaled")
+    slope, predicted, trend = fitted[0]
+    error = math.sqrt(covariance[0, 0, 0] + trend**2)
+    return {"exponent": slope, "exponent_error": error, "predicted": predicted}
+
+
 def fit(curve: xr.Dataset) -> dict[str, Any]:
     count, sites = int(curve["count"]), int(curve.sites)
     row: dict[str, Any] = {"count": count, "sites": sites}
-    ends = ("", "_error", "_dilute", "_predicted")
+    ends = ("", "_error", "_lattice", "_dilute", "_predicted")
     row |= {name + end: math.nan for name in QUANTITIES for end in ends}
     if not curve.sizes["time"]:
         return row | {"note": curve.message.item()}
     lone = float(curve.lone_diffusion)
-    if not lone > 0 or sites == count * int(curve.legs):
-        return row | {"note": "the spiders cannot travel" if not math.isnan(lone) else "no lone D"}
+    if math.isnan(lone):
+        return row | {"note": "the fits need the D of a lone spider, which could not be found"}
+    if lone == 0 or curve.substrate_rate == 0 or sites == count * int(curve.legs):
+        return row | {"note": "the spiders cannot travel"}
 
     dilute, expected = predict(lone, count, sites), predict(lone, count, sites, float(curve.room))
     if is_symmetric(curve):
@@ -100,12 +108,12 @@ def fit(curve: xr.Dataset) -> dict[str, Any]:
         return np.stack(_all(Regimes(**found)), axis=1)
 
     estimate = jackknife(statistic, curve.msd_groups.transpose("group", "time").values)
-    errors = np.hypot(estimate.error, _lattice_error(curve) * estimate.value)
-    for name, value, error in zip(QUANTITIES, estimate.value, errors, strict=True):
-        if error < abs(value) / 2:
-            row |= {name: value, f"{name}_error": error}
+    lattice = _lattice_error(curve) * estimate.value
+    for name, value, noise, shift in zip(QUANTITIES, *estimate[:2], lattice, strict=True):
+        if (error := math.hypot(noise, shift)) < abs(value) / 2:
+            row |= {name: value, f"{name}_error": error, f"{name}_lattice": shift}
         elif np.isfinite(error):
-            notes.append(f"{name} is lost in the noise; ask for more precision")
+            notes.append(f"{name} is lost in its error; try more precision or less density")
     return row | {"note": "; ".join(notes)}
 
 
@@ -114,8 +122,8 @@ def _lattice_error(curve: xr.Dataset) -> np.ndarray:
     legs, spacing = int(curve.legs), float(curve.sites / curve["count"] - curve.room)
     if _obstacles(curve):
         return np.zeros(len(QUANTITIES))
-    longest = 2 * int(curve.span) - legs + 2 if GAITS[curve.gait.item()].jumps else 1
-    coarseness = max(0.5, longest / legs) / spacing
+    spider = Spider(curve.gait.item(), legs, int(curve.span) if "span" in curve.coords else None)
+    coarseness = max(0.5, spider._longest_move(spider._longest) / legs) / spacing
     shifted = Regimes(*np.exp(coarseness * np.array(_LATTICE)))
     return abs(np.log(np.divide(_all(shifted), _all(Regimes(1, 1, 1)))))
 

@@ -1,4 +1,4 @@
-"""Makes a sweep's tables and figures. `sweep.layout.products` says which it gets."""
+"""Makes a sweep's tables and figures. `Layout.products` says which it gets."""
 
 from collections.abc import Iterator
 

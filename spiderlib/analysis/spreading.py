@@ -8,12 +8,12 @@ import pandas as pd
 import xarray as xr
 
 from spiderlib.analysis.points import curves, is_symmetric
-from spiderlib.resampling import Estimate, final_slope, jackknife
+from spiderlib.resampling import Estimate, final_slope, is_linear, jackknife
 
 _HALF_WIDTH = 2
 """A local exponent is a slope over so many points of the time axis on either side."""
 _PEAK_WIDTH = 5
-_LINEAR = 0.15
+_LAST = [-19, -13, -7, -1]
 
 
 def local_exponent(groups: xr.DataArray) -> tuple[xr.DataArray, xr.DataArray]:
@@ -49,10 +49,9 @@ def describe(curve: xr.Dataset) -> dict[str, Any]:
         row |= peak
     else:
         notes.append("no superdiffusive peak")
-    if _settled(curve, groups):
-        last = [-13, -7, -1]
-        diffusion = jackknife(lambda msd: final_slope(time[last], msd[:, last]) / 2, groups)
-        row |= {"diffusion": float(diffusion.value), "diffusion_error": float(diffusion.error)}
+    diffusion, error, fits = final_slope(time[_LAST], groups[:, _LAST] / 2)
+    if fits and is_linear(time[_LAST], groups[:, _LAST]) and _is_late(curve):
+        row |= {"diffusion": diffusion, "diffusion_error": error}
     else:
         notes.append(f"no D, as the curve has not settled by t = {time[-1]:.3g}")
     return row | {"note": "; ".join(notes)}
@@ -63,7 +62,9 @@ def _peak(time: np.ndarray, exponent: Estimate) -> dict[str, float]:
     skewed for a parabola."""
     clear = np.nan_to_num(exponent.value - 1 - 4 * exponent.error, nan=-1) > 0
     smooth = np.convolve(np.where(clear, exponent.value - 1, 0), np.ones(5), "same")
-    window = (abs(np.arange(len(time)) - smooth.argmax()) <= _PEAK_WIDTH) & np.isfinite(exponent.error)
+    window = (abs(np.arange(len(time)) - smooth.argmax()) <= _PEAK_WIDTH) & np.isfinite(
+        exponent.error
+    )
     if not clear.any() or window.sum() <= 2 * _PEAK_WIDTH:
         return {}
     centre = time[smooth.argmax()]
@@ -82,15 +83,9 @@ def _peak(time: np.ndarray, exponent: Estimate) -> dict[str, float]:
     return found | {"peak_time": when, "peak_time_error": when * place_error}
 
 
-def _settled(curve: xr.Dataset, groups: np.ndarray) -> bool:
-    """Whether the curve is close to linear over its last 1.8 decades, and for good."""
-    time, marks, ratio = curve.time.values, [-19, -13, -7, -1], float(curve.substrate_rate)
-    slopes = jackknife(
-        lambda msd: np.diff(np.log(msd[:, marks])) / np.diff(np.log(time[marks])), groups
-    )
-    linear = np.all(abs(slopes.value - 1) <= _LINEAR * np.array([2, 1, 1]) + 2 * slopes.error)
-    # It is also linear before memory has acted, and before a weak bias has.
-    early = curve.isel(time=marks[1])
+def _is_late(curve: xr.Dataset) -> bool:
+    """A curve is also linear before memory has acted, and before a weak bias has."""
+    early, ratio = curve.isel(time=_LAST[1]), float(curve.substrate_rate)
     explored = ratio > 0 and early.visited >= curve.legs + 3 / min(ratio, 1)
     escaped = ratio == 1 or is_symmetric(curve) or early.displacement**2 >= 4 * early.msd
-    return bool(linear and explored and escaped)
+    return bool(explored and escaped)

@@ -1,32 +1,31 @@
 """One Markdown page with a study's tables and figures."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Collection
 from pathlib import Path
 from urllib.parse import quote
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
-from spiderlib.analysis.points import caption, fixed, slices, swept
+from spiderlib.analysis.points import caption, fixed, swept
 
 _MOST_ROWS = 40
 
 
 def problems(results: xr.Dataset) -> list[str]:
-    """A sentence for each status but "ok", with an example."""
-    sentences = []
-    for status in sorted(set(results.status.values.ravel()) - {"ok"}):
-        where = (results.status == status).values
-        first = (
-            {dim: [places[0]] for dim, places in zip(swept(results), where.nonzero(), strict=True)}
-            if where.ndim
-            else {}
-        )
-        labels, point = next(slices(results.isel(first), swept(results)))
+    """A sentence for each status whose points have a message, with an example."""
+    sentences, noted = [], (results.message != "").values
+    for status in sorted(set(results.status.values[noted])):
+        where = noted & (results.status == status).values
+        first = dict(zip(swept(results), np.argwhere(where)[0], strict=True))
+        point = results.isel(first)
+        labels = {dim: point[dim].item() for dim in first}
+        state = "ok but incomplete" if status == "ok" else status
         example = f" (as at {caption(labels)})" if labels else ""
         sentences.append(
-            f"{where.sum()} of {where.size} points {status}{example}: {point.message.item()}"
+            f"{where.sum()} of {where.size} points {state}{example}: {point.message.item()}"
         )
     return sentences
 
@@ -40,17 +39,15 @@ def describe(results: xr.Dataset) -> str:
     return "\n\n".join([text, *(f"**Note:** {sentence}" for sentence in problems(results))])
 
 
-def section(
-    title: str, text: str, figures: Iterable[Path], tables: Iterable[Path], most: int = _MOST_ROWS
-) -> str:
+def section(title: str, text: str, files: Collection[Path], most: int = _MOST_ROWS) -> str:
     """The files lie one folder below the page."""
 
     def link(path: Path) -> str:
         return quote(f"{path.parent.name}/{path.name}")
 
     blocks = [f"## {title}", text]
-    blocks += [f"![{path.stem}]({link(path)})" for path in figures]
-    for path in tables:
+    blocks += [f"![{path.stem}]({link(path)})" for path in files if path.suffix == ".png"]
+    for path in (path for path in files if path.suffix == ".csv"):
         table = pd.read_csv(path, nrows=most + 1, dtype={"message": str, "note": str})
         if "time" in table:  # the figure shows a curve better
             blocks.append(f"The curves are in [{path.name}]({link(path)}).")
@@ -61,7 +58,7 @@ def section(
 
 
 def _markdown(table: pd.DataFrame) -> str:
-    table = table.drop(columns=[name for name in table if name.endswith(("_fraction", "_dilute"))])
+    table = table.drop(columns=[name for name in table if name.endswith(("_fraction", "_lattice"))])
     for name in [name for name in table if f"{name}_error" in table]:
         table[name] = list(map(with_error, table[name], table.pop(f"{name}_error")))
     table = table.dropna(axis="columns", how="all").map(_cell)

@@ -56,11 +56,13 @@ def gather(plan: Path) -> None:
 def analyse(plan: Path) -> None:
     from spiderlib.analysis.products import make
     from spiderlib.sweep import shards, store
-    from spiderlib.sweep.layout import Layout, named, products
+    from spiderlib.sweep.layout import Layout, named
 
     planned, layout = shards.read(plan), Layout.of_plan(plan)
-    tables, figures = products(planned.sweep)
-    for kind, product in make(store.load(layout.store(planned.name)), {*tables, *figures}):
+    for path in layout.leftovers(planned.name, planned.sweep):
+        path.unlink(missing_ok=True)
+    kinds = set(layout.products(planned.name, planned.sweep).values())
+    for kind, product in make(store.load(layout.store(planned.name)), kinds):
         _save(layout, named(planned.name, kind), product)
 
 
@@ -80,22 +82,17 @@ def summary(plans: list[Path], paper: bool = False) -> None:
     from spiderlib.analysis import summary
     from spiderlib.paper import FIGURES, verdicts
     from spiderlib.sweep import shards, store
-    from spiderlib.sweep.layout import Layout, named, products
+    from spiderlib.sweep.layout import Layout
 
     layout, sections, problems = Layout.of_plan(plans[0]), ["# Summary"], []
     if paper:
-        table, figures = layout.table("paper"), map(layout.figure, FIGURES)
-        problems.append(verdicts(table))
-        sections.append(summary.section("The paper", problems[0], figures, [table], most=1000))
+        problems.append(verdicts(table := layout.table("paper")))
+        shown = [*map(layout.figure, FIGURES), table]
+        sections.append(summary.section("The paper", problems[0], shown, most=1000))
     for planned in map(shards.read, plans):
         name, results = planned.name, store.load(layout.store(planned.name))
-        tables, pictures = (
-            [named(name, kind) for kind in ("", *kinds)] for kinds in products(planned.sweep)
-        )
-        text = summary.describe(results)
-        sections.append(
-            summary.section(name, text, map(layout.figure, pictures), map(layout.table, tables))
-        )
+        files = layout.products(name, planned.sweep)
+        sections.append(summary.section(name, summary.describe(results), files))
         problems += [f"sweep {name!r}: {sentence}" for sentence in summary.problems(results)]
     with atomically(layout.summary) as draft:
         draft.write_text("\n\n".join(sections) + "\n", encoding="utf-8")

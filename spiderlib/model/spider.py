@@ -76,7 +76,7 @@ class Spider:
         self.__dict__.update(
             gait=values.word(gait, "gait", GAITS),
             legs=legs,
-            span=1 if span is None else values.whole(span, "span", least=int(legs > 1)),
+            span=1 if span is None else values.whole(span, "span", least=0),
             bias=values.share(bias, "bias"),
             alpha=values.rate(alpha, "alpha"),
             beta=values.rate(beta, "beta"),
@@ -102,10 +102,7 @@ class Spider:
 
     def _check_gait(self) -> None:
         if self._longest < self.legs - 1:
-            raise ImpossibleError(
-                f"span: {self.legs} legs do not fit within a span of {self.span}; "
-                f"they need {self.legs - 1} or more"
-            )
+            raise ImpossibleError(f"span: {self.legs} legs do not fit within a span of {self.span}")
         if self._jumps and self.legs == 1:
             raise ImpossibleError(
                 f"legs: a {self.gait} spider needs two legs, or nothing limits its jumps"
@@ -134,6 +131,10 @@ class Spider:
         """The greatest distance between adjacent legs."""
         widest, _ = GAITS[self.gait].limits(self.legs, self.span)
         return max(1, min(widest, self._longest - self.legs + 2))
+
+    def _longest_move(self, longest: int) -> int:
+        """If its end legs are at most so far apart."""
+        return 2 * longest - self.legs + 2 if self._jumps else 1
 
     @property
     def _slack(self) -> int:
@@ -233,6 +234,10 @@ class Crowd:
     @property
     def _stuck(self) -> bool:
         return self.spider._stuck or self._holes == 0
+
+    @property
+    def _forgetful(self) -> "Crowd":
+        return replace(self, spider=self.spider._forgetful)
 
     @property
     def _identity(self) -> str:

@@ -6,9 +6,6 @@ shows what that form misses, and the walks grow longer until this is small and t
 close to linear.
 """
 
-import math
-from typing import Any
-
 import numpy as np
 
 from spiderlib.model import Spider
@@ -16,12 +13,10 @@ from spiderlib.montecarlo import scales, spreading
 from spiderlib.montecarlo.rounds import GROUPS, Sums, add
 from spiderlib.montecarlo.simulation import Measurement, Reading
 from spiderlib.montecarlo.transport import UNKNOWN
-from spiderlib.resampling import final_slope, jackknife
+from spiderlib.resampling import final_slope, is_linear
 
 _RATIO = 4.0
 _FRACTIONS = _RATIO ** np.arange(-3, 1)
-_LINEAR = 0.15
-"""How far the exponent of the variance may be from 1 over the times that give D."""
 
 
 def measure(spider: Spider) -> Measurement:
@@ -50,15 +45,12 @@ def _first_duration(spider: Spider) -> float:
 
 def _read(total: Sums, times: np.ndarray) -> tuple[Reading, bool]:
     mean, variance = spreading.moments(total)
-    exponent = jackknife(lambda v: np.log(v[:, 3] / v[:, 1]) / math.log(_RATIO**2), variance.groups)
-    settled = bool(abs(exponent.value - 1) <= _LINEAR + 2 * exponent.error)
-    values: dict[str, Any] = {}
-    for name, groups in (("velocity", mean.groups), ("diffusion", variance.groups / 2)):
-        late, early = final_slope(times[1:], groups[:, 1:]), final_slope(times[:3], groups[:, :3])
-        slope, change = jackknife(lambda x: x, late), jackknife(lambda x: x, late - early)
-        bias = abs(change.value) / (_RATIO**1.5 - 1)  # the next term is of order 1 / sqrt(t)
-        settled &= bool(abs(change.value) <= 3.5 * change.error)
-        values |= {name: slope.value, f"{name}_error": math.hypot(slope.error, bias)}
-    if not settled or values["diffusion"] <= 0:
+    velocity, velocity_error, drifts = final_slope(times, mean.groups)
+    diffusion, error, spreads = final_slope(times, variance.groups / 2)
+    settled = drifts and spreads and is_linear(times, variance.groups)
+    if not settled or diffusion <= 0:
         return UNKNOWN, settled
-    return Reading(values, values["diffusion_error"] / values["diffusion"]), True
+    values = {"velocity": velocity, "velocity_error": velocity_error}
+    return Reading(
+        values | {"diffusion": diffusion, "diffusion_error": error}, error / diffusion
+    ), True

@@ -1,16 +1,19 @@
 """Which measurement a model needs, what it will cost, and what its reading amounts to."""
 
 import math
-from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from spiderlib.errors import RefusedError
-from spiderlib.model import Crowd, Model, Spider, parts
+from spiderlib.model import Model, Spider, parts
 from spiderlib.montecarlo import ageing, scales, spreading, transport
 from spiderlib.montecarlo.rounds import GROUPS
 from spiderlib.montecarlo.simulation import Measurement, Simulation
+from spiderlib.montecarlo.tethers import reach
 
 MOST_LEGS = 200_000
+MOST_SPAN = 10**6
 
 
 def check(model: Model) -> None:
@@ -19,37 +22,36 @@ def check(model: Model) -> None:
         raise RefusedError(
             f"legs: montecarlo takes up to {MOST_LEGS:,} legs in all, not {spider.legs * count:,}"
         )
+    if min(spider._widest, reach(model)[0]) > MOST_SPAN:
+        raise RefusedError(f"span: montecarlo takes up to {MOST_SPAN:,}, not {spider.span:,}")
     if not scales.fastest_rate(spider):
         raise RefusedError("forward, backward: every rate is 0, so there is nothing to simulate")
 
 
+def ages(model: Model) -> bool:
+    """A ring runs out of fresh sites, so only a lone spider keeps its memory in the long run."""
+    return isinstance(model, Spider) and model.substrate_rate != 1
+
+
 def for_transport(model: Model, profile: bool) -> Measurement:
-    model = _at_late_times(model)
-    if isinstance(model, Spider) and model.substrate_rate != 1:
-        return ageing.measure(model)
-    return transport.measure(model, profile)
+    spider, _, _ = parts(model)
+    return ageing.measure(spider) if ages(model) else transport.measure(model._forgetful, profile)
 
 
 def transport_seconds(model: Model, precision: float) -> float:
-    model = _at_late_times(model)
-    if isinstance(model, Spider) and model.substrate_rate != 1:
-        return ageing.seconds(model, precision)
-    return transport.seconds(model, precision)
+    if ages(model):
+        return ageing.seconds(parts(model)[0], precision)
+    return transport.seconds(model._forgetful, precision)
 
 
-def _at_late_times(model: Model) -> Model:
-    """A ring runs out of fresh sites, so in the long run a crowd has no memory."""
-    if isinstance(model, Crowd):
-        return replace(model, spider=model.spider._forgetful)
-    return model
-
-
-def duration(model: Model, budget: float) -> float:
-    """That of a whole curve, or of as much of one as the budget allows."""
+def affordable_times(model: Model, budget: float) -> np.ndarray:
+    """Those of a whole curve, or of as much as takes a third of the budget, after any burn-in."""
     times = spreading.time_axis(model, spreading.full_duration(model))
-    while len(times) > 1 and spreading.round_of(model, times, 1).seconds > budget / 3:
+    least = spreading.round_of(model, times[:1], 1).seconds
+    allowed = least + max(budget - least, least / 3) / 3
+    while len(times) > 1 and spreading.round_of(model, times, 1).seconds > allowed:
         times = times[:-1]
-    return float(times[-1])
+    return times
 
 
 def memory(model: Model) -> float:

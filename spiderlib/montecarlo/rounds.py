@@ -14,10 +14,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from spiderlib.model import Model, parts
+from spiderlib.model import Model
 from spiderlib.montecarlo.engine import Engine, Markers
 from spiderlib.montecarlo.general import General
-from spiderlib.montecarlo.lanes import Lanes
+from spiderlib.montecarlo.lanes import Lanes, suits
 from spiderlib.montecarlo.streams import stream
 
 GROUPS = 64
@@ -67,10 +67,7 @@ class Round:
 
 @lru_cache(maxsize=8)
 def _engine(model: Model, explores: bool) -> Engine:
-    spider, _, _ = parts(model)
-    if explores or spider._jumps or spider.substrate_rate != 1:
-        return General(model, explores)
-    return Lanes(model)
+    return Lanes(model) if suits(model) and not explores else General(model, explores)
 
 
 @dataclass

@@ -44,7 +44,7 @@ def rough_diffusion(model: Model) -> float:
 
 
 def relaxation_time(model: Model) -> float:
-    """About how long the whole shape takes to relax. It sets costs and horizons, never errors."""
+    """About how long the shape takes to relax, for costs and for the length of a curve's parts."""
     spider, count, sites = parts(model)
     rate, drive = slowest_rate(spider), bias(spider)
     if sites:

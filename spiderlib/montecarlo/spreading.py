@@ -15,11 +15,11 @@ import numpy as np
 from spiderlib.model import Crowd, Model, parts
 from spiderlib.montecarlo import scales
 from spiderlib.montecarlo.engine import Markers
-from spiderlib.montecarlo.general import MILESTONES
+from spiderlib.montecarlo.general_kernel import MILESTONES
 from spiderlib.montecarlo.relaxation import BURN_IN
 from spiderlib.montecarlo.rounds import GROUPS, Pass, Round, Sums, add
 from spiderlib.montecarlo.simulation import Measurement, Reading
-from spiderlib.resampling import Estimate, jackknife
+from spiderlib.resampling import Estimate, jackknife, mean
 
 PER_DECADE = 10
 _MOST_TAGGED = 64
@@ -104,20 +104,20 @@ def _tally(length: int, explores: bool, samples: np.ndarray, walkers: Any) -> Su
 def moments(total: Sums) -> tuple[Estimate, Estimate]:
     """The mean and the variance of the displacement."""
     first, second = total["first"] / total["count"], total["second"] / total["count"]
-    return jackknife(lambda x: x, first), jackknife(lambda x, xx: xx - x**2, first, second)
+    return mean(first), jackknife(lambda x, xx: xx - x**2, first, second)
 
 
 def _read(total: Sums) -> Reading:
-    mean, variance = moments(total)
-    estimates = {"displacement": mean, "msd": variance}
+    displacement, variance = moments(total)
+    estimates = {"displacement": displacement, "msd": variance}
     values = {"msd_groups": variance.groups}
     if "visited" in total:
-        estimates["visited"] = jackknife(lambda x: x, total["visited"] / total["count"])
+        estimates["visited"] = mean(total["visited"] / total["count"])
         # A mean over the walks that arrived would be too small, so all must have. At the last such
         # milestone, that itself selects, so it goes too.
         arrivals = total["arrivals"] / total["count"][:, :1]
         passed = np.isfinite(arrivals).all(axis=0).sum() - 1
-        estimates["visit_time"] = jackknife(lambda x: x, arrivals[:, : max(passed, 1)])
+        estimates["visit_time"] = mean(arrivals[:, : max(passed, 1)])
         values["sites_visited"] = MILESTONES[: max(passed, 1)].astype(int)
     for name, estimate in estimates.items():
         values |= {name: estimate.value, f"{name}_error": estimate.error}

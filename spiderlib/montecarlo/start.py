@@ -66,11 +66,6 @@ def mean_extent(spider: Spider) -> float:
     )
 
 
-def compact(spider: Spider, replicas: int) -> np.ndarray:
-    """All legs on adjacent sites."""
-    return np.tile(np.arange(spider.legs), (replicas, 1))
-
-
 def _log_ways(holes: np.ndarray, gaps: int) -> np.ndarray:
     """The ways to share holes among gaps, up to a factor."""
     return gammaln(holes + gaps) - gammaln(holes + 1)

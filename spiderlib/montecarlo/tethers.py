@@ -20,6 +20,13 @@ def leg_rates(model: Model) -> np.ndarray:
     return np.tile(np.repeat(stretches[:, 1:], stretches[:, 0].astype(int), axis=0).T, count)
 
 
+def reach(model: Model) -> tuple[int, int]:
+    """The greatest distance between a spider's end legs, and its longest move."""
+    spider, _, sites = parts(model)
+    longest = min(spider._longest, sites - 1) if sites else spider._longest
+    return longest, spider._longest_move(longest)
+
+
 def tethers(model: Model) -> np.ndarray:
     """table[way, leg, tether] = (other, limit). A leg tied to itself with limit 1 is free."""
     spider, count, sites = parts(model)
@@ -33,11 +40,11 @@ def tethers(model: Model) -> np.ndarray:
     ahead = tether(leg + 1, -1, leg < leg[-1])
     if sites:
         ahead[-1] = 0, sites - 1
-    rightward = [ahead]
+    rightward, longest = [ahead], reach(model)[0]  # a span beyond the ring could overflow a lane
     if spider._gaps_bind:
-        rightward.append(tether(leg - 1, spider._widest, place > 0))
+        rightward.append(tether(leg - 1, min(spider._widest, longest), place > 0))
     if spider._ends_bind or not spider._gaps_bind:
-        rightward.append(tether(leg - place, spider._longest, place > 0))
+        rightward.append(tether(leg - place, longest, place > 0))
 
     right = np.stack(rightward, axis=1)
     left = right[::-1].copy()  # the mirror image

@@ -3,7 +3,8 @@
 Any weighted mean of the legs has the same V and D. Weighting each leg by its resistance makes that
 mean nearly a martingale, whose variance is linear in time almost from the start. D is the slope of
 the variance between the lags t and 2t, over all time origins. The lag is the shortest whose bias,
-by a bound, is below a sixth of the statistical error, and which agrees with twice that lag.
+by a bound, is below a sixth of the statistical error, and which agrees with twice that lag, or
+with the longest that the samples allow.
 """
 
 import math
@@ -17,11 +18,12 @@ from spiderlib.jit import kernel
 from spiderlib.model import Model, parts
 from spiderlib.montecarlo import scales
 from spiderlib.montecarlo.engine import Markers
+from spiderlib.montecarlo.lanes import suits
 from spiderlib.montecarlo.relaxation import BURN_IN, relax
 from spiderlib.montecarlo.rounds import GROUPS, Pass, Round, Sums, add
 from spiderlib.montecarlo.simulation import Measurement, Reading
 from spiderlib.montecarlo.tethers import leg_rates
-from spiderlib.resampling import jackknife
+from spiderlib.resampling import jackknife, mean
 
 _LAGS = np.unique([n << octave for n in (1, 2, 3, 4, 5, 6, 7) for octave in range(6)] + [256])
 _SHORT = np.flatnonzero(np.isin(2 * _LAGS, _LAGS))
@@ -51,7 +53,7 @@ def measure(model: Model, profile: bool = False) -> Measurement:
         total = add(total, (yield reading, _round(model, interval, wanted, profile)))
         reading = _read(total, interval, bound)
         if profile:
-            gaps = jackknife(lambda x: x, total["gaps"] / total["passes"][:, None])
+            gaps = mean(total["gaps"] / total["passes"][:, None])
             reading.values.update(gap_profile=gaps.value, gap_profile_error=gaps.error)
         taken += wanted
         wanted = max(_SHORTEST_PASS, taken // 2)
@@ -68,7 +70,7 @@ def seconds(model: Model, precision: float) -> float:
     enough = bound(_LAGS[_SHORT], np.zeros(1)) <= precision / _MARGIN
     lag = _LAGS[_SHORT][enough.argmax() if enough.any() else -1]
     walks: float = _round(model, interval, 1).engine.replicas
-    if not (spider._symmetric or spider._jumps):
+    if not spider._symmetric and suits(model):
         walks /= 1 + 15 / math.sqrt(spider.legs * count)  # lanes share their picks
     wanted = max(_first_samples(model, interval), 2 * lag + 7 * lag / precision**2 / GROUPS / walks)
     return _round(model, interval, int(wanted + burn_in)).seconds + 0.06 * (1 + (burn_in > 0))

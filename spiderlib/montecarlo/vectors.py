@@ -25,6 +25,13 @@ def _load(builder: Any, pointer: Any, kind: Any) -> Any:
     return builder.load(pointer, align=1, typ=ir.VectorType(ir.IntType(kind.dtype.bitwidth), LANES))
 
 
+def _spread(builder: Any, number: Any, like: Any) -> Any:
+    """A vector with this number in every lane."""
+    narrow = builder.trunc(number, like.type.element)
+    one = builder.insert_element(ir.Constant(like.type, None), narrow, ir.IntType(32)(0))
+    return builder.shuffle_vector(one, one, ir.VectorType(ir.IntType(32), LANES)(None))
+
+
 @intrinsic
 def closer(typing: Any, rows: Any, a: Any, b: Any, limit: Any) -> Any:
     """The lanes in which rows[a] - rows[b] < limit, as bits. The difference wraps around."""
@@ -35,28 +42,25 @@ def closer(typing: Any, rows: Any, a: Any, b: Any, limit: Any) -> Any:
         first, second = (
             _load(builder, _row(context, builder, kind, rows, i), kind) for i in (a, b)
         )
-        narrow = builder.trunc(limit, first.type.element)
-        one = builder.insert_element(ir.Constant(first.type, None), narrow, ir.IntType(32)(0))
-        every = builder.shuffle_vector(one, one, ir.VectorType(ir.IntType(32), LANES)(None))
-        below = builder.icmp_signed("<", builder.sub(first, second), every)
+        below = builder.icmp_signed("<", builder.sub(first, second), _spread(builder, limit, first))
         return builder.bitcast(below, ir.IntType(LANES))
 
     return types.uint64(rows, types.int64, types.int64, types.int64), generate
 
 
 @intrinsic
-def shift(typing: Any, rows: Any, a: Any, up: Any, down: Any) -> Any:
-    """Add 1 to rows[a] in the lanes whose bit is set in `up`, and -1 in those of `down`."""
+def shift(typing: Any, rows: Any, a: Any, by: Any, up: Any, down: Any) -> Any:
+    """Raise rows[a] in the lanes whose bit is set in `up`, and lower it in those of `down`."""
     kind = rows
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        rows, a, up, down = args
+        rows, a, by, up, down = args
         pointer = _row(context, builder, kind, rows, a)
         row = _load(builder, pointer, kind)
-        for bits, step in ((up, 1), (down, -1)):
-            moved = builder.add(row, ir.Constant(row.type, [step] * LANES))
+        for bits, change in ((up, builder.add), (down, builder.sub)):
+            moved = change(row, _spread(builder, by, row))
             row = builder.select(builder.bitcast(bits, _MASK), moved, row)
         builder.store(row, pointer, align=1)
         return context.get_dummy_value()
 
-    return types.void(rows, types.int64, types.uint64, types.uint64), generate
+    return types.void(rows, types.int64, types.int64, types.uint64, types.uint64), generate

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from spiderlib.sweep.study import Sweep
+from spiderlib.sweep.study import PRODUCTS, Sweep
 
 
 @dataclass(frozen=True)
@@ -43,8 +43,28 @@ class Layout:
     def log(self, name: str) -> Path:
         return self.root / "logs" / f"{name}.log"
 
+    def products(self, name: str, sweep: Sweep) -> dict[Path, str]:
+        """A sweep's figures and tables, each with its kind. Its own are of the kind ""."""
+        tables, figures = _kinds(sweep)
+        paths = {
+            self.figure(named(name, kind), form): kind
+            for kind in ("", *figures)
+            for form in ("png", "pdf")
+        }
+        return paths | {self.table(named(name, kind)): kind for kind in ("", *tables)}
 
-def products(sweep: Sweep) -> tuple[list[str], list[str]]:
+    def leftovers(self, name: str, sweep: Sweep) -> set[Path]:
+        """Where the products of an earlier sweep of this name may lie."""
+        names = [named(name, kind) for kind in PRODUCTS]
+        figures = {self.figure(each, form) for each in names for form in ("png", "pdf")}
+        return (figures | set(map(self.table, names))) - self.products(name, sweep).keys()
+
+
+def named(sweep: str, kind: str) -> str:
+    return f"{sweep}_{kind}" if kind else sweep
+
+
+def _kinds(sweep: Sweep) -> tuple[list[str], list[str]]:
     """The kinds of table and of figure that a sweep gets, beside its own."""
     tables, figures, dims = [], [], set(sweep.dimensions)
     if sweep.measure == "transport":
@@ -58,7 +78,3 @@ def products(sweep: Sweep) -> tuple[list[str], list[str]]:
     else:
         tables += ["spreading", "visits"]
     return tables, figures
-
-
-def named(sweep: str, kind: str) -> str:
-    return f"{sweep}_{kind}" if kind else sweep

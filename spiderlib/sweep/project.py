@@ -9,7 +9,7 @@ from typing import Any
 from spiderlib.errors import InputError
 from spiderlib.files import atomically
 from spiderlib.sweep import reading, shards, store
-from spiderlib.sweep.layout import Layout, named, products
+from spiderlib.sweep.layout import Layout
 from spiderlib.sweep.shards import Plan, Shard
 from spiderlib.sweep.study import Study, blaming, validate
 from spiderlib.version import fingerprint
@@ -25,20 +25,34 @@ class Project:
             from spiderlib.paper import check_sweeps
 
             check_sweeps(study.sweeps)
-        self.plans = {name: self._plan(name) for name in study.sweeps}
-        for name, plan in self.plans.items():
-            path = self.layout.plan(name, plan.digest)
-            if keep and not path.exists():
-                with atomically(path) as draft:
-                    draft.write_text(plan.model_dump_json(), encoding="utf-8")
+        self.plans: dict[str, Plan] = {}
+        self.outdated: set[str] = set()
+        """The sweeps whose store is of another study or of other code."""
+        for name in study.sweeps:
+            with blaming(f"sweep {name!r}"):
+                self._plan(name)
+        for name in self.plans if keep else ():
+            self._keep(name)
 
-    def _plan(self, name: str) -> Plan:
-        sweep, seed = self.study.sweeps[name], self.study.seed
-        with blaming(f"sweep {name!r}"):
-            if (existing := self.layout.store(name)).exists():
-                store.check_format(existing)  # what we cannot read, we must not replace
-            path = self.layout.plan(name, shards.digest(name, sweep, seed))
-            return shards.read(path) if path.exists() else shards.plan(name, sweep, seed)
+    def _plan(self, name: str) -> None:
+        sweep, seed, existing = self.study.sweeps[name], self.study.seed, self.layout.store(name)
+        digest = shards.digest(name, sweep, seed)
+        # This also refuses a store that we cannot read, and so must not replace.
+        if existing.exists() and store.checked_attributes(existing).get("digest") != digest:
+            self.outdated.add(name)
+        path = self.layout.plan(name, digest)
+        self.plans[name] = shards.read(path) if path.exists() else shards.plan(name, sweep, seed)
+
+    def _keep(self, name: str) -> None:
+        if not (path := Path(self.plan_path(name))).exists():
+            with atomically(path) as draft:
+                draft.write_text(self.plans[name].model_dump_json(), encoding="utf-8")
+        # Snakemake may have lost its own records, but it always sees a plan that is newer.
+        if (
+            name in self.outdated
+            and path.stat().st_mtime <= self.layout.store(name).stat().st_mtime
+        ):
+            path.touch()
 
     @property
     def command(self) -> str:
@@ -73,28 +87,8 @@ class Project:
         each = self.study.sweeps[sweep]
         return int(1500 + each.size * (0.5 if each.measure == "msd" else 0.004)) * attempt
 
-    def products(self, sweep: str) -> dict[str, dict[str, str]]:
-        """The paths of a sweep's tables and figures, by their form and their kind."""
-        tables, figures = (
-            {kind: named(sweep, kind) for kind in ("", *kinds)}
-            for kinds in products(self.study.sweeps[sweep])
-        )
-        paths = {
-            form: {kind: str(self.layout.figure(name, form)) for kind, name in figures.items()}
-            for form in ("png", "pdf")
-        }
-        return paths | {
-            "csv": {kind: str(self.layout.table(name)) for kind, name in tables.items()}
-        }
-
-    @property
-    def product_paths(self) -> list[str]:
-        return [
-            path
-            for sweep in self.plans
-            for paths in self.products(sweep).values()
-            for path in paths.values()
-        ]
+    def products(self, sweep: str) -> dict[Path, str]:
+        return self.layout.products(sweep, self.study.sweeps[sweep])
 
     def caption(self, sweep: str, kind: str) -> str:
         """The name of the caption for a table or a figure in the report."""

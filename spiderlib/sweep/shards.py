@@ -10,6 +10,7 @@ import json
 import math
 from collections import Counter
 from pathlib import Path
+from typing import NamedTuple
 
 from pydantic import BaseModel
 
@@ -22,6 +23,13 @@ from spiderlib.version import fingerprint
 _BOOKKEEPING = 3e-4
 """Seconds per point, outside the solver."""
 _MOST_THREADS = 64
+
+
+class _Piece(NamedTuple):
+    seconds: float
+    memory: float
+    divisible: bool
+    points: list[int]
 
 
 class Shard(BaseModel):
@@ -64,17 +72,20 @@ def digest(name: str, sweep: Sweep, seed: int) -> str:
 def plan(name: str, sweep: Sweep, seed: int) -> Plan:
     counts: Counter[str] = Counter()
     reasons: dict[str, str] = {}
-    costs = []
+    pieces: dict[object, _Piece] = {}
     for index, point in enumerate(points(sweep, seed, range(sweep.size))):
         if isinstance(point, Request):
             counts[point.solver] += 1
-            costs.append(
-                (point.cost.seconds + _BOOKKEEPING, point.cost.memory, point.simulates, index)
+            # Equal simulations stay together, so that they run once.
+            work, piece = (
+                point.name if point.simulates else index,
+                _Piece(*point.cost, point.simulates, []),
             )
         else:
             counts[point.status] += 1
             reasons.setdefault(point.status, point.message)
-            costs.append((_BOOKKEEPING, 0.0, False, index))
+            work, piece = index, _Piece(0.0, 0.0, False, [])
+        pieces.setdefault(work, piece).points.append(index)
     if counts.keys() == reasons.keys():
         raise InputError(reasons.get("refused") or reasons["impossible"])
     return Plan(
@@ -82,29 +93,29 @@ def plan(name: str, sweep: Sweep, seed: int) -> Plan:
         seed=seed,
         definition=sweep.plain(),
         digest=digest(name, sweep, seed),
-        shards=_share(costs),
+        shards=_share(list(pieces.values())),
         counts=counts,
         reasons=reasons,
     )
 
 
-def _share(costs: list[tuple[float, float, bool, int]]) -> list[Shard]:
+def _share(pieces: list[_Piece]) -> list[Shard]:
     """The dearest point first, each to the lightest shard.
 
     A job takes seconds to start, so a shard lasts 15 s or more. Beyond 16 shards they grow to ten
     minutes, and beyond 1,000 without limit. A simulation that outweighs a shard gets more threads.
     """
-    total = sum(cost[0] for cost in costs)
+    total = sum(piece.seconds + _BOOKKEEPING for piece in pieces)
     number = min(max(min(2 * round(total / 30), 16), round(total / 600), 1), 1000)
     shards = [Shard() for _ in range(number)]
     loads = [(0.0, i) for i in range(number)]
-    for seconds, memory, divisible, index in sorted(costs, reverse=True):
+    for seconds, memory, divisible, indices in sorted(pieces, reverse=True):
         load, i = loads[0]
-        heapq.heapreplace(loads, (load + seconds, i))
+        heapq.heapreplace(loads, (load + seconds + _BOOKKEEPING, i))
         shard = shards[i]
         if divisible and not shard.points:
             shard.threads = max(1, min(round(seconds * number / total), _MOST_THREADS))
-        shard.points.append(index)
+        shard.points.extend(indices)
         if memory > shard.memory:
             shard.memory = memory
     for load, i in loads:

@@ -25,13 +25,15 @@ def load(path: str | Path) -> "xarray.Dataset":
     """A sweep's results, in memory. Unlike `xarray.open_zarr`, it checks the format's version."""
     import xarray
 
-    check_format(Path(path))
+    checked_attributes(Path(path))
     return xarray.load_dataset(path, engine="zarr", consolidated=True)
 
 
-def check_format(path: Path) -> None:
+def checked_attributes(path: Path) -> dict:
+    """Those of a store that this release can read."""
     try:
-        version = json.loads((path / "zarr.json").read_bytes())["attributes"]["format_version"]
+        attributes = json.loads((path / "zarr.json").read_bytes())["attributes"]
+        version = attributes["format_version"]
     except (OSError, ValueError, KeyError):
         raise InputError(f"{path} is not a store of spiderlib's") from None
     if not isinstance(version, int) or version > FORMAT_VERSION:
@@ -39,6 +41,7 @@ def check_format(path: Path) -> None:
             f"{path} has format version {version}, and spiderlib {__version__} reads up to "
             f"{FORMAT_VERSION}; upgrade spiderlib"
         )
+    return attributes
 
 
 def dataset(plan: "Plan", outcomes: list["Outcome"]) -> "xarray.Dataset":
@@ -72,6 +75,7 @@ def dataset(plan: "Plan", outcomes: list["Outcome"]) -> "xarray.Dataset":
     return result.assign_attrs(
         format_version=FORMAT_VERSION,
         sweep=plan.name,
+        digest=plan.digest,
         measure=sweep.measure,
         seed=plan.seed,
         study=json.dumps({"seed": plan.seed, "sweeps": {plan.name: plan.definition}}),

@@ -136,7 +136,7 @@ class Sweep(_Keys):
     budget: Annotated[float, *_POSITIVE] = BUDGET
     """The most Monte Carlo work for one point, in nominal seconds of one core."""
     duration: Annotated[float | None, *_POSITIVE] = None
-    """The last time of `msd`. By default it is long enough to show the final diffusion."""
+    """The last time of `msd`, rounded up to 10^(k/10). By default, until the final diffusion."""
     cumulants: Annotated[int, *_ORDER] = 0
     """Also store the cumulants up to this order. Beyond 2 that takes `exact` or `rational`."""
     profile: Annotated[bool, *_one(flag, _FLAG)] = False

@@ -4,6 +4,6 @@ Equations are named by their labels in Antal, Krapivsky and Mallick, Phys. Rev. 
 """
 
 from spiderlib.theory.infinite import infinite_centipede, mean_field_velocity
-from spiderlib.theory.openchain import boundary_current
+from spiderlib.theory.openchain import boundary_current, lame_velocity
 
-__all__ = ["boundary_current", "infinite_centipede", "mean_field_velocity"]
+__all__ = ["boundary_current", "infinite_centipede", "lame_velocity", "mean_field_velocity"]

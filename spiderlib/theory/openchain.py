@@ -5,6 +5,7 @@ from fractions import Fraction
 
 from spiderlib.errors import InputError
 from spiderlib.model import values
+from spiderlib.model.spider import MOST_LEGS
 from spiderlib.model.values import Number
 from spiderlib.theory.binomial import central
 
@@ -20,17 +21,23 @@ def biased(legs: int) -> tuple[float, float]:
     return (legs + 1) / (4 * legs - 2), central(2 * legs) / central(legs) ** 2 * rest
 
 
-def lame_velocity(legs: int, alpha: Fraction, beta: Fraction) -> float:
-    """V of the biased centipede with lame end legs, by (VLab).
+def lame_velocity(legs: int, alpha: Number = 1, beta: Number = 1) -> float:
+    """V of the fully biased centipede with span 2 and any rates of its end legs, by (VLab).
 
     The p-th terms of C_{N-1} and C_N have a simple ratio. V is the mean of that ratio, weighted by
     the terms of C_N, which are all positive. So nothing cancels or overflows.
+
+    >>> lame_velocity(2, alpha=1, beta=3)
+    0.75
     """
     import numpy as np
 
-    n, slow, fast = legs - 1, min(alpha, beta), max(alpha, beta)
+    n = values.whole(legs, "legs", least=2, most=MOST_LEGS) - 1
+    slow, fast = sorted((values.rate(alpha, "alpha"), values.rate(beta, "beta")))
+    if not slow:
+        return 0.0
     if n == 1:
-        return float(alpha * beta / (alpha + beta))
+        return float(slow * fast / (slow + fast))
     p = np.arange(1.0, n + 1)
     growth = np.log((p[1:] * (n - p[:-1])) / (p[:-1] * (2 * n - p[1:]) * float(slow)))
     peak = int(np.sum(growth > 0))

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 import spiderlib as sl
 from spiderlib.analysis import products, summary
 from spiderlib.analysis.limits import limits
-from spiderlib.sweep import layout, store
+from spiderlib.sweep import store
 from tests import studies
 
 BIPED = {"gait": "centipede", "legs": 2, "span": 2}
@@ -21,13 +21,22 @@ SWEEPS = {
     "four, with corners": {
         "gait": ["global", "quick"],
         "legs": [1, 2, 3],
-        "span": [1, 2, 3],
+        "span": [0, 2, 3],
         "bias": [0, 0.5, 1],
     },
     "cumulants and gaps": BIPED
     | {"legs": [1, 2, 4], "bias": 1, "cumulants": 4, "profile": True, "method": "rational"},
     "one gap profile": BIPED | {"legs": 1, "profile": True},
     "lone curves": BIPED | {"measure": "msd", "substrate_rate": [0, 0.2, 1], "duration": 100},
+    "crowds that cannot move": BIPED
+    | {
+        "measure": "msd",
+        "count": 2,
+        "sites": [4, 9],
+        "substrate_rate": [0, 1],
+        "alpha": [0, 1e-11],
+        "duration": 10,
+    },
     "one crowd": BIPED | {"measure": "msd", "count": 3, "sites": 30},
     "crowds with corners": BIPED | {"measure": "msd", "count": [1, 3, 4], "sites": [6, 20]},
     "no curve in the budget": BIPED
@@ -39,16 +48,18 @@ SWEEPS = {
 def test_any_sweep_gets_its_tables_and_figures(tmp_path, name):
     store.save(studies.compute(tmp_path, **SWEEPS[name]), tmp_path / "it.zarr")
     results = sl.load(tmp_path / "it.zarr")
-    tables, figures = layout.products(studies.project(tmp_path, **SWEEPS[name]).study.sweeps["it"])
-    made = list(products.make(results, {*tables, *figures}))
-    assert sorted(kind for kind, _ in made) == sorted(["", "", *tables, *figures])
+    files = studies.project(tmp_path, **SWEEPS[name]).products("it")
+    made = list(products.make(results, set(files.values())))
+    assert sorted(kind for kind, _ in made) == sorted(
+        kind for path, kind in files.items() if path.suffix != ".pdf"
+    )
     for kind, product in made:
         if isinstance(product, Figure):
             product.savefig(tmp_path / f"{kind or 'main'}.png", dpi=60)
             assert product.axes[0].has_data() or not (results.status == "ok").any()
         else:
             product.to_csv(path := tmp_path / f"{kind or 'main'}.csv", index=False)
-            assert summary.section(name, summary.describe(results), [], [path]).startswith("## ")
+            assert summary.section(name, summary.describe(results), [path]).startswith("## ")
     table = made[0][1]
     if "time" not in results.dims:
         np.testing.assert_equal(table.diffusion.to_numpy(), results.diffusion.values.ravel())

@@ -97,3 +97,9 @@ def test_a_biased_crowd_starts_stationary():
     assert_within(
         float(early.displacement), float(early.displacement_error), sl.solve(crowd).velocity
     )
+
+
+def test_a_curve_that_the_budget_cuts_short_says_so():
+    with pytest.warns(RuntimeWarning, match="the budget ends the curve"):
+        curve = sl.msd(Crowd(Spider("centipede", 2, 2, bias=1), 12, 120), budget=1)
+    assert 100 < curve.time[-1] < 1e4

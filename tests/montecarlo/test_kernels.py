@@ -94,6 +94,27 @@ def test_positions_survive_the_wrapping_of_narrow_integers(span, dtype):
     assert np.diff(samples[:, 0], axis=0) == pytest.approx(1e5 * (1 - 1 / span), abs=2000)
 
 
+@pytest.mark.parametrize(
+    "model",
+    [
+        Crowd(Spider("global", 2, 260), 2, 30),
+        Crowd(Spider("centipede", 3, 200, bias=1), 2, 12),
+        Crowd(Spider("quick", 2, 130), 2, 12),
+        Spider("quick", 2, 70, bias=0.5),
+    ],
+    ids=repr,
+)
+def test_a_span_too_wide_for_a_byte_keeps_its_meaning(model):
+    found = sl.solve(model, "montecarlo", precision=0.02)
+    assert_within(found.diffusion, found.diffusion_error, sl.solve(model, "exact").diffusion)
+
+
+def test_a_quick_spider_with_too_many_legs_for_the_lanes_meets_the_exact_solver():
+    spider = Spider("quick", 65, 65)
+    found = sl.solve(spider, "montecarlo", precision=0.05)
+    assert_within(found.diffusion, found.diffusion_error, sl.solve(spider, "exact").diffusion)
+
+
 def test_a_slow_substrate_costs_no_more_work_per_hop():
     spider, generator = (
         Spider("centipede", 2, 2, bias=1, substrate_rate=1e-6),

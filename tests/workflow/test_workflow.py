@@ -1,6 +1,7 @@
 """Snakemake, end to end, in folders made by `spiderlib init`."""
 
 import os
+import shutil
 import signal
 import subprocess
 from contextlib import suppress
@@ -67,6 +68,7 @@ def test_a_study_runs_once_and_then_only_what_is_new(folder):
     assert "Traceback" not in said
     xr.testing.assert_identical(xr.open_zarr(out / "few.zarr"), few)
 
+    shutil.rmtree(folder / ".snakemake")  # its records of what made each output
     (folder / "mine.yaml").write_text(STUDY.replace("[1, 3]", "[1, 2, 3]"), encoding="utf-8")
     said = snakemake(folder, *mine)
     assert said.count("to compute") == 1

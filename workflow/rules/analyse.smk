@@ -9,13 +9,12 @@ for sweep in STUDY.sweeps:
         output:
             [
                 report(
-                    path,
+                    str(path),
                     caption=f"../report/{PROJECT.caption(sweep, kind)}.rst",
                     category=sweep,
-                    labels={"shows": kind or "results", "as": form},
+                    labels={"shows": kind or "results", "as": path.suffix[1:]},
                 )
-                for form, paths in PROJECT.products(sweep).items()
-                for kind, path in paths.items()
+                for path, kind in PROJECT.products(sweep).items()
             ],
         log:
             LAYOUT.log(f"{sweep}/analyse"),

@@ -43,10 +43,16 @@ rule gather:
         JOB + " gather {params.plan:q} 2>&1 | tee {log:q}"
 
 
+def plan_as_input(wildcards):
+    path = PROJECT.plan_path(wildcards.sweep)
+    return path if wildcards.sweep in PROJECT.outdated else ancient(path)
+
+
 rule store:
     """Put a whole store in its place, in one step."""
     input:
-        LAYOUT.staged("{sweep}"),
+        staged=LAYOUT.staged("{sweep}"),
+        plan=plan_as_input,
     output:
         directory(LAYOUT.store("{sweep}")),
     log:
@@ -55,7 +61,5 @@ rule store:
         sweep=ONE_SWEEP,
     priority: 2
     localrule: True
-    params:
-        digest=lambda w: PROJECT.plans[w.sweep].digest,
     shell:
-        "mv -v -- {input:q} {output:q} >{log:q} 2>&1"
+        "mv -v -- {input.staged:q} {output:q} >{log:q} 2>&1"

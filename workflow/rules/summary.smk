@@ -2,7 +2,7 @@ rule summary:
     """Show everything on one page, and tell the user about points that are not ok."""
     input:
         [LAYOUT.store(sweep) for sweep in STUDY.sweeps],
-        PROJECT.product_paths,
+        [list(PROJECT.products(sweep)) for sweep in STUDY.sweeps],
         [LAYOUT.table("paper")] if STUDY.paper else [],
     output:
         LAYOUT.summary,
