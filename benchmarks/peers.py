@@ -60,7 +60,7 @@ def storm(legs, span):
         lines.append(f"[] {' & '.join(guards)} -> 1 : {' & '.join(updates)};")
     path = Path(_SCRATCH.name, "centipede.prism")
     path.write_text("\n".join(["ctmc", "module centipede", *lines, "endmodule"]))
-    program = stormpy.parse_prism_program(str(path), prism_compat=True)
+    program = stormpy.parse_prism_program(str(path), prism_compatibility=True)
     properties = stormpy.parse_properties("LRA=? [g0>0]", program)
     model = stormpy.build_model(program, properties)
     return stormpy.model_checking(model, properties[0]).at(model.initial_states[0])

@@ -40,7 +40,8 @@ class Lanes:
         spider, count, sites = parts(model)
         self._model, (longest, farthest) = model, reach(model)
         widest = sites or (longest if spider._ends_bind else spider._widest)
-        self._dtype = np.min_scalar_type(-max(widest, 8 * farthest) - 1)
+        unwrapped = max(1, 32 // spider.legs) * farthest  # so that unwrapping costs little
+        self._dtype = np.min_scalar_type(-max(widest, unwrapped) - 1)
 
         rates = leg_rates(model)
         shared = rates.min(axis=0)
@@ -55,7 +56,7 @@ class Lanes:
 
         self.rate = float(self._weights.sum()) * farthest
         ways = 1 + bool(rates[1].any())
-        checks = spider.legs * (2 + (count > 1)) if spider._jumps else ways
+        checks = ways * (spider.legs * (1 + (count > 1) / 2) if spider._jumps else 1)
         self.update_seconds = 1e-9 * (4 + checks * self._dtype.itemsize)
 
     # What only a run needs comes late, so that estimating a cost is quick.

@@ -97,7 +97,8 @@ def _jump(rules: Rules, x: np.ndarray, row: np.uint64, right: Any, left: Any) ->
     for other in range(first, first + rules.legs):
         if other != leg:
             right &= _lands(x, leg, other, length, rules.longest)
-            left &= _lands(x, other, leg, length, rules.longest)
+            if rules.leftward:
+                left &= _lands(x, other, leg, length, rules.longest)
     if len(x) > rules.legs:  # stay short of the neighbours, which may be across the ring's seam
         last = first + rules.legs == len(x)
         ahead, behind = 0 if last else first + rules.legs, (first or len(x)) - rules.legs
