@@ -17,7 +17,7 @@ STUDY = """
 seed: 1
 output: {output}
 sweeps:
-  it: {{gait: centipede, legs: [4, 9, 40, 220], span: 3, bias: 1, precision: 0.015}}
+  it: {{gait: centipede, legs: [4, 9, 40, 320], span: 3, bias: 1, precision: 0.015}}
 """
 NO_DATABASE = "--slurm-status-command squeue --slurm-no-account".split()
 IMPATIENT = "--slurm-init-seconds-before-status-checks 2 --seconds-between-status-checks 2".split()
@@ -38,7 +38,7 @@ def local(folder):
 
 def assert_same_numbers(found, local):
     assert found.solver.values.tolist() == ["exact", "exact", "montecarlo", "montecarlo"]
-    xr.testing.assert_equal(found.sel(legs=[40, 220]), local.sel(legs=[40, 220]))
+    xr.testing.assert_equal(found.sel(legs=[40, 320]), local.sel(legs=[40, 320]))
     assert (abs(found.diffusion - local.diffusion) <= local.diffusion_error).all()
 
 
