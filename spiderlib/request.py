@@ -58,7 +58,8 @@ class Request:
         if self.method != "auto":
             self._check(self.method)
             return self.method
-        for method in ("formula", "exact"):
+        stiff = size.stiffness(parts(self.model)[0]) > size.STIFFEST
+        for method in ("formula", "rational" if stiff else "exact"):
             try:
                 self._check(method)
             except RefusedError:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any
 
-from spiderlib.errors import InputError, RefusedError
+from spiderlib.errors import ConvergenceError, RefusedError
 from spiderlib.model import Model, parts, values
 from spiderlib.model.values import Number
 from spiderlib.request import BUDGET, METHODS, MOST_CUMULANTS, PRECISION, Outcome, Request
@@ -87,7 +87,9 @@ def cumulants(model: Model, order: int = 4, method: str = "exact") -> tuple[Any,
     from spiderlib.exact import solver
 
     order = values.whole(order, "order", most=MOST_CUMULANTS)
-    if values.word(method, "method", ("auto", "exact", "rational")) == "rational":
+    if (method := values.word(method, "method", METHODS)) in ("formula", "montecarlo"):
+        raise RefusedError(f"method: {method} gives only V and D; use exact or rational")
+    if method == "rational":
         return tuple(solver.in_fractions(model, order))
     return tuple(solver.in_floats(model, order)[0].tolist())
 
@@ -185,9 +187,14 @@ def _over(model: Model, points: "ArrayLike", name: str, function: Callable) -> A
 
     from spiderlib.exact.solver import chain_of
 
-    points = np.asarray(points, dtype=float)
-    if not np.isfinite(points).all():
-        raise InputError(f"{name}: must be finite")
+    given = np.asarray(points, dtype=object)
+    points = [float(values.number(x, name)) for x in given.flat]
     if (chain := chain_of(model)) is None:
         raise RefusedError("model: it cannot travel, so it has no large deviations")
-    return np.reshape([function(chain, x) for x in points.flat], points.shape)[()]
+    found = []
+    for x in points:
+        try:
+            found.append(function(chain, x))
+        except ConvergenceError as error:
+            raise ConvergenceError(f"{name} {x:g} is too far out: {error}") from None
+    return np.reshape(found, given.shape)[()]

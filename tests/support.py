@@ -5,11 +5,13 @@ import subprocess
 import sys
 import time
 from fractions import Fraction
+from pathlib import Path
 
 from hypothesis import strategies as st
 
 from spiderlib import Crowd, Spider
 
+VERSION_1 = Path(__file__).parent / "data" / "version1"
 RATES = st.sampled_from([Fraction(1, 3), Fraction(1), Fraction(5, 2)])
 BIASES = st.sampled_from([Fraction(0), Fraction(2, 5), Fraction(1)])
 

@@ -22,7 +22,7 @@ import pandas as pd
 import xarray as xr
 from scipy.optimize import least_squares
 
-from spiderlib.analysis.points import curves, is_symmetric, swept
+from spiderlib.analysis.points import checked, curves, is_symmetric, swept
 from spiderlib.errors import InputError
 from spiderlib.model import Spider
 from spiderlib.resampling import jackknife
@@ -42,6 +42,7 @@ def crossovers(results: xr.Dataset) -> pd.DataFrame:
     its `_dilute` prediction, and the one `_predicted` at the crowd's density. What a curve does not
     show is NaN, and `note` says why.
     """
+    results = checked(results)
     if "msd" not in results or "count" not in results.coords:
         raise InputError("results: crossovers need the msd of a crowd")
     return pd.DataFrame([labels | fit(curve) for labels, curve in curves(results)])
@@ -168,11 +169,13 @@ def _choose_fits(
         parts.append(_early(curve, early, expected))
     elif time[-1] > expected.t_lower / 2:
         notes.append(
-            "the crowd is too dense to show free diffusion, so there is no lower crossover"
+            "too few times show free diffusion, as in a dense crowd, for a lower crossover"
         )
     whole = time[-1] >= expected.t_upper
-    if whole or time[-1] >= 10 * expected.t_lower:
-        parts.append(_late(curve, time >= expected.t_lower, expected, whole))
+    if (late := time >= expected.t_lower).sum() >= 4 and (
+        whole or time[-1] >= 10 * expected.t_lower
+    ):
+        parts.append(_late(curve, late, expected, whole))
     else:
         notes.append(f"{ends}, and the lower crossover needs {10 * expected.t_lower:.2g}")
     if not whole:

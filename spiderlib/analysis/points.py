@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from spiderlib.errors import InputError
+
 _SYMBOLS = {
     "legs": "L",
     "alpha": "\N{GREEK SMALL LETTER ALPHA}",
@@ -15,6 +17,22 @@ _SYMBOLS = {
     "count": "N",
     "density": "n",
 }
+
+
+def checked(results: Any) -> xr.Dataset:
+    """In memory, if it is a dataset of ours or a selection of its points."""
+    if not isinstance(results, xr.Dataset):
+        raise InputError(f"results: expected a whole Dataset, not a {type(results).__name__}")
+    curve = "msd" in results
+    needed = ["status", "solver", "message", "gait", "legs", "substrate_rate"]
+    needed += ["msd_error"] if curve else ["velocity", "diffusion", "diffusion_error"]
+    needed += ["count", "sites"] * ("lone_diffusion" in results)
+    needed += ["bias"] * ("forward" not in results.coords)
+    if missing := [name for name in needed if name not in results.variables]:
+        raise InputError(f"results: {missing[0]!r} is missing; select points without dropping it")
+    if not results.status.size or (curve and "time" not in results.dims):
+        raise InputError("results: the selection holds no point, or only one time")
+    return results.compute()
 
 
 def swept(results: xr.Dataset) -> list[str]:
@@ -47,7 +65,9 @@ def caption(labels: dict[str, Any]) -> str:
     def one(name: str, value: Any) -> str:
         if name in ("gait", "method"):
             return str(value)
-        return f"{_SYMBOLS.get(name, name)} = {value if isinstance(value, str) else f'{value:.4g}'}"
+        if isinstance(value, str):
+            return f"{name} = ({value})"
+        return f"{_SYMBOLS.get(name, name)} = {value:.4g}"
 
     return ", ".join(one(name, value) for name, value in labels.items())
 

@@ -44,6 +44,8 @@ def describe(curve: xr.Dataset) -> dict[str, Any]:
     row: dict[str, Any] = {name + end: math.nan for name in names for end in ("", "_error")}
     if curve.sizes["time"] < 20:
         return row | {"note": curve.message.item() or "the curve is too short"}
+    if not curve.msd.any() and not curve.displacement.any():
+        return row | {"note": "no leg has moved"}
     time, groups, notes = curve.time.values, curve.msd_groups.transpose("group", "time").values, []
     if peak := _peak(time, _exponent(time, groups)):
         row |= peak

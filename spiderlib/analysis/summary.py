@@ -1,6 +1,7 @@
 """One Markdown page with a study's tables and figures."""
 
 import math
+import re
 from collections.abc import Collection
 from pathlib import Path
 from urllib.parse import quote
@@ -12,6 +13,7 @@ import xarray as xr
 from spiderlib.analysis.points import caption, fixed, swept
 
 _MOST_ROWS = 40
+_SETTINGS = ("gait", "legs", "span", "bias", "alpha", "beta", "substrate_rate", "method", "status")
 
 
 def problems(results: xr.Dataset) -> list[str]:
@@ -53,28 +55,30 @@ def section(title: str, text: str, files: Collection[Path], most: int = _MOST_RO
             blocks.append(f"The curves are in [{path.name}]({link(path)}).")
         elif len(table):
             more = f", the first {most} rows" * (len(table) > most)
-            blocks += [f"[{path.name}]({link(path)}){more}:", _markdown(table.head(most))]
+            blocks += [
+                f"[{path.name}]({link(path)}){more}:",
+                _markdown(table.head(most), whole=not more),
+            ]
     return "\n\n".join(blocks)
 
 
-def _markdown(table: pd.DataFrame) -> str:
-    table = table.drop(columns=[name for name in table if name.endswith(("_fraction", "_lattice"))])
+def _markdown(table: pd.DataFrame, whole: bool) -> str:
+    """Values with their errors. What repeats, or is too long to read, stays in the file."""
+    spare = [
+        name for name in table if name.endswith("_lattice") or re.match(r"cumulant_[12](_|$)", name)
+    ]
+    spare += [
+        n for n in table if n.endswith("_fraction") and max(map(len, map(str, table[n]))) > 40
+    ]
+    if whole and len(table) > 1:  # a parameter with one value stands above the figure
+        spare += [name for name in _SETTINGS if name in table and table[name].nunique() == 1]
+    table = table.drop(columns=list(set(spare)))
     for name in [name for name in table if f"{name}_error" in table]:
         table[name] = list(map(with_error, table[name], table.pop(f"{name}_error")))
     table = table.dropna(axis="columns", how="all").map(_cell)
-    if len(table) > 1:  # a parameter with one value stands above the figure
-        names = (
-            "gait",
-            "legs",
-            "span",
-            "bias",
-            "alpha",
-            "beta",
-            "substrate_rate",
-            "method",
-            "status",
-        )
-        table = table.drop(columns=[n for n in names if n in table and table[n].nunique() == 1])
+    if len(table.columns) > 14 and len(table) < 10:  # easier to read on its side
+        table = table.T.reset_index()
+        table = table[1:].set_axis(table.iloc[0], axis="columns")
     return table.to_markdown(index=False, disable_numparse=True)
 
 

@@ -68,7 +68,7 @@ def solve(
 
 
 def _run(request: Request, cores: int) -> Outcome:
-    if request.cost.seconds < 1 or not sys.stderr.isatty():
+    if request.solver == "formula" or not sys.stderr.isatty():
         return request.run(cores)
     from rich.console import Console
 

@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from spiderlib.exact.moves import Rules, hops, jumps, rules_of
-from spiderlib.exact.size import Size, widest_gap
+from spiderlib.exact.size import Size, stiffness, widest_gap
 from spiderlib.jit import kernel
 from spiderlib.model import Crowd, Model, parts
 
@@ -39,6 +39,7 @@ class Chain:
     legs: int
     """A step of one leg moves the mean position by 1 / legs."""
     symmetric: bool
+    stiffness: float
     gaps: np.ndarray
     """One shape of each state."""
     shapes: np.ndarray
@@ -90,7 +91,14 @@ def build(model: Model, size: Size) -> Chain:
     )
     phases = heights[:states] % max(period, 1)
     return Chain(
-        moves, exact_rates, legs, spider._symmetric, gaps[:states], shapes[:states], phases
+        moves,
+        exact_rates,
+        legs,
+        spider._symmetric,
+        stiffness(spider),
+        gaps[:states],
+        shapes[:states],
+        phases,
     )
 
 

@@ -10,12 +10,12 @@ from spiderlib.errors import ConvergenceError
 from spiderlib.exact.chain import Chain
 from spiderlib.exact.linear import generator
 
-_STEEPEST = 60  # the largest exponent by which a move's rate is tilted
+_STEEPEST = 300  # the largest exponent by which a move's rate is tilted
 
 
 def eigenvalue(chain: Chain, tilt: float) -> tuple[float, float]:
     """mu(tilt), and its derivative: the velocity that is typical under this tilt."""
-    failure = ConvergenceError(f"mu({tilt:g}) is beyond what floats can resolve for this model")
+    failure = ConvergenceError(f"mu({tilt:g}) is too ill-conditioned to find in floats")
     moves = chain.moves
     if abs(tilt) * moves.steps.max() / chain.legs > _STEEPEST:
         raise failure
@@ -30,6 +30,9 @@ def eigenvalue(chain: Chain, tilt: float) -> tuple[float, float]:
     if not residual <= 1e-9 * (abs(value) + moves.rates.max()) or right.min() < -1e-8:
         raise failure
     shifts = moves.steps / chain.legs
+    if abs(tilt) * shifts.max() < 0.01:  # from the row sums, which vanish with the tilt
+        gains = (moves.rates * np.expm1(tilt * shifts))[moves.kinds]
+        value = left @ np.add.reduceat(gains, moves.starts[:-1]) / left.sum()
     currents = (moves.rates * shifts * np.exp(tilt * shifts))[moves.kinds] * right[moves.targets]
     return float(value), float(left @ np.add.reduceat(currents, moves.starts[:-1]) / overlap)
 
@@ -51,10 +54,11 @@ def rate_function(chain: Chain, velocity: float) -> float:
     for sign in (1, -1):
         # Going one way takes every leg, so it is impossible if a single leg cannot.
         barred = moves.rates[sign * moves.steps > 0] == 0
+        if barred.all() and abs(velocity) <= 1e-14 * moves.rates.max():
+            # Nothing moves, in the state that is slowest to leave.
+            return float(np.add.reduceat(moves.rates[moves.kinds], moves.starts[:-1]).min())
         if barred.any() and sign * velocity > 0:
             return math.inf
-        if barred.all() and velocity == 0:  # nothing moves, in the state that is slowest to leave
-            return float(np.add.reduceat(moves.rates[moves.kinds], moves.starts[:-1]).min())
 
     def excess(tilt: float) -> float:
         return eigenvalue(chain, tilt)[1] - velocity

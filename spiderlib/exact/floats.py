@@ -21,12 +21,12 @@ import numpy as np
 from spiderlib.errors import ConvergenceError
 from spiderlib.exact.chain import Chain, Moves
 from spiderlib.exact.linear import ConjugateGradients, Factorised, Solver, Sweeps
+from spiderlib.exact.size import STIFFEST
 from spiderlib.jit import inline, kernel
 
 TOLERANCE = 2e-11
 _ROUNDING = 32 * np.finfo(float).eps
 _REFINEMENTS = 8
-_STIFFEST = 1e10
 
 
 class Solution(NamedTuple):
@@ -46,7 +46,7 @@ def solve(chain: Chain, order: int) -> Solution:
         solvers = [Factorised]
     elif len(chain) <= (200_000 if gaps <= 3 else 12_000):
         solvers.append(Factorised)
-    for solver in solvers if _stiffness(chain) <= _STIFFEST else ():
+    for solver in solvers if chain.stiffness <= STIFFEST else ():
         try:
             with np.errstate(over="raise", invalid="raise", divide="raise"):
                 if solution := _refine(chain, solver(chain), order):
@@ -55,14 +55,8 @@ def solve(chain: Chain, order: int) -> Solution:
             continue
     raise ConvergenceError(
         f"the exact solver cannot vouch for 10 digits of this model (its rates differ by a factor "
-        f"of {_stiffness(chain):.3g}); use rational if it is small, or montecarlo"
+        f"of {chain.stiffness:.3g}); use rational if it is small, or montecarlo"
     )
-
-
-def _stiffness(chain: Chain) -> float:
-    """The fastest rate over that of the slowest leg, in the direction where that is the larger."""
-    rates, steps = chain.moves.rates, chain.moves.steps
-    return float(rates.max() / max(rates[steps > 0].min(), rates[steps < 0].min()))
 
 
 def _refine(chain: Chain, solver: Solver, order: int) -> Solution | None:
@@ -109,7 +103,7 @@ def _refine(chain: Chain, solver: Solver, order: int) -> Solution | None:
             errors = (moved + rounding) * units
             return Solution(kappa[1:] * units, errors, stationary, shifted + _ROUNDING)
         # A slow mode hides in the residual by the ratio of the rates, so corrections dig that deep.
-        tolerance = 1e-2 / _stiffness(chain)
+        tolerance = 1e-2 / chain.stiffness
     return None
 
 

@@ -13,6 +13,8 @@ from spiderlib.model import Crowd, Model, Spider, parts, values
 MOST_STATES = 10**9
 MOST_RATIONAL_STATES = 12_000
 KRYLOV_VECTORS = 80
+STIFFEST = 1e10
+"""Beyond this, the slow modes are lost in the rounding of the fast ones."""
 
 
 class Size(NamedTuple):
@@ -102,6 +104,13 @@ def _installed_memory() -> int:
         with suppress(OSError, ValueError):
             limits.append(int(Path("/sys/fs/cgroup", container).read_text()))
     return min(limits)
+
+
+def stiffness(spider: Spider) -> float:
+    """The fastest rate over that of the slowest leg, in the direction where that is the larger."""
+    _, forward, backward = zip(*spider._stretches, strict=True)
+    slowest = max(min(forward), min(backward))
+    return float(max(*forward, *backward) / slowest) if slowest else 1.0
 
 
 def is_self_dual(spider: Spider) -> bool:

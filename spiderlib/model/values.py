@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterable
 from decimal import Decimal
 from fractions import Fraction
+from typing import Any
 
 from spiderlib.errors import InputError
 
@@ -16,12 +17,18 @@ _NUMBER = re.compile(rf"({_DECIMAL})(?:\s*/\s*({_DECIMAL}))?")
 _LARGEST = 10**100
 
 
+def _bare(value: Any) -> object:
+    """What a labelled scalar holds, such as a coordinate of a dataset."""
+    return value.to_numpy()[()] if hasattr(value, "dims") and not value.dims else value
+
+
 def number(value: object, name: str) -> Fraction:
     """The value as a fraction. A float stands for the decimal that it prints as.
 
     >>> number(0.1, "bias"), number(" 1/3 ", "bias"), number("1e-3", "bias")
     (Fraction(1, 10), Fraction(1, 3), Fraction(1, 1000))
     """
+    value = _bare(value)
     if isinstance(value, numbers.Rational) and not isinstance(value, bool):
         exact = Fraction(int(value.numerator), int(value.denominator))
     else:
@@ -29,7 +36,7 @@ def number(value: object, name: str) -> Fraction:
         match = _NUMBER.fullmatch(text)
         if not match or not Decimal(match[2] or 1):
             comma = re.fullmatch(r"[+-]?[\d.]+,[\d.,eE+-]+", text)
-            hint = "; write decimals with a point, and no thousands separator" if comma else ""
+            hint = "; write decimals with a point, and one number without commas" if comma else ""
             raise InputError(f"{name}: {text[:40]!r} is not a number{hint}")
         exact = Fraction(Decimal(match[1])) / Fraction(Decimal(match[2] or 1))
     top, bottom = abs(exact.numerator), exact.denominator
@@ -87,7 +94,7 @@ def rates(values: object, name: str) -> tuple[Fraction, ...]:
 
 def word(value: object, name: str, choices: Iterable[str]) -> str:
     """One of `choices`, in any letter case."""
-    text, known = str(value).strip().lower(), list(choices)
+    text, known = str(_bare(value)).strip().lower(), list(choices)
     if text not in known:
         raise InputError(f"{name}: {str(value)[:40]!r} is unknown; {suggest(text, known)}")
     return text

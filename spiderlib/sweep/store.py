@@ -26,7 +26,10 @@ def load(path: str | Path) -> "xarray.Dataset":
     import xarray
 
     checked_attributes(Path(path))
-    return xarray.load_dataset(path, engine="zarr", consolidated=True)
+    results = xarray.load_dataset(path, engine="zarr", consolidated=True)
+    # NumPy's own strings cannot hold NaN, which `where` needs.
+    texts = {name: each for name, each in results.items() if each.dtype.kind == "T"}
+    return results.assign({name: each.astype(object) for name, each in texts.items()})
 
 
 def checked_attributes(path: Path) -> dict:

@@ -2,6 +2,7 @@ import math
 
 import numpy as np
 import pytest
+import xarray as xr
 from matplotlib.figure import Figure
 
 import spiderlib as sl
@@ -9,6 +10,7 @@ from spiderlib.analysis import products, summary
 from spiderlib.analysis.limits import limits
 from spiderlib.sweep import store
 from tests import studies
+from tests.support import VERSION_1
 
 BIPED = {"gait": "centipede", "legs": 2, "span": 2}
 TWELVE = {"from": 0.1, "to": 1.2, "step": 0.1}
@@ -70,6 +72,32 @@ def test_the_python_api_draws_a_walk_and_a_curve():
     spider = sl.Spider("centipede", 3, 2, bias=1)
     assert len(sl.plot(sl.walk(spider)).axes[0].lines) == 3
     assert sl.plot(sl.msd(spider, duration=10)).axes[0].get_ylabel().startswith("MSD")
+
+
+def test_analysis_takes_what_plain_xarray_opens():
+    curves = xr.open_zarr(VERSION_1 / "curves.zarr")
+    assert sl.crossovers(curves).t_upper.notna().all()
+    assert sl.plot(curves).axes[0].has_data()
+    assert sl.Spider(curves.gait, curves.legs) == sl.Spider("centipede", 1)
+
+
+def test_loaded_results_can_be_masked():
+    results = sl.load(VERSION_1 / "transport.zarr")
+    assert results.where(results.solver == "exact").diffusion.count() == 2
+
+
+@pytest.mark.parametrize(
+    "part",
+    [
+        lambda ds: ds.diffusion,
+        lambda ds: ds[["diffusion"]],
+        lambda ds: ds.sel(legs=slice(5, 9)),
+        str,
+    ],
+)
+def test_what_cannot_be_drawn_is_refused_with_the_cause(part):
+    with pytest.raises(sl.InputError, match="results: "):
+        sl.plot(part(sl.load(VERSION_1 / "transport.zarr")))
 
 
 def test_the_limits_of_span_two_are_within_their_errors(tmp_path):

@@ -30,3 +30,9 @@ def test_the_rate_function_is_a_parabola_about_the_velocity():
     rates = sl.rate_function(spider, result.velocity + np.array([-1e-2, 0, 1e-2]))
     assert rates[1] == pytest.approx(0, abs=1e-12)
     assert rates[0] + rates[2] == pytest.approx(1e-4 / (2 * result.diffusion), rel=1e-4)
+
+
+def test_small_tilts_and_velocities_keep_their_digits():
+    biped = Spider("centipede", 2, 2)
+    assert sl.generating_function(biped, "1e-8") == pytest.approx(2.5e-17, rel=1e-6, abs=0)
+    assert sl.rate_function(Spider("centipede", 3, 3, bias=1), [-5e-17, 5e-17]).tolist() == [1, 1]

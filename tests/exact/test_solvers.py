@@ -130,3 +130,7 @@ def test_a_fraction_too_long_for_python_to_print_still_shows():
     result = sl.solve(Spider("centipede", 6, 3, bias=1, alpha="1e-30", beta="1e-20"), "rational")
     assert result.diffusion.denominator > 10**4300
     assert repr(float(result.diffusion)) in repr(result)
+
+
+def test_auto_takes_fractions_where_floats_cannot_cope():
+    assert sl.solve(Spider("centipede", 3, 3, alpha=1e-12)).method == "rational"

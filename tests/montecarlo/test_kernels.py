@@ -134,6 +134,8 @@ def test_a_walk_keeps_to_the_rules():
     positions = sl.walk(crowd, 50, seed=1).values.reshape(-1, 3, 3)
     assert all(reference.is_allowed(crowd, np.sort(now).tolist()) for now in positions)
     assert positions[-1].min() > positions[0].max()
+    with pytest.raises(sl.InputError, match="would take about"):
+        sl.walk(crowd, 1e12)
 
 
 def test_a_processor_without_wide_vectors_gives_the_same_bits():

@@ -10,8 +10,8 @@ import xarray as xr
 import spiderlib as sl
 from spiderlib.sweep import points, store
 from tests import studies
+from tests.support import VERSION_1
 
-DATA = Path(__file__).parents[1] / "data"
 GRID = {
     "gait": "global",
     "legs": [2, 3, 4],
@@ -135,9 +135,7 @@ def test_a_large_point_asks_for_threads_and_for_more_on_a_retry(tmp_path):
 
 
 def test_stores_of_version_1_open_whole():
-    transport, curves = (
-        sl.load(DATA / "version1" / f"{name}.zarr") for name in ("transport", "curves")
-    )
+    transport, curves = (sl.load(VERSION_1 / f"{name}.zarr") for name in ("transport", "curves"))
     point = transport.sel({"legs": 3, "method": "rational"})
     assert (point.diffusion_fraction.item(), point.diffusion.item()) == ("22/117", 22 / 117)
     assert point.cumulant.sel(order=2).item() == 44 / 117
@@ -146,7 +144,7 @@ def test_stores_of_version_1_open_whole():
 
 
 def test_a_newer_store_is_neither_read_nor_replaced(tmp_path):
-    path = shutil.copytree(DATA / "version1" / "transport.zarr", tmp_path / "it.zarr")
+    path = shutil.copytree(VERSION_1 / "transport.zarr", tmp_path / "it.zarr")
     metadata = json.loads((path / "zarr.json").read_text())
     metadata["attributes"]["format_version"] = 2
     (path / "zarr.json").write_text(json.dumps(metadata))

@@ -24,26 +24,30 @@ def figure(results: xr.Dataset, table: pd.DataFrame) -> Figure:
     ]
     laws = [law for law in laws if law[1][table[law[0]].notna()].nunique() > 1]
     figure, ((collapse, *beside),) = style.grid(1, 1 + len(laws), caption(fixed(results)))
-    usable = [
-        (name, curve)
-        for name, curve in curves(results)
-        if curve.sizes["time"]
-        and curve.lone_diffusion > 0
-        and curve["count"] > 1
-        and curve.sites > curve["count"] * curve.room
-    ]
-    usable = usable[:: 1 + len(usable) // (_MOST_CURVES + 1)]
     ends: dict[int, float] = {}
-    for i, (name, curve) in enumerate(usable):
+    every = list(curves(results))
+    every = every[:: 1 + (len(every) - 1) // _MOST_CURVES]
+    for i, (name, curve) in enumerate(every):
+        if not (
+            curve.sizes["time"]
+            and curve.lone_diffusion > 0
+            and 1 < curve["count"] < curve.sites / curve.room
+        ):
+            continue
         count = int(curve["count"])
         area = (float(curve.sites) / count - float(curve.room)) ** 2
         time = curve.time * float(curve.lone_diffusion) / area
-        look = style.look(i, len(usable))
+        look = style.look(i, len(every))
         band(collapse, time, curve.msd / area, curve.msd_error / area, look, label=caption(name))
         ends[count] = max(ends.get(count, 0), float(time[-1]))
     for count, end in ends.items():
         time = np.geomspace(1e-2, end)
-        collapse.plot(time, scaled_msd(count, time), **style.THEORY, label="dilute limit")
+        collapse.plot(
+            time,
+            scaled_msd(count, time),
+            **style.THEORY | {"linestyle": ":"},
+            label="Brownian hard points",
+        )
     collapse.set(xscale="log", yscale="log", xlabel="$D t / \\ell^2$", ylabel="MSD / $\\ell^2$")
     if ends:
         collapse.set(xlim=(1e-2, None), ylim=(1e-2, None))

@@ -17,9 +17,19 @@ from spiderlib.analysis.points import caption, fixed
 from spiderlib.files import atomically
 from spiderlib.model.gaits import GAITS
 
-# Okabe and Ito's colours, which stay distinct in every kind of colour blindness. Each has a marker.
-COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
-MARKERS = "os^Dv<>P"
+# Okabe and Ito's colours and one of Tol's, chosen for colour blindness. Each has its own marker.
+COLOURS = (
+    "#0072B2",
+    "#D55E00",
+    "#009E73",
+    "#CC79A7",
+    "#E69F00",
+    "#56B4E9",
+    "#000000",
+    "#999999",
+    "#882255",
+)
+MARKERS = "os^Dv<>PX"
 THEORY: dict[str, Any] = {"color": "0.25", "linewidth": 0.9, "linestyle": "--"}
 MOST_SERIES, MOST_PANELS = 9, 6
 

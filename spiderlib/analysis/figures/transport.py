@@ -49,11 +49,7 @@ def _lines(results: xr.Dataset, quantities: dict[str, str], x: str | None) -> Fi
     profile = bool(results.sizes.get("gap"))
     columns = len(quantities) + profile
     wrap = columns > 3 and not panels
-    shape = (
-        (-(-columns // 3), -(-columns // -(-columns // 3)))
-        if wrap
-        else (style.count(results, panels), columns)
-    )
+    shape = (2, (columns + 1) // 2) if wrap else (style.count(results, panels), columns)
     figure, axes = style.grid(*shape, title)
     rows = axes.reshape(1, -1) if wrap else axes
     for unused in rows[0, columns:]:
@@ -62,7 +58,7 @@ def _lines(results: xr.Dataset, quantities: dict[str, str], x: str | None) -> Fi
     for row, (labels, panel) in zip(rows, slices(results, panels), strict=True):
         for i, (name, lines) in enumerate(slices(panel, series)):
             look = style.look(i, style.count(results, series))
-            if name:
+            if name and lines.diffusion.count():
                 row[0].plot([], [], label=caption(name), **look)
             for axis, quantity in zip(row, quantities, strict=False):
                 if quantity == "velocity" and x and not _drifts(lines).any():
@@ -78,8 +74,17 @@ def _lines(results: xr.Dataset, quantities: dict[str, str], x: str | None) -> Fi
             shown = panel[quantity]
             if quantity == "velocity":
                 shown = shown.where(_drifts(panel).any([x, *methods] if x else []))
+                if shown.count() < panel.velocity.count():
+                    axis.set_ylabel(f"{label}, where not 0")
             if quantity in _LABELS and style.is_wide(shown):
                 axis.set_yscale("log")
+            elif quantity in _LABELS and shown.min() == 0 and style.is_wide(shown.where(shown > 0)):
+                axis.set_yscale(
+                    "symlog",
+                    linthresh=10 ** np.floor(np.log10(shown.where(shown > 0).min().item())),
+                    linscale=0.4,
+                )
+                axis.set_ylim(bottom=0)
     if (results.solver == "montecarlo").any():
         key: dict = {"color": "0.25", "marker": "o", "linestyle": "", "markerfacecolor": "none"}
         axes[-1, 0].errorbar(
