@@ -13,8 +13,8 @@ from spiderlib.shipped import initialise
 from spiderlib.sweep import shards
 from spiderlib.sweep.study import read
 
-SWEEP = "gait: centipede, span: 3, bias: 1, legs: {from: 80, to: 127}"
-POINT = "gait: centipede, span: 3, bias: 1, legs: 550"
+SWEEP = "gait: centipede, span: 3, bias: 1, legs: {from: 70, to: 109}"
+POINT = "gait: centipede, span: 3, bias: 1, legs: 480"
 CHEAP = "gait: centipede, legs: 3, span: 3, alpha: {from: 1, to: 100}, beta: {from: 1, to: %d}"
 
 
@@ -62,7 +62,7 @@ def rows():
         f"{many.files} files, {many.memory:.2f} GB",
     )
 
-    for work, sweep in (("a sweep of 48 simulations", SWEEP), ("one simulation", POINT)):
+    for work, sweep in (("a sweep of 40 simulations", SWEEP), ("one simulation", POINT)):
         one, two = run(sweep, 1), run(sweep, 2)
         detail = f"{one.seconds:.0f} s, which `check` puts at {one.estimate:.0f} s, on one"
         yield ratio_row(f"two cores against one, {work}", one.seconds / two.seconds, 1.8, detail)

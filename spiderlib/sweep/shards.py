@@ -102,11 +102,11 @@ def plan(name: str, sweep: Sweep, seed: int) -> Plan:
 def _share(pieces: list[_Piece]) -> list[Shard]:
     """The dearest point first, each to the lightest shard.
 
-    A job takes seconds to start, so a shard lasts 15 s or more. Beyond 16 shards they grow to ten
+    A job takes seconds to start, so a shard lasts about 25 s. Beyond 16 shards they grow to ten
     minutes, and beyond 1,000 without limit. A simulation that outweighs a shard gets more threads.
     """
     total = sum(piece.seconds + _BOOKKEEPING for piece in pieces)
-    number = min(max(min(2 * round(total / 30), 16), round(total / 600), 1), 1000)
+    number = min(max(min(2 * round(total / 50), 16), round(total / 600), 1), 1000)
     shards = [Shard() for _ in range(number)]
     loads = [(0.0, i) for i in range(number)]
     for seconds, memory, divisible, indices in sorted(pieces, reverse=True):
