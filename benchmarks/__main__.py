@@ -8,6 +8,7 @@ import sys
 from importlib import import_module
 
 os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # jobs should start as they do after `pip install`
 
 PARTS = ("kernels", "estimators", "exact", "reach", "pipeline")
 

@@ -1,10 +1,9 @@
 """Are Monte Carlo's error bars honest? Run as `python -m benchmarks.calibration [SEEDS]`.
 
 Each model has a known V and D. Over all runs, the z-scores of both must have a mean within 0.2 of 0
-and a spread between 0.85 and 1.15.
+and a spread between 0.85 and 1.15. The table also sets each run's seconds beside their estimate.
 """
 
-import os
 import sys
 import time
 from concurrent.futures import ProcessPoolExecutor
@@ -13,6 +12,7 @@ import pandas as pd
 
 import spiderlib as sl
 from spiderlib import Crowd, Spider
+from spiderlib.request import Request
 
 SMALL = [
     Spider("centipede", 1, bias=0.3),
@@ -57,7 +57,7 @@ def z_scores(model, seeds, precision=0.01):
     """One row for each seed."""
     known = sl.solve(TWINS.get(model, model))
     assert known.method != "montecarlo", model
-    rows = []
+    rows, estimate = [], Request(model, "montecarlo", precision=precision).cost.seconds
     for seed in seeds:
         start = time.perf_counter()
         found = sl.solve(model, "montecarlo", precision=precision, seed=seed)
@@ -67,6 +67,7 @@ def z_scores(model, seeds, precision=0.01):
                 "V": (found.velocity - known.velocity) / found.velocity_error,
                 "D": (found.diffusion - known.diffusion) / found.diffusion_error,
                 "seconds": time.perf_counter() - start,
+                "estimate": estimate,
             }
         )
     return pd.DataFrame(rows)
@@ -78,10 +79,12 @@ def honest(scores):
 
 def main(seeds=20):
     models = [*TWINS, *LARGE, *SMALL]
-    with ProcessPoolExecutor(os.cpu_count()) as pool:
+    with ProcessPoolExecutor() as pool:
         table = pd.concat(pool.map(z_scores, models, [range(seeds)] * len(models)))
     by_model = table.groupby("model", sort=False)
-    summary = by_model.agg({"V": ["mean", "std"], "D": ["mean", "std"], "seconds": "mean"})
+    summary = by_model.agg(
+        {"V": ["mean", "std"], "D": ["mean", "std"], "seconds": "median", "estimate": "first"}
+    )
     print(summary.round(2).to_string())
     for name in "VD":
         scores = table[name]

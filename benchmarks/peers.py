@@ -57,13 +57,13 @@ def storm(legs, span):
         behind = [(f"g{leg - 1}<{span - 1}", f"(g{leg - 1}'=g{leg - 1}+1)")] * (leg > 0)
         ahead = [(f"g{leg}>0", f"(g{leg}'=g{leg}-1)")] * (leg < legs - 1)
         guards, updates = zip(*behind, *ahead, strict=True)
-        lines.append(f"[] {' & '.join(guards)} -> 1 : {' & '.join(updates)};")
+        lines.append(f"<> {' & '.join(guards)} -> 1 : {' & '.join(updates)};")
     path = Path(_SCRATCH.name, "centipede.prism")
     path.write_text("\n".join(["ctmc", "module centipede", *lines, "endmodule"]))
-    program = stormpy.parse_prism_program(str(path), prism_compatibility=True)
+    program = stormpy.parse_prism_program(str(path))
     properties = stormpy.parse_properties("LRA=? [g0>0]", program)
     model = stormpy.build_model(program, properties)
-    return stormpy.model_checking(model, properties[0]).at(model.initial_states[0])
+    return stormpy.model_checking(model, properties[0]).get_value(model.initial_states[0])
 
 
 def sparse_lu(legs, span):

@@ -33,9 +33,9 @@ def measure(spider: Spider) -> Measurement:
 
 
 def seconds(spider: Spider, precision: float) -> float:
-    """About what `measure` costs."""
+    """About what `measure` costs, with the chance that its first walks are too short."""
     first = spreading.round_of(spider, _first_duration(spider) * _FRACTIONS, 1)
-    return first.seconds * max(2, 22 / precision**2 / (GROUPS * first.engine.replicas))
+    return first.seconds * max(2, 35 / precision**2 / (GROUPS * first.engine.replicas))
 
 
 def _first_duration(spider: Spider) -> float:
