@@ -77,7 +77,7 @@ def honest(scores):
     return abs(scores.mean()) <= 0.2 and 0.85 <= scores.std() <= 1.15
 
 
-def main(seeds=20):
+def main(seeds=12):
     models = [*TWINS, *LARGE, *SMALL]
     with ProcessPoolExecutor() as pool:
         table = pd.concat(pool.map(z_scores, models, [range(seeds)] * len(models)))

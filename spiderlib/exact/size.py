@@ -60,7 +60,7 @@ def size(model: Model, method: str) -> Size:
 
     merged = states / images
     moves = merged * most_moves * (0.5 if spider._widest <= 3 or spider._jumps else 0.8)
-    vectors = 14 if spider._symmetric else 14 + KRYLOV_VECTORS / (legs if ways == 1 else 1)
+    vectors = 20 if spider._symmetric else 20 + KRYLOV_VECTORS / (legs if ways == 1 else 1)
     gap_bytes = 1 if widest_gap(model) < 256 else 4
     memory = (
         6 * moves + merged * (8 * vectors + legs * gap_bytes) + 8 * legs * (images + most_moves)
