@@ -72,7 +72,7 @@ def solve(
     Fraction(22, 117)
     """
     request = checked_request(model, method, "transport", precision, seed, budget)
-    return result_of(_warn(request.run(values.whole(cores, "cores", most=4096))))
+    return result_of(_warn(request.run(values.cores(cores, "cores"))))
 
 
 def cumulants(model: Model, order: int = 4, method: str = "exact") -> tuple[Any, ...]:
@@ -127,7 +127,7 @@ def msd(
     from spiderlib.datasets import dataset_of
 
     request = checked_request(model, "montecarlo", "msd", precision, seed, budget, duration)
-    return dataset_of(request, _warn(request.run(values.whole(cores, "cores", most=4096))))
+    return dataset_of(request, _warn(request.run(values.cores(cores, "cores"))))
 
 
 def walk(model: Model, duration: Number = 100, *, seed: Number = 0) -> "xarray.DataArray":

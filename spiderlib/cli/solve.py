@@ -52,7 +52,7 @@ def solve(
         raise InputError("count, sites: a crowd needs both")
 
     request = checked_request(model, method, "transport", precision, seed, budget)
-    outcome = _run(request, values.whole(cores, "cores", most=4096))
+    outcome = _run(request, values.cores(cores, "cores"))
     if as_json:
         found = {
             k: v if isinstance(v, str) else None if math.isnan(v) else float(v)

@@ -86,6 +86,10 @@ def seed(value: object, name: str) -> int:
     return whole(value, name, least=0, most=2**128)
 
 
+def cores(value: object, name: str) -> int:
+    return whole(value, name, most=4096)
+
+
 def rates(values: object, name: str) -> tuple[Fraction, ...]:
     if isinstance(values, str | dict) or not isinstance(values, Iterable):
         raise InputError(f"{name}: give a list with one rate per leg")
