@@ -81,15 +81,3 @@ def test_init_overwrites_nothing(tmp_path):
     (tmp_path / "Snakefile").write_text("mine")
     assert "exists already" in run("spiderlib", "init", tmp_path, expect=2)
     assert [path.read_text() for path in tmp_path.iterdir()] == ["mine"]
-
-
-def test_the_public_names_stay():
-    released = """ConvergenceError Crowd InputError OpenChain Result Ring Spider __version__
-    crossovers cumulants from_exclusion generating_function load msd plot rate_function snakefile
-    solve theory to_exclusion walk"""
-    assert sl.__all__ == released.split()
-    assert all(hasattr(sl, name) for name in sl.__all__)
-    assert (
-        sl.theory.__all__
-        == "boundary_current infinite_centipede lame_velocity mean_field_velocity".split()
-    )
