@@ -12,7 +12,9 @@ import pandas as pd
 
 import spiderlib as sl
 from spiderlib import Crowd, Spider
-from spiderlib.request import Request
+from spiderlib.measures import transport
+from spiderlib.measures.request import Request
+from spiderlib.model import dynamics_of
 
 SMALL = [
     Spider("centipede", 1, bias=0.3),
@@ -57,7 +59,8 @@ def z_scores(model, seeds, precision=0.01):
     """One row for each seed."""
     known = sl.solve(TWINS.get(model, model))
     assert known.method != "montecarlo", model
-    rows, estimate = [], Request(model, "montecarlo", precision=precision).cost.seconds
+    asked = Request.of(dynamics_of(model), transport.MEASURE, "montecarlo", precision=precision)
+    rows, estimate = [], asked.cost.seconds
     for seed in seeds:
         start = time.perf_counter()
         found = sl.solve(model, "montecarlo", precision=precision, seed=seed)

@@ -13,10 +13,10 @@ import spiderlib as sl
 from benchmarks import peers
 from benchmarks.common import agree, has, limit_row, ratio_row, timed
 from spiderlib import Crowd, Spider
-from spiderlib.model import parts
-from spiderlib.montecarlo import scales, transport
-from spiderlib.montecarlo.lanes import Lanes
-from spiderlib.montecarlo.tethers import leg_rates, reach
+from spiderlib.model import dynamics_of
+from spiderlib.montecarlo.kernels.lanes import Lanes
+from spiderlib.montecarlo.kernels.tethers import leg_rates
+from spiderlib.montecarlo.measuring import scales, stationary
 
 
 class Speed(NamedTuple):
@@ -30,9 +30,10 @@ class Speed(NamedTuple):
 
 
 def speed(model, windows=300):
-    lanes, markers, generator = Lanes(model), transport.markers(model), np.random.default_rng(1)
+    model = dynamics_of(model)
+    lanes, markers, generator = Lanes(model), stationary.markers(model), np.random.default_rng(1)
     walkers, lag = lanes.start(generator), 16 * scales.local_time(model)
-    if not parts(model)[0]._symmetric:
+    if not model.symmetric:
         lag = 3 * scales.relaxation_time(model)
         lanes.run(walkers, np.array([4 * lag]), markers, generator)
     else:
@@ -44,7 +45,7 @@ def speed(model, windows=300):
     duration = np.array([1e8 / lanes.rate])
     seconds = min(timed(lanes.run, walkers, duration, markers, generator)[1] for _ in range(3))
     pace = worth[0] * duration[0] / seconds
-    per_attempt = 1e9 / pace / (leg_rates(model).sum() * reach(model)[1])
+    per_attempt = 1e9 / pace / (leg_rates(model).sum() * model.farthest)
     error = moved.mean(axis=1).std() / math.sqrt(windows) / lag
     detail = f"{per_attempt:.3f} ns per attempt; lanes worth {worth[0]:.0f} (D), {worth[1]:.0f} (V)"
     return Speed(pace, per_attempt, moved.mean() / lag, error, moved.var() / 2 / lag, detail)

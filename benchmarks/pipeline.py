@@ -8,10 +8,10 @@ from pathlib import Path
 from typing import NamedTuple
 
 from benchmarks.common import limit_row, ratio_row, timed
-from spiderlib.cli.check import total_seconds
+from spiderlib.cli.checking import total_seconds
+from spiderlib.pipeline import plan
+from spiderlib.pipeline.study import Study
 from spiderlib.shipped import initialise
-from spiderlib.sweep import shards
-from spiderlib.sweep.study import read
 
 SWEEP = "gait: centipede, span: 3, bias: 1, legs: {from: 70, to: 109}"
 POINT = "gait: centipede, span: 3, bias: 1, legs: 480"
@@ -41,7 +41,7 @@ def run(sweep, cores):
             (_, status, usage), seconds = timed(os.wait4, process.pid, 0)
         assert status == 0
         files = sum(path.is_file() for path in folder.rglob("*"))
-        estimate = total_seconds(shards.plan("it", read(study).sweeps["it"], 0))
+        estimate = total_seconds(plan.plan("it", Study.read(study).sweeps["it"], 0))
         return Run(seconds, estimate, files, usage.ru_maxrss / 1e6)
 
 

@@ -4,8 +4,9 @@ import json
 import re
 from pathlib import Path
 
-from spiderlib.sweep.axes import Axis
-from spiderlib.sweep.study import Study, Sweep
+from spiderlib.paper.study import Study
+from spiderlib.pipeline.axes import Axis
+from spiderlib.pipeline.sweep import Sweep
 
 ROOT = Path(__file__).parents[1]
 

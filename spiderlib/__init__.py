@@ -11,9 +11,9 @@ from spiderlib import theory
 from spiderlib.errors import ConvergenceError, InputError
 from spiderlib.model import Crowd, Spider
 from spiderlib.model.exclusion import OpenChain, Ring, from_exclusion, to_exclusion
+from spiderlib.pipeline.store import load
 from spiderlib.shipped import snakefile
 from spiderlib.solve import Result, cumulants, generating_function, msd, rate_function, solve, walk
-from spiderlib.sweep.store import load
 from spiderlib.version import __version__
 
 if TYPE_CHECKING:

@@ -1,54 +1,56 @@
 """Outcomes as labelled arrays."""
 
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import fields
+from collections.abc import Mapping, Sequence
 from fractions import Fraction
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from spiderlib.model import Crowd, Model, parts
-from spiderlib.request import Outcome, Request
-from spiderlib.variables import VARIABLES, attributes
+from spiderlib.measures import VARIABLES
+from spiderlib.measures.measure import Measure
+from spiderlib.model import Model, keys_of
+from spiderlib.protocol import Outcome
+from spiderlib.variables import NOTES, Variable
 
-_LABELLED = ("time", "sites_visited")
-"""Dimensions whose labels come with each outcome. The others count from 1."""
+Coordinates = Mapping[str, tuple[Sequence[str], Sequence[Any]]]
+"""For each parameter, the dimensions that it varies along, and its values over their product."""
 
-_ALWAYS = {"transport": ("velocity", "diffusion"), "msd": ("msd",)}
+_KNOWN = VARIABLES | {
+    "leg": Variable("leg, from the left at the start"),
+    "position": Variable("position", "site"),
+}
 
 
 def assemble(
-    parameters: Mapping[str, Any], swept: Sequence[str], outcomes: Sequence[Outcome], measure: str
+    parameters: Coordinates, sizes: Mapping[str, int], outcomes: Sequence[Outcome], measure: Measure
 ) -> xr.Dataset:
-    """`outcomes` run over the product of the `swept` parameters, whose values are lists.
+    """`outcomes` run over the product of the dimensions in `sizes`.
 
     What a point lacks is NaN, or an empty string.
     """
-    shape = tuple(len(parameters[name]) for name in swept)
-    columns: dict[str, dict[int, Any]] = {}
-    for name in _ALWAYS[measure]:
-        columns |= {name: {}, f"{name}_error": {}}
+    columns: dict[str, dict[int, Any]] = {
+        name + end: {} for name in measure.headline for end in ("", "_error")
+    }
     for point, outcome in enumerate(outcomes):
-        notes = {"solver": outcome.solver, "status": outcome.status, "message": outcome.message}
-        for name, value in (outcome.values | notes).items():
+        for name, value in outcome.values.items():
             columns.setdefault(name, {})[point] = value
+    columns |= {name: {i: getattr(o, name) for i, o in enumerate(outcomes)} for name in NOTES}
 
-    labels = {name: columns.pop(name, {}) for name in _LABELLED}
-    axes = {name: np.unique(np.concatenate([[], *each.values()])) for name, each in labels.items()}
-    axes["sites_visited"] = axes["sites_visited"].astype(int)
+    own = dict.fromkeys(dim for name in columns for dim in VARIABLES[name].dims)
+    labels = {dim: columns.pop(dim) for dim in own if dim in columns}
+    axes = {dim: np.unique(np.concatenate([*each.values()])) for dim, each in labels.items()}
     for name, column in columns.items():
         for i, dim in enumerate(VARIABLES[name].dims):
             if dim not in labels:
-                sizes = [len(axes.get(dim, ())), *(np.shape(value)[i] for value in column.values())]
-                axes[dim] = np.arange(1, 1 + max(sizes))
+                most = [len(axes.get(dim, ())), *(np.shape(value)[i] for value in column.values())]
+                axes[dim] = np.arange(1, 1 + max(most))
 
     variables = {}
     for name, column in columns.items():
-        dims = VARIABLES[name].dims
-        text = name in ("solver", "status", "message") or name.endswith("_fraction")
-        own = tuple(len(axes[dim]) for dim in dims)
-        data = np.full((len(outcomes), *own), "" if text else np.nan, object if text else float)
+        dims, shape = VARIABLES[name].dims, [len(axes[dim]) for dim in VARIABLES[name].dims]
+        text = np.asarray(next(iter(column.values()), 0)).dtype.kind in "UO"
+        data = np.full((len(outcomes), *shape), "" if text else np.nan, object if text else float)
         for point, value in column.items():
             places = [
                 axes[dim].searchsorted(labels[dim][point]) if dim in labels else np.arange(size)
@@ -56,42 +58,39 @@ def assemble(
             ]
             where: tuple = (point, *np.ix_(*places))
             data[where] = value
-        variables[name] = ((*swept, *dims), data.reshape(shape + own), attributes(name))
-
-    used = {dim for dims, _, _ in variables.values() for dim in dims}
-    coordinates = {
-        name: (name, axis, attributes(name)) for name, axis in axes.items() if name in used
-    }
-    return xr.Dataset(variables, _coordinates(parameters, swept) | coordinates)
+        variables[name] = ((*sizes, *dims), data.reshape([*sizes.values(), *shape]), _attrs(name))
+    return xr.Dataset(variables, _coordinates(parameters, sizes) | _axes(axes))
 
 
-def dataset_of(request: Request, outcome: Outcome) -> xr.Dataset:
-    dataset = assemble(_parameters(request.model), (), [outcome], request.measure)
-    return dataset.assign_attrs(measure=request.measure, seed=request.seed)
+def dataset_of(model: Model, measure: Measure, seed: int, outcome: Outcome) -> xr.Dataset:
+    dataset = assemble(_fixed(model), {}, [outcome], measure)
+    return dataset.assign_attrs(measure=measure.name, seed=seed)
 
 
 def walk_array(model: Model, times: np.ndarray, positions: np.ndarray) -> xr.DataArray:
     axes = {"time": times, "leg": np.arange(1, positions.shape[1] + 1)}
-    coordinates = {name: (name, axis, attributes(name)) for name, axis in axes.items()}
-    coordinates |= _coordinates(_parameters(model), ())
-    return xr.DataArray(positions, coordinates, tuple(axes), "position", attributes("position"))
+    coordinates = _axes(axes) | _coordinates(_fixed(model), {})
+    return xr.DataArray(positions, coordinates, tuple(axes), "position", _attrs("position"))
 
 
-def _parameters(model: Model) -> dict[str, Any]:
-    spider, count, sites = parts(model)
-    given = {field.name: getattr(spider, field.name) for field in fields(spider)}
-    for name in ("bias", "alpha", "beta") if spider.forward else ("forward", "backward"):
-        del given[name]
-    return given | ({"count": count, "sites": sites} if isinstance(model, Crowd) else {})
+def _attrs(name: str) -> dict[str, str]:
+    return {"long_name": _KNOWN[name].long_name, "units": _KNOWN[name].units}
 
 
-def _coordinates(parameters: Mapping[str, Any], swept: Iterable[str]) -> dict[str, Any]:
+def _axes(axes: Mapping[str, np.ndarray]) -> dict[str, Any]:
+    return {name: (name, axis, _attrs(name)) for name, axis in axes.items()}
+
+
+def _fixed(model: Model) -> Coordinates:
+    return {name: ((), [value]) for name, value in keys_of(model).items()}
+
+
+def _coordinates(parameters: Coordinates, sizes: Mapping[str, int]) -> dict[str, Any]:
     coordinates = {}
-    for name, value in parameters.items():
-        labels = [label(each) for each in (value if name in swept else [value])]
+    for name, (dims, values) in parameters.items():
+        labels = [*map(label, values)]
         data = np.array(labels, dtype=object if isinstance(labels[0], str) else None)
-        dims = (name,) if name in swept else ()
-        coordinates[name] = (dims, data if dims else data.reshape(()), attributes(name))
+        coordinates[name] = (dims, data.reshape([sizes[dim] for dim in dims]), _attrs(name))
     return coordinates
 
 

@@ -26,6 +26,11 @@ def atomically(path: Path) -> Iterator[Path]:
         shutil.rmtree(draft) if draft.is_dir() else draft.unlink(missing_ok=True)
 
 
+def write(path: Path, content: str | bytes) -> None:
+    with atomically(path) as draft:
+        draft.write_bytes(content.encode() if isinstance(content, str) else content)
+
+
 def discard(folder: Path) -> None:
     """Remove a folder, which is never seen half removed under its own name."""
     if folder.exists():

@@ -1,15 +1,18 @@
 """The Python front: each function checks its arguments and hands the work to a solver."""
 
 import warnings
-from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any
 
-from spiderlib.errors import ConvergenceError, RefusedError
-from spiderlib.model import Model, parts, values
+from spiderlib.errors import RefusedError
+from spiderlib.measures import METHOD, transport
+from spiderlib.measures import msd as spreading
+from spiderlib.measures.measure import BUDGET
+from spiderlib.measures.request import Request
+from spiderlib.model import Model, dynamics_of, values
 from spiderlib.model.values import Number
-from spiderlib.request import BUDGET, METHODS, MOST_CUMULANTS, PRECISION, Outcome, Request
+from spiderlib.protocol import Outcome
 
 if TYPE_CHECKING:
     import xarray
@@ -45,7 +48,7 @@ def solve(
     model: Model,
     method: str = "auto",
     *,
-    precision: Number = PRECISION["transport"],
+    precision: Number = transport.PRECISION,
     seed: Number = 0,
     budget: Number = BUDGET,
     cores: int = 1,
@@ -71,8 +74,9 @@ def solve(
     >>> solve(Spider("centipede", legs=3, span=3), method="rational").diffusion
     Fraction(22, 117)
     """
-    request = checked_request(model, method, "transport", precision, seed, budget)
-    return result_of(_warn(request.run(values.cores(cores, "cores"))))
+    asked = dynamics_of(model), transport.MEASURE, METHOD.parse(method, "method")
+    request = Request.of(*asked, precision=precision, seed=seed, budget=budget)
+    return _result(_run(request, cores))
 
 
 def cumulants(model: Model, order: int = 4, method: str = "exact") -> tuple[Any, ...]:
@@ -84,35 +88,35 @@ def cumulants(model: Model, order: int = 4, method: str = "exact") -> tuple[Any,
     >>> cumulants(Spider("centipede", legs=3, span=2, bias=1), order=3, method="rational")
     (Fraction(2, 5), Fraction(18, 125), Fraction(146, 3125))
     """
-    from spiderlib.exact import solver
+    from spiderlib.exact import float_solver, rational_solver
 
-    order = values.whole(order, "order", most=MOST_CUMULANTS)
-    if (method := values.word(method, "method", METHODS)) in ("formula", "montecarlo"):
+    order = values.whole(order, "order", most=transport.MOST_CUMULANTS)
+    if (method := METHOD.parse(method, "method")) not in ("auto", "exact", "rational"):
         raise RefusedError(f"method: {method} gives only V and D; use exact or rational")
     if method == "rational":
-        return tuple(solver.in_fractions(model, order))
-    return tuple(solver.in_floats(model, order)[0].tolist())
+        return tuple(rational_solver.cumulants(dynamics_of(model), order))
+    return tuple(float_solver.solve(dynamics_of(model), order)[0].tolist())
 
 
 def generating_function(model: Model, tilt: "ArrayLike") -> Any:
     """mu(lambda) = lim log <exp(lambda x)> / t, at one tilt lambda or at an array of them."""
     from spiderlib.exact import deviations
 
-    return _over(model, tilt, "tilt", lambda chain, x: deviations.eigenvalue(chain, x)[0])
+    return deviations.over(dynamics_of(model), tilt, "tilt", deviations.generating_function)
 
 
 def rate_function(model: Model, velocity: "ArrayLike") -> Any:
     """I(v): the chance that x / t is near v falls as exp(-t I(v)). Infinite for impossible v."""
     from spiderlib.exact import deviations
 
-    return _over(model, velocity, "velocity", deviations.rate_function)
+    return deviations.over(dynamics_of(model), velocity, "velocity", deviations.rate_function)
 
 
 def msd(
     model: Model,
     *,
     duration: Number | None = None,
-    precision: Number = PRECISION["msd"],
+    precision: Number = spreading.PRECISION,
     seed: Number = 0,
     budget: Number = BUDGET,
     cores: int = 1,
@@ -126,44 +130,21 @@ def msd(
     """
     from spiderlib.datasets import dataset_of
 
-    request = checked_request(model, "montecarlo", "msd", precision, seed, budget, duration)
-    return dataset_of(request, _warn(request.run(values.cores(cores, "cores"))))
+    options = {"duration": duration, "precision": precision, "seed": seed, "budget": budget}
+    request = Request.of(dynamics_of(model), spreading.MEASURE, "auto", **options)
+    return dataset_of(model, request.measure, request.options["seed"], _run(request, cores))
 
 
 def walk(model: Model, duration: Number = 100, *, seed: Number = 0) -> "xarray.DataArray":
     """The position of every leg in one walk, at 2,001 even times. `plot` draws it."""
-    import numpy as np
-
     from spiderlib.datasets import walk_array
-    from spiderlib.montecarlo import plan, trace
+    from spiderlib.montecarlo.measuring import trace
 
-    plan.check(model)
-    times = np.linspace(0, float(values.positive(duration, "duration")), 2001)
-    return walk_array(model, times, trace.trace(model, times, values.seed(seed, "seed")))
-
-
-def checked_request(
-    model: Model,
-    method: str,
-    measure: str,
-    precision: Number,
-    seed: Number,
-    budget: Number,
-    duration: Number | None = None,
-) -> Request:
-    parts(model)
-    return Request(
-        model,
-        values.word(method, "method", METHODS),
-        measure,
-        float(values.proper(precision, "precision")),
-        float(values.positive(budget, "budget")),
-        values.seed(seed, "seed"),
-        None if duration is None else float(values.positive(duration, "duration")),
-    )
+    asked = float(values.positive(duration, "duration")), values.seed(seed, "seed")
+    return walk_array(model, *trace.trace(dynamics_of(model), *asked))
 
 
-def result_of(outcome: Outcome) -> Result:
+def _result(outcome: Outcome) -> Result:
     found = outcome.values
     velocity: float | Fraction = float(found["velocity"])
     diffusion: float | Fraction = float(found["diffusion"])
@@ -176,25 +157,8 @@ def result_of(outcome: Outcome) -> Result:
     return Result(velocity, diffusion, *errors, outcome.solver, outcome.status, outcome.message)
 
 
-def _warn(outcome: Outcome) -> Outcome:
+def _run(request: Request, cores: int) -> Outcome:
+    outcome = request.run(values.cores(cores, "cores"))
     if outcome.message:
         warnings.warn(outcome.message, RuntimeWarning, stacklevel=3)
     return outcome
-
-
-def _over(model: Model, points: "ArrayLike", name: str, function: Callable) -> Any:
-    import numpy as np
-
-    from spiderlib.exact.solver import chain_of
-
-    given = np.asarray(points, dtype=object)
-    points = [float(values.number(x, name)) for x in given.flat]
-    if (chain := chain_of(model)) is None:
-        raise RefusedError("model: it cannot travel, so it has no large deviations")
-    found = []
-    for x in points:
-        try:
-            found.append(function(chain, x))
-        except ConvergenceError as error:
-            raise ConvergenceError(f"{name} {x:g} is too far out: {error}") from None
-    return np.reshape(found, given.shape)[()]

@@ -13,6 +13,11 @@ def fingerprint(*sources: str) -> str:
     digest = hashlib.blake2b(digest_size=8)
     for source in sources:
         place = Path(__file__).parent / source
-        for path in sorted(place.glob("*.py")) if place.is_dir() else [place]:
+        for path in sorted(place.rglob("*.py")) if place.is_dir() else [place]:
             digest.update(path.read_text(encoding="utf-8").encode())
     return digest.hexdigest()
+
+
+def checksum(*parts: object) -> str:
+    """A short name for these values."""
+    return hashlib.blake2b(repr(parts).encode(), digest_size=6).hexdigest()

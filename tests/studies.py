@@ -1,13 +1,14 @@
 """Runs a study in this process, as the workflow's rules would."""
 
-from spiderlib.sweep import runner, store
-from spiderlib.sweep.project import Project
-from spiderlib.sweep.study import validate
+from spiderlib.paper.study import Study
+from spiderlib.pipeline import runner
+from spiderlib.pipeline.jobs import gather
+from spiderlib.pipeline.project import Project
 
 
 def project(folder, seed=1, scheduler=None, **sweep):
     study = {"seed": seed, "output": str(folder), "sweeps": {"it": sweep}}
-    return Project(validate(study | ({"scheduler": scheduler} if scheduler else {})))
+    return Project(Study.of(study | ({"scheduler": scheduler} if scheduler else {})))
 
 
 def compute(folder, threads=1, **sweep):
@@ -17,4 +18,4 @@ def compute(folder, threads=1, **sweep):
         outcomes |= runner.run(
             plan, number, planned.layout.ledger, threads, planned.study.scheduler
         )
-    return store.dataset(plan, [outcomes[i] for i in sorted(outcomes)])
+    return gather.dataset(plan, outcomes)

@@ -10,6 +10,9 @@ from pathlib import Path
 from hypothesis import strategies as st
 
 from spiderlib import Crowd, Spider
+from spiderlib.measures import MEASURES
+from spiderlib.measures.request import Request
+from spiderlib.model import dynamics_of
 
 VERSION_1 = Path(__file__).parent / "data" / "version1"
 RATES = st.sampled_from([Fraction(1, 3), Fraction(1), Fraction(5, 2)])
@@ -40,6 +43,10 @@ def crowds(draw):
 
 
 MODELS = spiders() | crowds()
+
+
+def request(model, method="montecarlo", measure="transport", **options):
+    return Request.of(dynamics_of(model), MEASURES[measure], method, **options)
 
 
 def assert_within(found, error, known, errors=4):

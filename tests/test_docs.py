@@ -1,19 +1,26 @@
 """The examples in the docs run, on the results of the default study."""
 
 import ast
+import dataclasses
 import doctest
+import inspect
 import re
 import runpy
 
 import pytest
 
+import spiderlib as sl
+from spiderlib.measures import MEASURES, METHODS
+from spiderlib.model.parameters import PARAMETERS, REQUIRED, SPIDER
+from spiderlib.paper.study import Study
+from spiderlib.pipeline import reading
 from spiderlib.shipped import ROOT, initialise
-from spiderlib.sweep import reading
-from spiderlib.sweep.study import validate
 from spiderlib.variables import STATUSES
 from tests.support import run
 
 PAGES = [ROOT / "README.md", ROOT / "config" / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+TOOLS = {"datasets", "files", "machine", "variables", "version"}
 
 
 def blocks(page, language):
@@ -34,7 +41,7 @@ def test_the_examples_print_what_the_docs_say(tmp_path, monkeypatch):
             call, _, printed = block.partition("\n")
             assert run(*call.split()[1:]) == printed
         for block in blocks(page, "yaml"):
-            validate(reading.parse(block))
+            Study.of(reading.parse(block))
     assert (runner.failures, runner.tries > 30) == (0, True)
 
 
@@ -55,10 +62,12 @@ def test_the_references_are_those_of_the_code():
     ("package", "allowed"),
     [
         ("model", set()),
-        ("theory", {"model"}),
-        ("exact", {"model", "jit"}),
-        ("montecarlo", {"model", "jit", "resampling"}),
-        ("analysis", {"model", "theory", "resampling", "variables", "files"}),
+        ("theory", {"model", "protocol"}),
+        ("exact", {"model", "protocol", "jit", "machine"}),
+        ("montecarlo", {"model", "protocol", "jit", "resampling"}),
+        ("measures", {"model", "protocol", "variables"}),
+        ("analysis", {"model", "measures", "theory", "resampling", "variables", "files"}),
+        ("pipeline", {"model", "measures", "protocol", "analysis", *TOOLS}),
     ],
 )
 def test_imports_point_one_way(package, allowed):
@@ -69,3 +78,24 @@ def test_imports_point_one_way(package, allowed):
         if isinstance(node, ast.ImportFrom) and node.module.startswith("spiderlib")
     }
     assert imported - {package, "errors"} <= allowed
+
+
+def test_the_pipeline_names_no_parameter_no_measure_and_no_solver():
+    names = {*PARAMETERS, *MEASURES, *METHODS, "paper"} - {"auto"}
+    for path in (ROOT / "spiderlib" / "pipeline").rglob("*.py"):
+        nodes = list(ast.walk(ast.parse(path.read_text("utf-8"))))
+        words = {node.value for node in nodes if isinstance(node, ast.Constant)}
+        # Attributes too, but for the names of Python's own methods.
+        words |= {node.attr for node in nodes if isinstance(node, ast.Attribute)} - {
+            "load",
+            "count",
+        }
+        assert not names & words, path
+
+
+def test_the_signatures_are_those_of_the_declared_parameters():
+    arguments = inspect.signature(sl.Spider).parameters
+    assert list(arguments) == list(SPIDER) == [each.name for each in dataclasses.fields(sl.Spider)]
+    for name, each in SPIDER.items():
+        assert each.default in (arguments[name].default, REQUIRED)
+        assert name in sl.Spider.__doc__

@@ -22,9 +22,8 @@ import pandas as pd
 import xarray as xr
 from scipy.optimize import least_squares
 
-from spiderlib.analysis.points import checked, curves, is_symmetric, swept
+from spiderlib.analysis.points import checked, curves, model_at, swept
 from spiderlib.errors import InputError
-from spiderlib.model import Spider
 from spiderlib.resampling import jackknife
 from spiderlib.theory.singlefile import Regimes, caged, predict, scaled_msd
 
@@ -42,15 +41,16 @@ def crossovers(results: xr.Dataset) -> pd.DataFrame:
     its `_dilute` prediction, and the one `_predicted` at the crowd's density. What a curve does not
     show is NaN, and `note` says why.
     """
-    results = checked(results)
+    results, _ = checked(results)
     if "msd" not in results or "count" not in results.coords:
         raise InputError("results: crossovers need the msd of a crowd")
     return pd.DataFrame([labels | fit(curve) for labels, curve in curves(results)])
 
 
-def exponents(table: pd.DataFrame, results: xr.Dataset) -> pd.DataFrame:
+def exponents(results: xr.Dataset, crossovers: pd.DataFrame) -> pd.DataFrame:
     """The exponent of t_lower in the density, and that of t_upper / t_lower in the count."""
-    table, dims, rows = table.assign(x=table["count"] / table.sites), swept(results), []
+    table = crossovers.assign(x=crossovers["count"] / crossovers.sites)
+    dims, rows = swept(results), []
     laws: list[tuple] = [
         ("t_lower", "density", dim, "x", -2) for dim in ("density", "sites") if dim in dims
     ]
@@ -91,11 +91,11 @@ def fit(curve: xr.Dataset) -> dict[str, Any]:
     lone = float(curve.lone_diffusion)
     if math.isnan(lone):
         return row | {"note": "the fits need the D of a lone spider, which could not be found"}
-    if lone == 0 or curve.substrate_rate == 0 or sites == count * int(curve.legs):
+    if lone == 0 or model_at(curve).stuck:
         return row | {"note": "the spiders cannot travel"}
 
     dilute, expected = predict(lone, count, sites), predict(lone, count, sites, float(curve.room))
-    if is_symmetric(curve):
+    if model_at(curve).symmetric:
         for end, regimes in (("_dilute", dilute), ("_predicted", expected)):
             row |= {
                 name + end: value for name, value in zip(QUANTITIES, _all(regimes), strict=True)
@@ -123,8 +123,7 @@ def _lattice_error(curve: xr.Dataset) -> np.ndarray:
     legs, spacing = int(curve.legs), float(curve.sites / curve["count"] - curve.room)
     if _obstacles(curve):
         return np.zeros(len(QUANTITIES))
-    spider = Spider(curve.gait.item(), legs, int(curve.span) if "span" in curve.coords else None)
-    coarseness = max(0.5, spider._longest_move(spider._longest) / legs) / spacing
+    coarseness = max(0.5, model_at(curve).alone.farthest / legs) / spacing
     shifted = Regimes(*np.exp(coarseness * np.array(_LATTICE)))
     return abs(np.log(np.divide(_all(shifted), _all(Regimes(1, 1, 1)))))
 
@@ -133,7 +132,7 @@ def _obstacles(curve: xr.Dataset) -> list[str]:
     """Why the single-file laws do not hold for this crowd."""
     obstacles = {
         "a spider alone on its ring meets no other": curve["count"] == 1,
-        "the single-file laws are for unbiased spiders": not is_symmetric(curve),
+        "the single-file laws are for unbiased spiders": not model_at(curve).symmetric,
         "memory shapes the early regimes": curve.substrate_rate != 1,
         "the crowd is too dense for the single-file laws": curve.sites
         < curve["count"] * (curve.room + 2),

@@ -8,31 +8,39 @@ import numpy as np
 import xarray as xr
 
 from spiderlib.errors import InputError
-
-_SYMBOLS = {
-    "legs": "L",
-    "alpha": "\N{GREEK SMALL LETTER ALPHA}",
-    "beta": "\N{GREEK SMALL LETTER BETA}",
-    "substrate_rate": "r",
-    "count": "N",
-    "density": "n",
-}
+from spiderlib.measures import AXES, MEASURES
+from spiderlib.measures.measure import Measure
+from spiderlib.model import Dynamics, build, dynamics_of
+from spiderlib.model.parameters import PARAMETERS
 
 
-def checked(results: Any) -> xr.Dataset:
-    """In memory, if it is a dataset of ours or a selection of its points."""
+def checked(results: Any) -> tuple[xr.Dataset, Measure]:
+    """In memory and with its measure, if it is a dataset of ours or a selection of its points."""
     if not isinstance(results, xr.Dataset):
         raise InputError(f"results: expected a whole Dataset, not a {type(results).__name__}")
-    curve = "msd" in results
+    known = (each for each in MEASURES.values() if each.headline[-1] in results)
+    if not (measure := next(known, None)):
+        raise InputError(
+            "results: it has none of spiderlib's results; select points, not variables"
+        )
     needed = ["status", "solver", "message", "gait", "legs", "substrate_rate"]
-    needed += ["msd_error"] if curve else ["velocity", "diffusion", "diffusion_error"]
+    needed += [name + end for name in measure.headline for end in ("", "_error")]
     needed += ["count", "sites"] * ("lone_diffusion" in results)
     needed += ["bias"] * ("forward" not in results.coords)
     if missing := [name for name in needed if name not in results.variables]:
         raise InputError(f"results: {missing[0]!r} is missing; select points without dropping it")
-    if not results.status.size or (curve and "time" not in results.dims):
+    own = measure.variables[measure.headline[0]].dims
+    if not results.status.size or not set(own) <= set(results.dims):
         raise InputError("results: the selection holds no point, or only one time")
-    return results.compute()
+    return results.compute(), measure
+
+
+def model_at(point: xr.Dataset, **changes: Any) -> Dynamics:
+    """The model at one point of a dataset, with these parameters changed."""
+    names = [name for name in PARAMETERS if name in point.coords and name not in changes]
+    keys = {name: point[name].item() for name in names}
+    lists = {k: v.split(",") for k, v in keys.items() if PARAMETERS[k].form == "list"}
+    return dynamics_of(build(keys | lists | changes))
 
 
 def swept(results: xr.Dataset) -> list[str]:
@@ -53,28 +61,22 @@ def curves(results: xr.Dataset) -> Iterator[tuple[dict[str, Any], xr.Dataset]]:
         yield labels, point.isel(time=np.flatnonzero(np.isfinite(point.msd.values)))
 
 
-def is_symmetric(point: xr.Dataset) -> bool:
-    if "forward" in point.coords:
-        return bool(point.forward.item() == point.backward.item())
-    return bool(point.bias.item() == 0)
-
-
 def caption(labels: dict[str, Any]) -> str:
     """Such as "centipede, L = 3"."""
 
     def one(name: str, value: Any) -> str:
-        if name in ("gait", "method"):
+        parameter = AXES.get(name)
+        if parameter and parameter.form == "word":
             return str(value)
         if isinstance(value, str):
             return f"{name} = ({value})"
-        return f"{_SYMBOLS.get(name, name)} = {value:.4g}"
+        return f"{(parameter and parameter.symbol) or name} = {value:.4g}"
 
     return ", ".join(one(name, value) for name, value in labels.items())
 
 
 def fixed(results: xr.Dataset) -> dict[str, Any]:
     """The parameters with one value, but for those at their defaults."""
-    defaults = {"alpha": 1, "beta": 1, "substrate_rate": 1, "method": "auto"}
-    order = ("gait", "legs", "span", "bias", "count", "sites", "density", *defaults)
-    single = (name for name in order if name in results.coords and results[name].size == 1)
-    return {name: value for name in single if (value := results[name].item()) != defaults.get(name)}
+    single = (name for name in AXES if name in results.coords and results[name].size == 1)
+    values = {name: results[name].item() for name in single}
+    return {k: v for k, v in values.items() if v != AXES[k].default or k == "bias"}

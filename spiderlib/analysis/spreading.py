@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from spiderlib.analysis.points import curves, is_symmetric
+from spiderlib.analysis.points import curves, model_at
 from spiderlib.resampling import Estimate, final_slope, is_linear, jackknife
 
 _HALF_WIDTH = 2
@@ -89,5 +89,5 @@ def _is_late(curve: xr.Dataset) -> bool:
     """A curve is also linear before memory has acted, and before a weak bias has."""
     early, ratio = curve.isel(time=_LAST[1]), float(curve.substrate_rate)
     explored = ratio > 0 and early.visited >= curve.legs + 3 / min(ratio, 1)
-    escaped = ratio == 1 or is_symmetric(curve) or early.displacement**2 >= 4 * early.msd
+    escaped = ratio == 1 or model_at(curve).symmetric or early.displacement**2 >= 4 * early.msd
     return bool(explored and escaped)

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Collection
+from collections.abc import Mapping
 from pathlib import Path
 from urllib.parse import quote
 
@@ -11,9 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from spiderlib.analysis.points import caption, fixed, swept
-
-_MOST_ROWS = 40
-_SETTINGS = ("gait", "legs", "span", "bias", "alpha", "beta", "substrate_rate", "method", "status")
+from spiderlib.measures import AXES
 
 
 def problems(results: xr.Dataset) -> list[str]:
@@ -32,23 +30,27 @@ def problems(results: xr.Dataset) -> list[str]:
     return sentences
 
 
-def describe(results: xr.Dataset) -> str:
+def lead(results: xr.Dataset) -> tuple[str, list[str]]:
+    """The text above a sweep's figure, and its notes for the end of the run."""
+    notes = problems(results)
     ranges = [f"{dim} ({results.sizes[dim]})" for dim in swept(results)]
     text = (
         f"{caption(fixed(results))}. " * bool(fixed(results))
         + f"Swept: {', '.join(ranges) or 'nothing'}."
     )
-    return "\n\n".join([text, *(f"**Note:** {sentence}" for sentence in problems(results))])
+    text = "\n\n".join([text, *(f"**Note:** {note}" for note in notes)])
+    return text, [f"sweep {results.sweep!r}: {note}" for note in notes]
 
 
-def section(title: str, text: str, files: Collection[Path], most: int = _MOST_ROWS) -> str:
-    """The files lie one folder below the page."""
+def section(title: str, text: str, files: Mapping[Path, str], most: int) -> str:
+    """The files, each with its caption, lie one folder below the page."""
 
     def link(path: Path) -> str:
         return quote(f"{path.parent.name}/{path.name}")
 
     blocks = [f"## {title}", text]
-    blocks += [f"![{path.stem}]({link(path)})" for path in files if path.suffix == ".png"]
+    for path in (path for path in files if path.suffix == ".png"):
+        blocks += [f"![{path.stem}]({link(path)})", files[path]]
     for path in (path for path in files if path.suffix == ".csv"):
         table = pd.read_csv(path, nrows=most + 1, dtype={"message": str, "note": str})
         if "time" in table:  # the figure shows a curve better
@@ -56,7 +58,7 @@ def section(title: str, text: str, files: Collection[Path], most: int = _MOST_RO
         elif len(table):
             more = f", the first {most} rows" * (len(table) > most)
             blocks += [
-                f"[{path.name}]({link(path)}){more}:",
+                f"[{path.name}]({link(path)}){more}. {files[path]}",
                 _markdown(table.head(most), whole=not more),
             ]
     return "\n\n".join(blocks)
@@ -71,7 +73,9 @@ def _markdown(table: pd.DataFrame, whole: bool) -> str:
         n for n in table if n.endswith("_fraction") and max(map(len, map(str, table[n]))) > 40
     ]
     if whole and len(table) > 1:  # a parameter with one value stands above the figure
-        spare += [name for name in _SETTINGS if name in table and table[name].nunique() == 1]
+        spare += [
+            name for name in (*AXES, "status") if name in table and table[name].nunique() == 1
+        ]
     table = table.drop(columns=list(set(spare)))
     for name in [name for name in table if f"{name}_error" in table]:
         table[name] = list(map(with_error, table[name], table.pop(f"{name}_error")))

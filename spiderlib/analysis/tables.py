@@ -1,22 +1,28 @@
 """Datasets as flat tables."""
 
+from functools import partial
+
 import pandas as pd
 import xarray as xr
 
 from spiderlib.analysis.points import swept
 from spiderlib.analysis.spreading import local_exponent
-from spiderlib.variables import VARIABLES
+from spiderlib.measures import VARIABLES
+from spiderlib.variables import NOTES
 
 
-def values(results: xr.Dataset) -> pd.DataFrame:
-    """A row for each point, or for each time of its curve, with every parameter."""
-    if "time" not in results.dims:
-        table = _flat(results, ())
-        for name in [name for name in results.data_vars if str(name).startswith("cumulant")]:
-            for order in results.order.values:
-                column = str(name).replace("cumulant", f"cumulant_{order}")
-                table[column] = results[name].sel(order=order).values.ravel()
-        return table
+def points(results: xr.Dataset) -> pd.DataFrame:
+    """A row for each point, with every parameter."""
+    table = _flat(results, ())
+    for name in [name for name in results.data_vars if str(name).startswith("cumulant")]:
+        for order in results.order.values:
+            column = str(name).replace("cumulant", f"cumulant_{order}")
+            table[column] = results[name].sel(order=order).values.ravel()
+    return table
+
+
+def curves(results: xr.Dataset) -> pd.DataFrame:
+    """A row for each time of each curve."""
     if "msd_groups" in results:
         exponent = local_exponent(results.msd_groups)
         results = results.assign(exponent=exponent[0], exponent_error=exponent[1])
@@ -34,18 +40,20 @@ def along(results: xr.Dataset, dim: str) -> pd.DataFrame:
     return _flat(results[[*names, "status"]], (dim,)).dropna(subset=names[0])
 
 
+profile, visits = partial(along, dim="gap"), partial(along, dim="sites_visited")
+
+
 def _flat(results: xr.Dataset, own: tuple[str, ...]) -> pd.DataFrame:
     dims = [*swept(results), *own]
     results = results.drop_dims([dim for dim in results.dims if dim not in dims])
     table = (results if dims else results.expand_dims("point")).to_dataframe(dims or None)
     table = table.reset_index(drop=not dims)
     rank = {name: i for i, name in enumerate(VARIABLES)}
-    notes = ("solver", "status", "message")
 
     def place(column: str) -> tuple:
         stem = column.removesuffix("_error")
         return (
-            column in notes,
+            column in NOTES,
             column not in results.coords,
             "fraction" in stem,
             rank.get(stem, 99),

@@ -1,20 +1,21 @@
-"""The command line. Each command imports what it needs when it runs, so that all start quickly."""
+"""The command line. A command that needs large libraries imports them only when it runs."""
 
 import errno
+import os
 import sys
+from importlib import import_module
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from spiderlib.cli import check, jobs, solve
+from spiderlib.cli import solve
 from spiderlib.errors import ConvergenceError, InputError
+from spiderlib.shipped import initialise
 from spiderlib.version import __version__
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 app.command()(solve.solve)
-app.command()(check.check)
-app.add_typer(jobs.app, name="job", hidden=True)
 
 
 def _show_version(wanted: bool) -> None:
@@ -35,10 +36,22 @@ def _options(
 @app.command()
 def init(folder: Path) -> None:
     """Make a folder in which `snakemake --cores N` runs."""
-    from spiderlib.shipped import initialise
-
     initialise(folder)
     print(f"Edit {folder / 'config' / 'config.yaml'}, then run `snakemake --cores N` in {folder}.")
+
+
+@app.command()
+def check(study: Path) -> None:
+    """Validate a study file, and show its points, methods and estimated cost."""
+    import_module("spiderlib.cli.checking").main(study)
+
+
+@app.command(hidden=True)
+def job(name: str, arguments: list[str]) -> None:
+    """Dask's workers are the one layer of parallelism, so libraries get a thread each."""
+    threads = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS")
+    os.environ.update(dict.fromkeys(threads, "1"), MPLBACKEND="agg")
+    import_module(f"spiderlib.pipeline.jobs.{name}").main(*arguments)
 
 
 def main() -> None:

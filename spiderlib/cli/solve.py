@@ -1,58 +1,36 @@
-"""`spiderlib solve`."""
+"""`spiderlib solve`. It has a flag for each parameter of a model."""
 
+import inspect
 import json
 import math
 import sys
 from typing import Annotated, Any
 
 import typer
+from rich.console import Console
 
-from spiderlib.errors import InputError
-from spiderlib.model import Crowd, Model, Spider, values
-from spiderlib.request import BUDGET, METHODS, PRECISION, Outcome, Request
-from spiderlib.solve import checked_request
+from spiderlib.measures import AXES, transport
+from spiderlib.measures.measure import SHARED
+from spiderlib.measures.request import Request
+from spiderlib.model import build, dynamics_of, parameters, values
+from spiderlib.model.parameters import PARAMETERS, REQUIRED, Parameter
+from spiderlib.protocol import Outcome
+
+_FLAGS = AXES | SHARED | {"cores": Parameter(values.cores, 1, "Monte Carlo's threads.")}
+_SHOWN_AS = {"number": "NUMBER", "list": "A,B,...", "word": "WORD"}
 
 
-def _option(text: str, kind: str = "NUMBER") -> Any:
-    return typer.Option(help=text, metavar=kind)
-
-
-def solve(
-    gait: Annotated[str, _option("centipede, global or quick.", "GAIT")],
-    legs: Annotated[str, _option("The number of legs.")],
-    span: Annotated[str | None, _option("How far apart legs may be.")] = None,
-    bias: Annotated[str, _option("From 0 (symmetric) to 1 (to the right only).")] = "0",
-    alpha: Annotated[str, _option("The rate of the leftmost leg.")] = "1",
-    beta: Annotated[str, _option("The rate of the rightmost leg.")] = "1",
-    forward: Annotated[str | None, _option("Each leg's rate to the right.", "A,B,...")] = None,
-    backward: Annotated[str | None, _option("Each leg's rate to the left.", "A,B,...")] = None,
-    substrate_rate: Annotated[str, _option("The relative rate on fresh sites.")] = "1",
-    count: Annotated[str | None, _option("The spiders in a crowd.")] = None,
-    sites: Annotated[str | None, _option("The sites of the crowd's ring.")] = None,
-    method: Annotated[str, _option(f"{', '.join(METHODS)}.", "METHOD")] = "auto",
-    precision: Annotated[str, _option("The relative error on D.")] = str(PRECISION["transport"]),
-    seed: Annotated[str, _option("Monte Carlo's seed.")] = "0",
-    budget: Annotated[str, _option("Monte Carlo's most work, in seconds.")] = f"{BUDGET:g}",
-    cores: Annotated[str, _option("Monte Carlo's threads.")] = "1",
-    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
-) -> None:
+def solve(**typed: Any) -> None:
     """The velocity V and the diffusion coefficient D of one spider, alone or in a crowd."""
-    right, left = (None if rates is None else rates.split(",") for rates in (forward, backward))
-    rates: dict[str, Any] = {
-        "bias": bias,
-        "alpha": alpha,
-        "beta": beta,
-        "forward": right,
-        "backward": left,
+    as_json = typed.pop("as_json")
+    given = {
+        name: _FLAGS[name].parse(text.split(",") if _FLAGS[name].form == "list" else text, name)
+        for name, text in typed.items()
+        if text is not None
     }
-    model: Model = (spider := Spider(gait, legs, span, **rates, substrate_rate=substrate_rate))
-    if count is not None and sites is not None:
-        model = Crowd(spider, count, sites)
-    elif count is not None or sites is not None:
-        raise InputError("count, sites: a crowd needs both")
-
-    request = checked_request(model, method, "transport", precision, seed, budget)
-    outcome = _run(request, values.cores(cores, "cores"))
+    model = dynamics_of(build(parameters.completed(given)))
+    asked = {name: value for name, value in given.items() if name not in PARAMETERS}
+    outcome = _run(Request.of(model, transport.MEASURE, **asked), given.get("cores", 1))
     if as_json:
         found = {
             k: v if isinstance(v, str) else None if math.isnan(v) else float(v)
@@ -67,20 +45,46 @@ def solve(
         print(f"warning: {outcome.message}", file=sys.stderr)
 
 
-def _run(request: Request, cores: int) -> Outcome:
-    if request.solver == "formula" or not sys.stderr.isatty():
-        return request.run(cores)
-    from rich.console import Console
+def _flag(name: str, kind: Any, default: Any, *names: str, **option: Any) -> inspect.Parameter:
+    annotation = Annotated[kind, typer.Option(*names, **option)]
+    return inspect.Parameter(
+        name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=annotation
+    )
 
-    with Console(stderr=True).status(
-        f"{request.solver}, about {request.cost.seconds:.0f} s"
-    ) as status:
+
+def _text_flag(name: str, each: Parameter) -> inspect.Parameter:
+    needed = each.default is REQUIRED
+    return _flag(
+        name,
+        str | None,
+        inspect.Parameter.empty if needed else None,
+        help=each.meaning.replace("`", ""),
+        metavar=_SHOWN_AS[each.form],
+        show_default=not needed and each.default is not None and str(each.default),
+    )
+
+
+# Typer makes the flags from this signature.
+vars(solve)["__signature__"] = inspect.Signature(
+    [
+        *map(_text_flag, _FLAGS, _FLAGS.values()),
+        _flag("as_json", bool, False, "--json", help="Print one JSON object."),
+    ]
+)
+
+
+def _run(request: Request, cores: int) -> Outcome:
+    if not sys.stderr.isatty():
+        return request.run(cores)
+    waiting = f"{request.solver}, about {request.cost.seconds:.0f} s"
+    with Console(stderr=True).status(waiting) as status:
         return request.run(cores, status.update)
 
 
 def _line(symbol: str, name: str, outcome: Outcome) -> str:
     value, error = outcome.values[name], outcome.values[f"{name}_error"]
-    if outcome.solver == "rational":
-        return f"{symbol} = {outcome.values[f'{name}_fraction']} = {value:.15g}"
-    digits = 6 if outcome.solver == "montecarlo" else 14
+    if fraction := outcome.values.get(f"{name}_fraction"):
+        return f"{symbol} = {fraction} = {value:.15g}"
+    known = abs(value * error) > 0
+    digits = max(6, min(14, 3 + int(math.log10(abs(value) / error)))) if known else 14
     return f"{symbol} = {value:.{digits}g}" + (f" +- {error:.2g}" if error > 0 else "")

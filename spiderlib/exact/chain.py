@@ -17,9 +17,9 @@ from typing import NamedTuple
 import numpy as np
 
 from spiderlib.exact.moves import Rules, hops, jumps, rules_of
-from spiderlib.exact.size import Size, stiffness, widest_gap
+from spiderlib.exact.size import Size, checked_size, widest_gap
 from spiderlib.jit import kernel
-from spiderlib.model import Crowd, Model, parts
+from spiderlib.model import Dynamics
 
 
 class Moves(NamedTuple):
@@ -62,17 +62,23 @@ class Chain:
         return order, np.flatnonzero(_cut(self.moves, order))
 
 
-def build(model: Model, size: Size) -> Chain:
-    spider, count, sites = parts(model)
+def chain_of(model: Dynamics, method: str = "exact") -> Chain | None:
+    """None for a model that is stuck: its cumulants vanish, in whichever state it ends."""
+    size = checked_size(model, method)
+    return None if model.stuck else _build(model, size)
+
+
+def _build(model: Dynamics, size: Size) -> Chain:
+    count, sites = model.count, model.sites
     rules, exact_rates = rules_of(model)
-    legs = spider.legs * count
+    legs = model.legs * count
     room = min(size.states, size.states // size.images + 64 * math.isqrt(size.states))
     # Pages of np.empty that are never written take no memory.
     dtype = np.uint8 if widest_gap(model) < 256 else np.int32
     gaps = np.empty((room, legs - (not sites)), dtype)
     gaps[0] = 0
-    if isinstance(model, Crowd):
-        gaps[0, -1] = model._holes
+    if model.sites:
+        gaps[0, -1] = model.holes
     moves = Moves(
         np.empty(room + 1, np.int64),
         np.empty(room * size.most_moves, np.int32),
@@ -94,20 +100,20 @@ def build(model: Model, size: Size) -> Chain:
         moves,
         exact_rates,
         legs,
-        spider._symmetric,
-        stiffness(spider),
+        model.symmetric,
+        model.stiffness,
         gaps[:states],
         shapes[:states],
         phases,
     )
 
 
-def _hashes(model: Model, gaps: int, images: int) -> tuple[np.ndarray, np.ndarray]:
+def _hashes(model: Dynamics, gaps: int, images: int) -> tuple[np.ndarray, np.ndarray]:
     """The hash of a shape's k-th image is offsets[k] + factors[k] . gaps, modulo 2^64."""
     base = np.random.default_rng(0).integers(2**64, size=gaps, dtype=np.uint64)
     offsets = np.zeros(images, np.uint64)
-    if isinstance(model, Crowd):  # the images differ in which spider comes first
-        return np.array([np.roll(base, k * model.spider.legs) for k in range(images)]), offsets
+    if model.sites:  # the images differ in which spider comes first
+        return np.array([np.roll(base, k * model.legs) for k in range(images)]), offsets
     offsets[1:] = int(base.sum()) * widest_gap(model) % 2**64  # see `is_self_dual`
     return np.array([base, -base[::-1]][:images]), offsets
 

@@ -1,16 +1,38 @@
 """mu(lambda), the leading eigenvalue of the tilted generator, and its Legendre transform."""
 
 import math
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from scipy.optimize import brentq
 from scipy.sparse.linalg import ArpackError, eigs
 
-from spiderlib.errors import ConvergenceError
-from spiderlib.exact.chain import Chain
+from spiderlib.errors import ConvergenceError, RefusedError
+from spiderlib.exact.chain import Chain, chain_of
 from spiderlib.exact.linear import generator
+from spiderlib.model import Dynamics, values
 
 _STEEPEST = 300  # the largest exponent by which a move's rate is tilted
+
+
+def over(model: Dynamics, points: Any, name: str, function: Callable) -> Any:
+    """function(chain, x) at one point or at an array of them."""
+    given = np.asarray(points, dtype=object)
+    points = [float(values.number(x, name)) for x in given.flat]
+    if (chain := chain_of(model)) is None:
+        raise RefusedError("model: it cannot travel, so it has no large deviations")
+    found = []
+    for x in points:
+        try:
+            found.append(function(chain, x))
+        except ConvergenceError as error:
+            raise ConvergenceError(f"{name} {x:g} is too far out: {error}") from None
+    return np.reshape(found, given.shape)[()]
+
+
+def generating_function(chain: Chain, tilt: float) -> float:
+    return eigenvalue(chain, tilt)[0]
 
 
 def eigenvalue(chain: Chain, tilt: float) -> tuple[float, float]:

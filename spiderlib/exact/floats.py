@@ -21,8 +21,8 @@ import numpy as np
 from spiderlib.errors import ConvergenceError
 from spiderlib.exact.chain import Chain, Moves
 from spiderlib.exact.linear import ConjugateGradients, Factorised, Solver, Sweeps
-from spiderlib.exact.size import STIFFEST
 from spiderlib.jit import inline, kernel
+from spiderlib.model.dynamics import STIFFEST
 
 TOLERANCE = 2e-11
 _ROUNDING = 32 * np.finfo(float).eps

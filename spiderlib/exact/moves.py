@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from spiderlib.jit import inline
-from spiderlib.model import Model, parts
+from spiderlib.model import Dynamics
 
 
 class Rules(NamedTuple):
@@ -27,20 +27,20 @@ class Rules(NamedTuple):
     steps: np.ndarray
 
 
-def rules_of(model: Model) -> tuple[Rules, list]:
+def rules_of(model: Dynamics) -> tuple[Rules, list]:
     """The rules, and the rate of each kind of move as a fraction."""
-    spider, count, sites = parts(model)
-    stretches = spider._stretches
-    if spider._jumps:
-        steps = list(range(-2 * spider._longest, 2 * spider._longest + 1))
+    count, sites = model.count, model.sites
+    stretches = model.stretches
+    if model.jumps:
+        steps = list(range(-2 * model.longest, 2 * model.longest + 1))
         rates = [stretches[0].forward if step > 0 else stretches[0].backward for step in steps]
     else:
         steps = [1, -1] * len(stretches)
         rates = [rate for stretch in stretches for rate in stretch[1:]]
     stretch = np.repeat(np.arange(len(stretches)), [stretch.legs for stretch in stretches])
-    limits = (spider._widest - 1, spider._slack, spider._jumps)
+    limits = (model.widest - 1, model.slack, model.jumps)
     floats = np.array(rates, dtype=float)
-    return Rules(spider.legs, count, sites, *limits, stretch, floats, np.array(steps)), rates
+    return Rules(model.legs, count, sites, *limits, stretch, floats, np.array(steps)), rates
 
 
 @inline

@@ -1,5 +1,6 @@
 """What a spider or a crowd is, and which moves it has."""
 
-from spiderlib.model.spider import Crowd, Model, Spider, parts
+from spiderlib.model.dynamics import Dynamics
+from spiderlib.model.spider import Crowd, Model, Spider, build, dynamics_of, keys_of
 
-__all__ = ["Crowd", "Model", "Spider", "parts"]
+__all__ = ["Crowd", "Dynamics", "Model", "Spider", "build", "dynamics_of", "keys_of"]

@@ -12,7 +12,7 @@ from itertools import accumulate, pairwise
 
 from spiderlib.errors import InputError, RefusedError
 from spiderlib.model import values
-from spiderlib.model.spider import Spider
+from spiderlib.model.spider import Spider, dynamics_of
 
 Configuration = tuple[int, ...]
 
@@ -81,8 +81,9 @@ def to_exclusion(spider: Spider) -> OpenChain | Ring:
     """
     if not isinstance(spider, Spider) or spider.substrate_rate != 1:
         raise RefusedError("only a lone spider without memory maps to an exclusion process")
-    forward = tuple(s.forward for s in spider._stretches for _ in range(s.legs))
-    backward = tuple(s.backward for s in spider._stretches for _ in range(s.legs))
+    stretches = dynamics_of(spider).stretches
+    forward = tuple(s.forward for s in stretches for _ in range(s.legs))
+    backward = tuple(s.backward for s in stretches for _ in range(s.legs))
     if spider.gait == "centipede":
         return OpenChain(spider.span - 1, left=forward, right=backward)
     if spider.gait == "global":

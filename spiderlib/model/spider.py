@@ -1,26 +1,17 @@
 """A spider, and a crowd of them on a ring."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass, fields, replace
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
 from itertools import groupby
-from typing import NamedTuple
+from typing import Any
 
 from spiderlib.errors import ImpossibleError, InputError
-from spiderlib.model import values
+from spiderlib.model.dynamics import Dynamics, Stretch
 from spiderlib.model.gaits import GAITS
+from spiderlib.model.parameters import CROWD, SPIDER, Parameter, replaced
 from spiderlib.model.values import Number
-
-MOST_LEGS = 10**7
-
-
-class Stretch(NamedTuple):
-    """Adjacent legs with the same rates."""
-
-    legs: int
-    forward: Fraction
-    backward: Fraction
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -70,22 +61,13 @@ class Spider:
         backward: Iterable[Number] | None = None,
         substrate_rate: Number = 1,
     ) -> None:
-        legs = values.whole(legs, "legs", most=MOST_LEGS)
-        if span is None and legs > 1:
+        vars(self).update(_parsed(locals(), SPIDER))
+        if span is None and self.legs > 1:
             raise InputError("span: a spider with more than one leg needs a span")
-        self.__dict__.update(
-            gait=values.word(gait, "gait", GAITS),
-            legs=legs,
-            span=1 if span is None else values.whole(span, "span", least=0),
-            bias=values.share(bias, "bias"),
-            alpha=values.rate(alpha, "alpha"),
-            beta=values.rate(beta, "beta"),
-            forward=None if forward is None else values.rates(forward, "forward"),
-            backward=None if backward is None else values.rates(backward, "backward"),
-            substrate_rate=values.rate(substrate_rate, "substrate_rate"),
-        )
+        if span is None:
+            vars(self).update(span=1)
         self._check_rates()
-        self._check_gait()
+        dynamics_of(self)  # which refuses what cannot exist
 
     def _check_rates(self) -> None:
         if self.forward is None and self.backward is None:
@@ -100,60 +82,29 @@ class Spider:
             if len(rates) != self.legs:
                 raise ImpossibleError(f"{name}: {len(rates)} rates for {self.legs} legs")
 
-    def _check_gait(self) -> None:
-        if self._longest < self.legs - 1:
-            raise ImpossibleError(f"span: {self.legs} legs do not fit within a span of {self.span}")
-        if self._jumps and self.legs == 1:
+    @cached_property
+    def _dynamics(self) -> Dynamics:
+        gait, legs, stretches = GAITS[self.gait], self.legs, self._stretches()
+        widest, longest = gait.limits(legs, self.span)
+        longest = min(longest, (legs - 1) * widest)
+        if longest < legs - 1:
+            raise ImpossibleError(f"span: {legs} legs do not fit within a span of {self.span}")
+        if gait.jumps and legs == 1:
             raise ImpossibleError(
                 f"legs: a {self.gait} spider needs two legs, or nothing limits its jumps"
             )
-        if self._jumps and len(self._stretches) > 1:
+        if gait.jumps and len(stretches) > 1:
             keys = "forward, backward" if self.forward else "alpha, beta"
             raise ImpossibleError(
                 f"{keys}: {self.gait} legs overtake each other, so none stays leftmost or "
                 "rightmost, and unequal leg rates have no meaning"
             )
+        widest = max(1, min(widest, longest - legs + 2))
+        return Dynamics(
+            self.gait, self.span, legs, widest, longest, gait.jumps, stretches, self.substrate_rate
+        )
 
-    # The underscored properties are what the solvers read. They are not public.
-
-    @property
-    def _jumps(self) -> bool:
-        return GAITS[self.gait].jumps
-
-    @cached_property
-    def _longest(self) -> int:
-        """The greatest distance between the end legs."""
-        widest, longest = GAITS[self.gait].limits(self.legs, self.span)
-        return min(longest, (self.legs - 1) * widest)
-
-    @cached_property
-    def _widest(self) -> int:
-        """The greatest distance between adjacent legs."""
-        widest, _ = GAITS[self.gait].limits(self.legs, self.span)
-        return max(1, min(widest, self._longest - self.legs + 2))
-
-    def _longest_move(self, longest: int) -> int:
-        """If its end legs are at most so far apart."""
-        return 2 * longest - self.legs + 2 if self._jumps else 1
-
-    @property
-    def _slack(self) -> int:
-        """The most empty sites that fit between the end legs."""
-        return self._longest - self.legs + 1
-
-    @property
-    def _gaps_bind(self) -> bool:
-        """Whether the limit on adjacent legs forbids a shape that the one on the ends allows."""
-        return self._widest - 1 < self._slack
-
-    @property
-    def _ends_bind(self) -> bool:
-        """Whether the limit on the end legs forbids a shape that the one on gaps allows."""
-        return self._longest < (self.legs - 1) * self._widest
-
-    @cached_property
     def _stretches(self) -> tuple[Stretch, ...]:
-        """The rates from left to right. Their size does not grow with identical legs."""
         if self.forward and self.backward:
             pieces = [(1, f, b) for f, b in zip(self.forward, self.backward, strict=True)]
         else:
@@ -166,30 +117,6 @@ class Spider:
             for rates, run in groupby(pieces, key=lambda piece: piece[1:])
         )
 
-    @cached_property
-    def _symmetric(self) -> bool:
-        """Whether each leg hops equally fast both ways. All shapes are then equally likely."""
-        return all(stretch.forward == stretch.backward for stretch in self._stretches)
-
-    @cached_property
-    def _stuck(self) -> bool:
-        """Whether it stays within a bounded region for ever, so that V = D = 0."""
-        tight = self.legs > 1 and self._slack == 0 and not self._jumps
-        never_right = any(stretch.forward == 0 for stretch in self._stretches)
-        never_left = any(stretch.backward == 0 for stretch in self._stretches)
-        return tight or (never_right and never_left) or self.substrate_rate == 0
-
-    @property
-    def _identity(self) -> str:
-        """The same text for all descriptions of the same dynamics."""
-        rates = " ".join(f"{legs}:{right}:{left}" for legs, right, left in self._stretches)
-        return f"{self.gait} {self.span} {rates} {self.substrate_rate}"
-
-    @property
-    def _forgetful(self) -> "Spider":
-        """The same without memory."""
-        return replace(self, substrate_rate=Fraction(1))
-
     def __repr__(self) -> str:
         def plain(value: object) -> object:
             if isinstance(value, tuple):
@@ -198,11 +125,10 @@ class Spider:
                 return value.numerator if value.denominator == 1 else str(value)
             return value
 
-        defaults = Spider.__init__.__kwdefaults__ or {}
         given = [
-            f"{field.name}={plain(value)!r}"
-            for field in fields(self)[1:]
-            if (value := getattr(self, field.name)) != defaults.get(field.name)
+            f"{name}={plain(value)!r}"
+            for name, parameter in SPIDER.items()
+            if name != "gait" and (value := getattr(self, name)) != parameter.default
         ]
         return f"Spider({self.gait!r}, {', '.join(given)})"
 
@@ -219,38 +145,44 @@ class Crowd:
     def __init__(self, spider: Spider, count: Number, sites: Number) -> None:
         if not isinstance(spider, Spider):
             raise InputError(f"spider: a crowd is made of a Spider, not of {spider!r}")
-        count, sites = values.whole(count, "count"), values.whole(sites, "sites")
-        self.__dict__.update(spider=spider, count=count, sites=sites)
-        if self._holes < 0:
+        count, sites = CROWD["count"].parse(count, "count"), CROWD["sites"].parse(sites, "sites")
+        vars(self).update(spider=spider, count=count, sites=sites)
+        if self._dynamics.holes < 0:
             raise ImpossibleError(
                 f"count: {count} spiders with {spider.legs} legs do not fit on {sites} sites; "
                 f"they need {count * spider.legs}"
             )
 
-    @property
-    def _holes(self) -> int:
-        return self.sites - self.count * self.spider.legs
-
-    @property
-    def _stuck(self) -> bool:
-        return self.spider._stuck or self._holes == 0
-
-    @property
-    def _forgetful(self) -> "Crowd":
-        return replace(self, spider=self.spider._forgetful)
-
-    @property
-    def _identity(self) -> str:
-        return f"{self.spider._identity} {self.count} on {self.sites}"
+    @cached_property
+    def _dynamics(self) -> Dynamics:
+        return replace(self.spider._dynamics, count=self.count, sites=self.sites)
 
 
 Model = Spider | Crowd
 
 
-def parts(model: Model) -> tuple[Spider, int, int]:
-    """The spider, how many there are, and the ring's sites: 0 for an unbounded track."""
+def dynamics_of(model: Model) -> Dynamics:
+    if not isinstance(model, Model):
+        raise InputError(f"model: expected a Spider or a Crowd, not {model!r}")
+    return model._dynamics
+
+
+def build(keys: Mapping[str, Any]) -> Model:
+    """The model with these parameters. Other keys are passed over."""
+    spider = Spider(**{name: keys[name] for name in SPIDER if name in keys})
+    return Crowd(spider, keys["count"], keys["sites"]) if "count" in keys else spider
+
+
+def keys_of(model: Model) -> dict[str, Any]:
+    """The parameters that `build` needs to make this model again."""
     if isinstance(model, Crowd):
-        return model.spider, model.count, model.sites
-    if isinstance(model, Spider):
-        return model, 1, 0
-    raise InputError(f"model: expected a Spider or a Crowd, not {model!r}")
+        return keys_of(model.spider) | {"count": model.count, "sites": model.sites}
+    given = {name: value for name in SPIDER if (value := getattr(model, name)) is not None}
+    return {name: value for name, value in given.items() if name not in replaced(given)}
+
+
+def _parsed(given: Mapping[str, Any], table: Mapping[str, Parameter]) -> dict[str, Any]:
+    return {
+        name: each.default if given[name] is each.default else each.parse(given[name], name)
+        for name, each in table.items()
+    }

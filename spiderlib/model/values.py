@@ -3,7 +3,7 @@
 import difflib
 import numbers
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from decimal import Decimal
 from fractions import Fraction
 from typing import Any
@@ -107,3 +107,12 @@ def word(value: object, name: str, choices: Iterable[str]) -> str:
 def suggest(text: str, known: list[str]) -> str:
     nearest = difflib.get_close_matches(text, known, n=1)
     return f"did you mean {nearest[0]!r}?" if nearest else f"choose from {', '.join(known)}"
+
+
+def flag(value: object, name: str) -> bool:
+    yes = ("true", "yes", "on")
+    return word(value, name, (*yes, "false", "no", "off")) in yes
+
+
+def as_float(parse: Callable[[object, str], Fraction]) -> Callable[[object, str], float]:
+    return lambda value, name: float(parse(value, name))

@@ -10,7 +10,7 @@ from math import factorial
 from flint import fmpz
 
 from spiderlib.analysis.limits import limits
-from spiderlib.model import Spider
+from spiderlib.model import Spider, dynamics_of
 from spiderlib.model.exclusion import OpenChain, from_exclusion, to_exclusion
 from spiderlib.paper import chains
 from spiderlib.paper.statement import Case, Load, Statement, measured, over, rational
@@ -141,7 +141,7 @@ def _moves_lost(gait: str, legs: int, span: int, bias: F) -> int:
     spider = Spider(gait, legs, span, bias=bias, alpha=F(1, 2), beta=3)
     process, lost = to_exclusion(spider), 0
     for gaps in product(range(span), repeat=legs - 1):
-        if sum(gaps) <= spider._slack:
+        if sum(gaps) <= dynamics_of(spider).slack:
             configuration = process.from_legs(list(accumulate((g + 1 for g in gaps), initial=0)))
             theirs = Counter(
                 (tuple(b - a - 1 for a, b in pairwise(process.to_legs(after))), float(rate))

@@ -3,15 +3,14 @@
 import numpy as np
 
 from spiderlib.exact import floats, moves
-from spiderlib.exact.chain import Chain
-from spiderlib.exact.solver import chain_of
-from spiderlib.model import Spider
+from spiderlib.exact.chain import Chain, chain_of
+from spiderlib.model import Spider, dynamics_of
 
 Shape = tuple[int, ...]
 
 
 def chain(spider: Spider) -> Chain:
-    found = chain_of(spider)
+    found = chain_of(dynamics_of(spider))
     assert found is not None
     return found
 
@@ -30,7 +29,7 @@ def weights(spider: Spider) -> dict[Shape, float]:
 
 def moves_from(spider: Spider, gaps: Shape) -> list[tuple[Shape, float, float]]:
     """The shape after each move, its rate, and the displacement of the mean position."""
-    rules, _ = moves.rules_of(spider)
+    rules, _ = moves.rules_of(dynamics_of(spider))
     room = 2 * spider.legs * len(rules.steps)
     after, kinds = np.zeros((room, len(gaps)), int), np.zeros(room, int)
     found = (moves.jumps if rules.jumps else moves.hops)(np.array(gaps), rules, after, kinds)

@@ -6,16 +6,19 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
-from spiderlib.analysis.figures import style
+from spiderlib.analysis.figures import plot, style
 from spiderlib.analysis.points import caption, slices
 from spiderlib.model import Spider
+from spiderlib.paper.statement import loader
 from spiderlib.solve import generating_function, rate_function
+from spiderlib.solve import walk as one_walk
 from spiderlib.theory import infinite_centipede, mean_field_velocity
 
 _HOLLOW = {"linestyle": "", "markerfacecolor": "none", "markersize": 5}
 
 
-def phases(cut: xr.Dataset) -> Figure:
+def phases(*results: xr.Dataset) -> Figure:
+    cut = loader(results)("lame_cut")
     figure, ((left, middle, right),) = style.grid(
         1, 3, "centipede, span = 2, bias = 1, $L \\to \\infty$"
     )
@@ -52,7 +55,8 @@ def phases(cut: xr.Dataset) -> Figure:
     return figure
 
 
-def mean_field(runs: xr.Dataset) -> Figure:
+def mean_field(*results: xr.Dataset) -> Figure:
+    runs = loader(results)("lame_ends")
     figure, ((left, right),) = style.grid(1, 2, f"centipede, L = {int(runs.legs)}, bias = 1")
     betas = np.linspace(0, 1, 101)
     for i, (name, line) in enumerate(slices(runs, ["span"])):
@@ -77,7 +81,7 @@ def mean_field(runs: xr.Dataset) -> Figure:
     return figure
 
 
-def deviations() -> Figure:
+def deviations(*results: xr.Dataset) -> Figure:
     figure, ((left, right),) = style.grid(1, 2, "centipede, L = 4, span = 3")
     for i, bias in enumerate((0, 0.4, 0.7)):
         spider, epsilon = Spider("centipede", 4, 3, bias=bias), -4 * math.log(1 - bias)
@@ -91,3 +95,7 @@ def deviations() -> Figure:
     right.set(xlabel="velocity $v$", ylabel="rate function $I(v)$")
     style.legend(figure, [left])
     return figure
+
+
+def walk(*results: xr.Dataset) -> Figure:
+    return plot(one_walk(Spider("centipede", 6, 3, bias=1), 40, seed=1))

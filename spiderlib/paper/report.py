@@ -1,24 +1,13 @@
-"""The table of statements, and the figures beside it."""
+"""The table of statements."""
 
+from collections import Counter
 from collections.abc import Iterable, Iterator
 
 import pandas as pd
-from matplotlib.figure import Figure
+import xarray as xr
 
-from spiderlib.analysis.figures import plot, style
-from spiderlib.model import Spider
-from spiderlib.paper import (
-    appendices,
-    bipeds,
-    centipedes,
-    crowds,
-    figures,
-    lame,
-    meanfield,
-    spiders,
-)
-from spiderlib.paper.statement import Load, Statement
-from spiderlib.solve import walk
+from spiderlib.paper import appendices, bipeds, centipedes, crowds, lame, meanfield, spiders
+from spiderlib.paper.statement import AGREES, CORRECTED, DISAGREES, Load, Statement, loader
 
 SECTIONS = (bipeds, centipedes, meanfield, spiders, lame, crowds, appendices)
 """Each has `statements()`, which compute what they need, or `from_sweeps(load)`, or both."""
@@ -37,10 +26,14 @@ def table(checked: Iterable[Statement]) -> pd.DataFrame:
     return pd.DataFrame([statement.row() for statement in checked])
 
 
-def make(load: Load) -> Iterator[tuple[str, pd.DataFrame | Figure]]:
-    yield "paper", table(statements(load))
-    with style.journal():
-        yield "paper_phases", figures.phases(load("lame_cut"))
-        yield "paper_mean_field", figures.mean_field(load("lame_ends"))
-        yield "paper_deviations", figures.deviations()
-    yield "paper_walk", plot(walk(Spider("centipede", 6, 3, bias=1), 40, seed=1))
+def checked(*results: xr.Dataset) -> pd.DataFrame:
+    return table(statements(loader(results)))
+
+
+def verdicts(*results: xr.Dataset, table: pd.DataFrame) -> tuple[str, list[str]]:
+    counts = Counter(table.verdict)
+    text = (
+        f"Of the paper's {counts.total()} statements, {counts[AGREES]} agree, {counts[CORRECTED]} "
+        f"need a known correction, and {counts[DISAGREES]} disagree."
+    )
+    return text, [text]

@@ -10,13 +10,21 @@ from typing import Any, NamedTuple
 import xarray as xr
 
 from spiderlib.model import Model
-from spiderlib.paper import AGREES, CORRECTED, DISAGREES
 from spiderlib.solve import solve
 
 Load = Callable[[str], xr.Dataset]
 """The results of one of the study's sweeps."""
 
 STANDARD_ERRORS = 4
+AGREES, CORRECTED, DISAGREES = (
+    "\N{LARGE GREEN CIRCLE} agrees",
+    "\N{LARGE YELLOW CIRCLE} corrected",
+    "\N{LARGE RED CIRCLE} disagrees",
+)
+
+
+def loader(results: tuple[xr.Dataset, ...]) -> Load:
+    return {each.sweep: each for each in results}.__getitem__
 
 
 class Case(NamedTuple):

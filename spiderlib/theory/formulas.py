@@ -3,26 +3,25 @@
 from collections.abc import Callable
 from fractions import Fraction
 
-from spiderlib.model import Crowd, Model, parts
+from spiderlib.model import Dynamics
 from spiderlib.theory import biped, openchain, ring
 
 Formula = Callable[[], tuple[float, float]]
 
 
-def find(model: Model) -> Formula | None:
+def find(model: Dynamics) -> Formula | None:
     """A function that gives V and D, or None if the model lacks a closed form for either."""
-    spider, _, _ = parts(model)
-    if spider.substrate_rate != 1:
+    if model.substrate_rate != 1:
         return None
-    if model._stuck:
+    if model.stuck:
         return lambda: (0.0, 0.0)
-    stretches = spider._stretches
-    if spider.legs == 1 and not isinstance(model, Crowd):
+    stretches = model.stretches
+    if model.legs == 1 and not model.sites:
         _, right, left = stretches[0]
         return lambda: (float(right - left), float(right + left) / 2)
 
     # The paper's spiders walk to the right, and their inner legs have rate 1. Mirror and rescale.
-    if spider._symmetric or not any(stretch.backward for stretch in stretches):
+    if model.symmetric or not any(stretch.backward for stretch in stretches):
         sign, rates = 1, [stretch.forward for stretch in stretches]
     elif not any(stretch.forward for stretch in stretches):
         sign, rates = -1, [stretch.backward for stretch in stretches]
@@ -47,9 +46,9 @@ def find(model: Model) -> Formula | None:
     return rescaled
 
 
-def _in_the_paper(model: Model, alpha: Fraction, beta: Fraction) -> Formula | None:
-    spider, count, sites = parts(model)
-    gait, legs, span, symmetric = spider.gait, spider.legs, spider.span, spider._symmetric
+def _in_the_paper(model: Dynamics, alpha: Fraction, beta: Fraction) -> Formula | None:
+    count, sites = model.count, model.sites
+    gait, legs, span, symmetric = model.gait, model.legs, model.span, model.symmetric
     plain = alpha == beta == 1
     if sites:
         if legs > 1:

@@ -5,7 +5,7 @@ from fractions import Fraction
 
 from spiderlib.errors import InputError
 from spiderlib.model import values
-from spiderlib.model.spider import MOST_LEGS
+from spiderlib.model.parameters import MOST_LEGS
 from spiderlib.model.values import Number
 from spiderlib.theory.binomial import central
 

@@ -65,7 +65,7 @@ def test_the_exponents_are_those_predicted(tmp_path):
     results = studies.compute(
         tmp_path, measure="msd", gait="centipede", legs=1, count=[3, 6], density=[0.02, 0.05]
     )
-    table = exponents(sl.crossovers(results), results)
+    table = exponents(results, sl.crossovers(results))
     assert sorted(table.dilute) == [-2, -2, 2, 2]
     for row in table.itertuples():
         assert_within(row.exponent, row.exponent_error, row.predicted)

@@ -3,12 +3,12 @@ import math
 import numpy as np
 import pytest
 import xarray as xr
-from matplotlib.figure import Figure
 
 import spiderlib as sl
-from spiderlib.analysis import products, summary
+from spiderlib.analysis import summary
 from spiderlib.analysis.limits import limits
-from spiderlib.sweep import store
+from spiderlib.pipeline import store
+from spiderlib.pipeline.jobs import analyse
 from tests import studies
 from tests.support import VERSION_1
 
@@ -50,19 +50,16 @@ SWEEPS = {
 def test_any_sweep_gets_its_tables_and_figures(tmp_path, name):
     store.save(studies.compute(tmp_path, **SWEEPS[name]), tmp_path / "it.zarr")
     results = sl.load(tmp_path / "it.zarr")
-    files = studies.project(tmp_path, **SWEEPS[name]).products("it")
-    made = list(products.make(results, set(files.values())))
-    assert sorted(kind for kind, _ in made) == sorted(
-        kind for path, kind in files.items() if path.suffix != ".pdf"
-    )
-    for kind, product in made:
-        if isinstance(product, Figure):
+    (chapter,) = studies.project(tmp_path, **SWEEPS[name]).chapters
+    made = {(item.kind, item.form): product for item, product in analyse.make(chapter, results)}
+    for (kind, form), product in made.items():
+        if form == "figure":
             product.savefig(tmp_path / f"{kind or 'main'}.png", dpi=60)
             assert product.axes[0].has_data() or not (results.status == "ok").any()
-        else:
+        elif form == "table":
             product.to_csv(path := tmp_path / f"{kind or 'main'}.csv", index=False)
-            assert summary.section(name, summary.describe(results), [path]).startswith("## ")
-    table = made[0][1]
+            assert summary.section(name, made["", "text"][0], {path: ""}, 9).startswith("## ")
+    table = made["", "table"]
     if "time" not in results.dims:
         np.testing.assert_equal(table.diffusion.to_numpy(), results.diffusion.values.ravel())
     assert set(table.status) == set(results.status.values.ravel())

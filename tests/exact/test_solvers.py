@@ -6,8 +6,9 @@ from hypothesis import given
 
 import spiderlib as sl
 from spiderlib import Crowd, Spider
-from spiderlib.exact import floats, linear, size
-from spiderlib.exact.solver import chain_of, in_floats
+from spiderlib.exact import float_solver, floats, linear, size
+from spiderlib.exact.chain import chain_of
+from spiderlib.model import dynamics_of
 from tests import reference
 from tests.support import MODELS
 
@@ -18,18 +19,18 @@ BIPED = Spider("centipede", 2, 2)
 def test_both_solvers_equal_the_plain_reference(model):
     weights, known = reference.stationary_and_cumulants(model, 4)
     fractions = np.array(sl.cumulants(model, 4, "rational"), dtype=float)
-    found, errors, gaps, _ = in_floats(model, 4, profile=True)
+    found, errors, more = float_solver.solve(dynamics_of(model), 4, profile=True)
     assert fractions == pytest.approx(known, rel=1e-7, abs=1e-9)
     assert np.all(abs(found - fractions) <= errors)
-    assert size.count_states(model) == len(weights)
-    assert gaps == pytest.approx(
+    assert size.count_states(dynamics_of(model)) == len(weights)
+    assert more["gap_profile"] == pytest.approx(
         sum(w * (np.diff(shape[0]) - 1) for shape, w in weights.items()), abs=1e-9
     )
 
 
 @given(MODELS)
 def test_the_iterative_solvers_equal_the_direct_one(model):
-    chain = chain_of(model)
+    chain = chain_of(dynamics_of(model))
     if len(chain) > 1:
         solver = linear.ConjugateGradients if chain.symmetric else linear.Sweeps
         found = floats._refine(chain, solver(chain), 3).cumulants

@@ -4,6 +4,7 @@ import pytest
 from hypothesis import given
 
 import spiderlib as sl
+from spiderlib.model import dynamics_of
 from tests import reference
 from tests.support import spiders
 
@@ -23,7 +24,7 @@ def test_the_mapping_keeps_every_move_and_its_rate(spider):
 
 @given(MAPPED)
 def test_the_way_back_gives_the_same_spider(spider):
-    assert sl.from_exclusion(sl.to_exclusion(spider))._identity == spider._identity
+    assert dynamics_of(sl.from_exclusion(sl.to_exclusion(spider))).name == dynamics_of(spider).name
 
 
 @pytest.mark.parametrize(

@@ -8,9 +8,9 @@ import pytest
 import spiderlib as sl
 from benchmarks import calibration
 from spiderlib import Crowd, Spider
-from spiderlib.montecarlo import rounds
-from spiderlib.request import Request
-from tests.support import assert_within
+from spiderlib.montecarlo.running import rounds
+from spiderlib.protocol import Step, Turn
+from tests.support import assert_within, request
 
 SPIDER = Spider("centipede", 6, 3, bias=0.5)
 
@@ -42,26 +42,26 @@ def test_the_numbers_depend_on_the_seed_and_the_model_alone():
 @pytest.mark.parametrize("measure", ["transport", "msd"])
 def test_a_simulation_stopped_after_every_chunk_gives_the_same_result(monkeypatch, measure):
     monkeypatch.setattr(rounds, "_CHUNK_UPDATES", 3e4)
-    request = Request(SPIDER, "montecarlo", measure, precision=0.05, duration=400)
-    simulation, stops = request.simulation(), 0
-    while not simulation.finished:
-        simulation.work(0)
+    asked, step, stops = (
+        request(SPIDER, measure=measure, precision=0.05, duration=400),
+        Step(None),
+        0,
+    )
+    while step.outcome is None:
         stops += 1
-        if stops % 20 == 0:
-            simulation = request.simulation(pickle.loads(pickle.dumps(simulation.samples)))
+        saved = step.saved if stops % 20 else pickle.loads(pickle.dumps(step.saved))
+        step = asked.step(Turn(saved, seconds=0))
     assert stops >= rounds.GROUPS
-    np.testing.assert_equal(request.outcome(simulation).values, request.run().values)
+    np.testing.assert_equal(step.outcome.values, asked.run().values)
 
 
 def test_more_precision_extends_the_samples_and_less_replays_them():
-    rough, fine = (Request(SPIDER, "montecarlo", precision=p) for p in (0.02, 0.004))
-    first = rough.simulation()
-    first.work(math.inf)
-    second = fine.simulation(first.samples)
-    assert second.seconds == first.seconds > 0
-    second.work(math.inf)
-    assert fine.outcome(second) == fine.run()
-    assert rough.outcome(rough.simulation(second.samples)) == rough.run() != fine.run()
+    rough, fine = (request(SPIDER, precision=p) for p in (0.02, 0.004))
+    first = rough.step(Turn())
+    assert 0 < first.seconds < fine.step(Turn(first.saved, seconds=0)).seconds < 2 * first.seconds
+    second = fine.step(Turn(first.saved))
+    assert second.outcome == fine.run()
+    assert rough.step(Turn(second.saved)).outcome == rough.run() != fine.run()
 
 
 def test_a_spent_budget_is_reported_with_an_honest_result():
@@ -83,7 +83,7 @@ def test_no_d_is_given_before_the_spider_has_relaxed():
 )
 def test_the_simulated_gap_profile_is_the_exact_one(model):
     found, known = (
-        Request(model, method, profile=True).run().values for method in ("montecarlo", "exact")
+        request(model, method, profile=True).run().values for method in ("montecarlo", "exact")
     )
     for case in zip(
         found["gap_profile"], found["gap_profile_error"], known["gap_profile"], strict=True

@@ -7,10 +7,12 @@ from scipy import stats
 
 import spiderlib as sl
 from spiderlib import Crowd, Spider
-from spiderlib.montecarlo import streams, transport
-from spiderlib.montecarlo.general import General
-from spiderlib.montecarlo.lanes import Lanes
-from spiderlib.montecarlo.start import Equilibrium
+from spiderlib.model import dynamics_of
+from spiderlib.montecarlo.kernels import streams
+from spiderlib.montecarlo.kernels.general import General
+from spiderlib.montecarlo.kernels.lanes import Lanes
+from spiderlib.montecarlo.kernels.start import Equilibrium
+from spiderlib.montecarlo.measuring import stationary
 from tests import reference
 from tests.support import MODELS, assert_within, run
 
@@ -45,7 +47,7 @@ def test_a_menu_gives_each_choice_its_weight():
     ids=repr,
 )
 def test_the_start_gives_every_shape_the_same_chance(model):
-    positions = Equilibrium(model).sample(np.random.default_rng(1), 20_000)
+    positions = Equilibrium(dynamics_of(model)).sample(np.random.default_rng(1), 20_000)
     counts = Counter(map(tuple, (positions - positions[:, :1]).tolist()))
     assert set(counts) == {sum(shape, ()) for shape in reference.chain(model)[0]}
     assert stats.chisquare(list(counts.values())).pvalue > 1e-4
@@ -86,9 +88,11 @@ def test_curves_equal_those_of_the_plain_simulator(model):
 @pytest.mark.parametrize(("span", "dtype"), [(127, np.int8), (128, np.int16), (40_000, np.int32)])
 def test_positions_survive_the_wrapping_of_narrow_integers(span, dtype):
     spider, generator = Spider("centipede", 2, span, bias=1), np.random.default_rng(1)
-    lanes = Lanes(spider)
+    lanes = Lanes(dynamics_of(spider))
     walkers = lanes.start(generator)
-    samples, _ = lanes.run(walkers, np.array([0, 1e5]), transport.markers(spider), generator)
+    samples, _ = lanes.run(
+        walkers, np.array([0, 1e5]), stationary.markers(dynamics_of(spider)), generator
+    )
     assert walkers.x.dtype == dtype
     assert 1 <= walkers.distances().min() <= walkers.distances().max() <= span
     assert np.diff(samples[:, 0], axis=0) == pytest.approx(1e5 * (1 - 1 / span), abs=2000)
@@ -120,9 +124,11 @@ def test_a_slow_substrate_costs_no_more_work_per_hop():
         Spider("centipede", 2, 2, bias=1, substrate_rate=1e-6),
         np.random.default_rng(1),
     )
-    engine = General(spider, explores=True)
+    engine = General(dynamics_of(spider), explores=True)
     walkers = engine.start(generator)
-    samples, updates = engine.run(walkers, np.array([1e9]), transport.markers(spider), generator)
+    samples, updates = engine.run(
+        walkers, np.array([1e9]), stationary.markers(dynamics_of(spider)), generator
+    )
     hops = 2 * samples[0, 0].sum()
     assert hops > 10_000
     assert updates < 20 * hops

@@ -3,9 +3,10 @@ from fractions import Fraction
 import pytest
 
 from spiderlib import shipped
-from spiderlib.paper import AGREES, CORRECTED, DISAGREES, centipedes, check_sweeps, report
-from spiderlib.paper.statement import Case, Statement
-from spiderlib.sweep.study import read
+from spiderlib.paper import centipedes, report
+from spiderlib.paper.statement import AGREES, CORRECTED, DISAGREES, Case, Statement
+from spiderlib.paper.study import Study
+from spiderlib.pipeline import reading
 
 
 def test_the_paper_holds_but_for_its_known_slips():
@@ -38,7 +39,8 @@ def test_a_verdict_follows_from_the_worst_case(case, verdict):
 
 
 def test_the_shipped_study_has_the_sweeps_that_the_statements_read():
-    sweeps = read(shipped.ROOT / "config" / "paper.yaml").sweeps
-    check_sweeps(sweeps)
+    given = reading.parse((shipped.ROOT / "config" / "paper.yaml").read_text())
+    assert Study.of(given).chapters()[0].name == "paper"
+    del given["sweeps"]["gaits"]
     with pytest.raises(ValueError, match="needs the sweep 'gaits'"):
-        check_sweeps(sweeps.keys() - {"gaits"})
+        Study.of(given)

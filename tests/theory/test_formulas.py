@@ -7,6 +7,7 @@ from hypothesis import given
 
 import spiderlib as sl
 from spiderlib import Crowd, Spider
+from spiderlib.model import dynamics_of
 from spiderlib.theory import formulas, openchain
 from tests.support import MODELS
 
@@ -40,7 +41,7 @@ def test_formulas_equal_the_rational_solver(model):
 
 @given(MODELS)
 def test_no_formula_is_used_where_it_does_not_hold(model):
-    if formulas.find(model):
+    if formulas.find(dynamics_of(model)):
         assert_formula_is_right(model)
     else:
         with pytest.raises(sl.InputError, match="no formula"):

@@ -1,28 +1,44 @@
-# Sweeps differ in which tables and figures they get, so each has its own rule.
-for sweep in STUDY.sweeps:
+# Chapters differ in which tables and figures they have, so each has its own rule.
+for chapter in PROJECT.chapters:
 
     rule:
         name:
-            f"analyse_{sweep}"
+            f"analyse_{chapter.name}"
         input:
-            LAYOUT.store(sweep),
+            [LAYOUT.store(sweep) for sweep in chapter.sweeps],
         output:
+            LAYOUT.receipt(chapter.name),
             [
                 report(
                     str(path),
-                    caption=f"../report/{PROJECT.caption(sweep, kind)}.rst",
-                    category=sweep,
-                    labels={"shows": kind or "results", "as": path.suffix[1:]},
+                    caption=PROJECT.caption(item),
+                    category=chapter.title,
+                    labels={"shows": item.kind or "results", "as": path.suffix[1:]},
                 )
-                for path, kind in PROJECT.products(sweep).items()
+                for path, item in LAYOUT.products(chapter).items()
             ],
         log:
-            LAYOUT.log(f"{sweep}/analyse"),
+            LAYOUT.log(f"{chapter.name}/analyse"),
         resources:
-            mem_mb=lambda w, attempt, sweep=sweep: PROJECT.gather_mb(sweep, attempt),
+            mem_mb=lambda w, attempt, sweeps=chapter.sweeps: PROJECT.gather_mb(sweeps, attempt),
             runtime=lambda w, attempt: 30 * attempt,
         params:
-            plan=PROJECT.plan_path(sweep),
-            code=PROJECT.presentation,
+            chapter=PROJECT.chapter_path(chapter),
         shell:
-            JOB + " analyse {params.plan:q} 2>&1 | tee {log:q}"
+            JOB + " analyse {params.chapter:q} 2>&1 | tee {log:q}"
+
+
+rule summary:
+    """Show everything on one page, and tell the user about points that are not ok."""
+    input:
+        [LAYOUT.receipt(chapter.name) for chapter in PROJECT.chapters],
+        [list(LAYOUT.products(chapter)) for chapter in PROJECT.chapters],
+    output:
+        LAYOUT.summary,
+    log:
+        LAYOUT.log("summary"),
+    localrule: True
+    params:
+        names=lambda w: [str(LAYOUT.root), *(chapter.name for chapter in PROJECT.chapters)],
+    shell:
+        JOB + " summary {params.names:q} 2>&1 | tee {log:q}"

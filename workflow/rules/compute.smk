@@ -19,8 +19,8 @@ rule shard:
     shell:
         JOB
         + (
-            " shard {params.plan:q} {wildcards.number} --threads={threads}"
-            " --scheduler={params.scheduler:q} 2>&1 | tee {log:q}"
+            " shard {params.plan:q} {wildcards.number} {threads}"
+            " {params.scheduler:q} 2>&1 | tee {log:q}"
         )
 
 
@@ -35,7 +35,7 @@ rule gather:
     wildcard_constraints:
         sweep=ONE_SWEEP,
     resources:
-        mem_mb=lambda w, attempt: PROJECT.gather_mb(w.sweep, attempt),
+        mem_mb=lambda w, attempt: PROJECT.gather_mb([w.sweep], attempt),
         runtime=lambda w, attempt: 30 * attempt,
     params:
         plan=lambda w: PROJECT.plan_path(w.sweep),

@@ -15,8 +15,9 @@ from spiderlib.theory.singlefile import scaled_msd
 _MOST_CURVES = 12
 
 
-def figure(results: xr.Dataset, table: pd.DataFrame) -> Figure:
+def figure(results: xr.Dataset, crossovers: pd.DataFrame) -> Figure:
     """The scales are predicted from a lone spider's D. Nothing in the collapse is fitted."""
+    table = crossovers
     density = table["count"] / table.sites
     laws = [
         ("t_lower", density, table.diffusion_dilute, "density $n$", "$D\\, t_\\mathrm{lower}$"),

@@ -124,10 +124,10 @@ def is_wide(values: Any) -> bool:
     return bool(len(values) and values.min() > 0 and values.max() >= 25 * values.min())
 
 
-def save(figure: Figure, png: Path) -> None:
-    """As PNG and as PDF."""
+def save(figure: Figure, paths: Sequence[Path]) -> None:
     with journal():
-        for form, metadata in (("png", {}), ("pdf", {"CreationDate": None})):
-            with atomically(png.with_suffix(f".{form}")) as draft:
-                figure.savefig(draft, format=form, dpi=200, metadata=metadata)
+        for path in paths:
+            metadata = {"CreationDate": None} if path.suffix == ".pdf" else {}
+            with atomically(path) as draft:
+                figure.savefig(draft, format=path.suffix[1:], dpi=200, metadata=metadata)
     plt.close(figure)

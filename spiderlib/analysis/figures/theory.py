@@ -8,42 +8,38 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from spiderlib.analysis.limits import extrapolation
+from spiderlib.analysis.points import model_at
 from spiderlib.errors import InputError
-from spiderlib.model import Spider
+from spiderlib.model.parameters import SPIDER
 from spiderlib.theory import formulas, mean_field_velocity
-
-_PARAMETERS = ("gait", "legs", "span", "bias", "alpha", "beta", "substrate_rate")
 
 
 def draw(axis: Axes, series: xr.Dataset, x: str | None, quantity: str, colour: Any) -> None:
-    if (
-        x not in _PARAMETERS[1:]
-        or "count" in series.coords
-        or set(_PARAMETERS) - set(series.coords)
-    ):
+    if x not in SPIDER or SPIDER[x].form != "number" or "count" in series.coords:
         return
     first, last = series[x].values[[0, -1]]
     if series[x].dtype.kind == "f":
         places = np.linspace(first, last, 100)
     else:
         places = np.unique(np.geomspace(max(first, 1), last, 100).round())
-    given = {name: series[name].item() for name in _PARAMETERS if name != x}
     simulated, long = (series.solver == "montecarlo").any().item(), series.legs.max().item() >= 10
     limit = extrapolation(series) if x == "legs" and "method" not in series.dims else None
 
     closed, mean_field, extrapolated = np.full((3, len(places)), np.nan)
     for i, place in enumerate(places):
         with suppress(InputError):
-            spider = Spider(**given, **{str(x): place})
+            spider = model_at(series, **{x: place})
             if (
                 simulated
                 and quantity in ("velocity", "diffusion")
                 and (formula := formulas.find(spider))
             ):
                 closed[i] = formula()[quantity == "diffusion"]
-            driven = spider.gait == "centipede" and spider.bias == spider.substrate_rate == 1
+            ends = spider.stretches[0].forward, spider.stretches[-1].forward
+            driven = spider.gait == "centipede" and spider.substrate_rate == 1
+            driven &= "bias" in series.coords and not any(s.backward for s in spider.stretches)
             if quantity == "velocity" and driven and long:
-                mean_field[i] = mean_field_velocity(spider.span, spider.alpha, spider.beta)
+                mean_field[i] = mean_field_velocity(spider.span, *ends)
             if limit and limit.variable == quantity and place >= limit.exact_up_to:
                 extrapolated[i] = limit.at(place)[0] / (place if quantity == "diffusion" else 1)
     for curve, dashes, label in (

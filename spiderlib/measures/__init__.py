@@ -1,0 +1,21 @@
+"""What can be measured. Each measure is one module, and this is the list of them."""
+
+from spiderlib.measures import msd, transport
+from spiderlib.measures.measure import SHARED
+from spiderlib.model.parameters import PARAMETERS, choice
+from spiderlib.variables import NOTES, Variable
+
+MEASURES = {measure.name: measure for measure in (transport.MEASURE, msd.MEASURE)}
+
+METHODS = ["auto", *dict.fromkeys(name for each in MEASURES.values() for name in each.solvers)]
+METHOD = choice(
+    METHODS, "auto", f"One of {', '.join(f'`{m}`' for m in METHODS)}.", "method asked for"
+)
+
+AXES = PARAMETERS | {"method": METHOD}
+"""The keys that a sweep can run over."""
+
+OPTIONS = SHARED | {k: v for each in MEASURES.values() for k, v in each.options.items()}
+
+VARIABLES = {name: Variable(each.long_name, each.units) for name, each in AXES.items()}
+VARIABLES |= {k: v for each in MEASURES.values() for k, v in each.variables.items()} | NOTES

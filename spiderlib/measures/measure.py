@@ -1,0 +1,91 @@
+"""What a measure consists of, and the options that all measures share."""
+
+from collections.abc import Callable, Collection, Mapping
+from pkgutil import resolve_name
+from typing import Any, NamedTuple
+
+from spiderlib.model import Dynamics, values
+from spiderlib.model.parameters import Parameter
+from spiderlib.protocol import Cost, Options, Outcome
+from spiderlib.variables import Variable
+
+BUDGET = 1200.0
+
+SHARED = {
+    "precision": Parameter(
+        values.as_float(values.proper),
+        None,
+        "The relative standard error wanted on D (0.01), or on the last point of `msd` (0.05).",
+    ),
+    "budget": Parameter(
+        values.as_float(values.positive),
+        BUDGET,
+        "The most Monte Carlo work for one point, in nominal seconds of one core.",
+    ),
+    "seed": Parameter(
+        values.seed, 0, "With a point's parameters, it fixes that point's Monte Carlo numbers."
+    ),
+}
+
+Keys = Mapping[str, Collection[Any]]
+"""All the values that each key of a sweep takes."""
+
+
+class Solver(NamedTuple):
+    module: str
+    """It follows `protocol`, and is only imported when it is needed."""
+    sources: tuple[str, ...]
+    """The subpackages that compute its results. An edit to one makes them stale."""
+    reads: tuple[str, ...]
+    """The options that its results depend on."""
+    suits: Callable[[Dynamics, Options, Cost], bool] = lambda model, options, cost: True
+    """Whether "auto" takes it, if it covers the model."""
+
+
+class Product(NamedTuple):
+    """A table or a figure that the workflow makes of a sweep."""
+
+    kind: str
+    """What follows the sweep's name in the file's name. Its own table and figure have none."""
+    form: str
+    """What the maker returns: a "table", a "figure", or the "text" that leads the section of the
+    summary, with a list of notes for the end of the run."""
+    maker: str
+    """The function that makes it, as "module:name"."""
+    caption: str
+    wanted: Callable[[Keys, Collection[str]], bool] = lambda keys, swept: True
+    """From a sweep's keys, and the names of those that it sweeps."""
+    inputs: tuple[str, ...] = ()
+    """Earlier tables that the maker takes as keywords, by their kind. The plain one is `table`."""
+
+
+class Measure(NamedTuple):
+    name: str
+    meaning: str
+    precision: float
+    """The default."""
+    options: Mapping[str, Parameter]
+    """Beside the shared ones."""
+    variables: Mapping[str, Variable]
+    """With their dimensions. A dimension counts from 1, unless outcomes hold its labels."""
+    headline: tuple[str, ...]
+    """The variables that each of its datasets has, and each point that is `ok`."""
+    point_mb: float
+    """The memory that one point takes while its dataset is put together."""
+    solvers: Mapping[str, Solver]
+    """By the name of the method, in the order in which "auto" tries them."""
+    finish: Callable[[Dynamics, Options, Outcome], Outcome]
+    """Completes what any of the solvers has found."""
+    products: tuple[Product, ...]
+
+    def checked(self, given: Mapping[str, Any]) -> Options:
+        """Its options, with defaults for those that are missing or None."""
+        options = {
+            name: each.default if given.get(name) is None else each.parse(given[name], name)
+            for name, each in {**SHARED, **self.options}.items()
+        }
+        return options | {"precision": options["precision"] or self.precision}
+
+    def __reduce__(self) -> tuple:
+        """A worker is sent the name, and finds the measure in its own copy of the code."""
+        return resolve_name, (f"spiderlib.measures.{self.name}:MEASURE",)

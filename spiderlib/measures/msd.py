@@ -1,0 +1,133 @@
+"""The variance of one spider's displacement over time, often called its MSD."""
+
+import math
+from collections.abc import Collection
+
+from spiderlib.errors import ConvergenceError, RefusedError
+from spiderlib.measures import transport
+from spiderlib.measures.measure import Keys, Measure, Product, Solver
+from spiderlib.measures.request import Request
+from spiderlib.model import Dynamics, values
+from spiderlib.model.parameters import Parameter
+from spiderlib.protocol import Options, Outcome
+from spiderlib.variables import Variable, with_errors
+
+PRECISION = 0.05
+_LONE_BUDGET = 60
+
+
+def _finish(model: Dynamics, options: Options, outcome: Outcome) -> Outcome:
+    """The single-file laws also need the D of one spider of a crowd."""
+    if not (model.sites and outcome.values):
+        return outcome
+    asked = {"seed": options["seed"], "budget": _LONE_BUDGET}
+    try:
+        lone = Request.of(model.alone.forgetful, transport.MEASURE, **asked).run().values
+    except (ConvergenceError, RefusedError):  # the curve is worth keeping without predictions
+        lone = {}
+    more = {f"lone_{name}": lone.get(name, math.nan) for name in ("diffusion", "diffusion_error")}
+    return outcome._replace(values={**outcome.values, **more})
+
+
+def _lone(keys: Keys, swept: Collection[str]) -> bool:
+    return "count" not in keys
+
+
+def _collapses(keys: Keys, swept: Collection[str]) -> bool:
+    """Whether it has several crowds, all without bias and without memory."""
+    plain = all(set(keys.get(k, [v])) == {v} for k, v in {"bias": 0, "substrate_rate": 1}.items())
+    several = any(len(each) > 1 for each in keys.values())
+    return "count" in keys and several and plain and keys.get("forward") == keys.get("backward")
+
+
+MEASURE = Measure(
+    "msd",
+    "the variance of the displacement over time",
+    PRECISION,
+    options={
+        "duration": Parameter(
+            values.as_float(values.positive),
+            None,
+            "The last time of `msd`, rounded up to 10^(k/10). By default, until the final "
+            "diffusion.",
+        ),
+    },
+    variables={
+        "time": Variable("time", "time"),
+        "group": Variable("independent group of walks"),
+        "sites_visited": Variable("sites visited", "site"),
+        **with_errors(
+            msd=Variable("variance of the displacement", "site^2", ("time",)),
+            displacement=Variable("mean displacement", "site", ("time",)),
+            visited=Variable("mean number of visited sites", "site", ("time",)),
+            visit_time=Variable("mean time to visit so many sites", "time", ("sites_visited",)),
+            lone_diffusion=Variable("D of one such spider alone, without memory", "site^2 / time"),
+        ),
+        "msd_groups": Variable("estimate of msd from one group", "site^2", ("group", "time")),
+        "room": Variable("mean distance between an unbiased spider's end legs, plus one", "site"),
+    },
+    headline=("msd",),
+    point_mb=0.5,
+    solvers={
+        "montecarlo": Solver(
+            "spiderlib.montecarlo.msd",
+            ("montecarlo", "exact", "theory"),
+            ("duration", "precision", "budget", "seed"),
+        )
+    },
+    finish=_finish,
+    products=(
+        Product(
+            "",
+            "figure",
+            "spiderlib.analysis.figures.curves:figure",
+            "The variance of one spider's displacement (MSD) and its local exponent, in bands of "
+            "one standard error. In a crowd, dashed lines are the fitted asymptotes 2 D t, "
+            "A sqrt(t) and 2 D_N t, which cross at t_lower and t_upper.",
+        ),
+        Product("", "table", "spiderlib.analysis.tables:curves", "A row for each time of a curve."),
+        Product(
+            "spreading",
+            "table",
+            "spiderlib.analysis.spreading:spreading",
+            "The height and the time of each curve's superdiffusive peak, and its D if it has "
+            "settled.",
+            _lone,
+        ),
+        Product(
+            "visits",
+            "table",
+            "spiderlib.analysis.tables:visits",
+            "The mean time to visit so many sites, as far as every walk got.",
+            _lone,
+        ),
+        Product(
+            "crossovers",
+            "table",
+            "spiderlib.analysis.crossovers:crossovers",
+            "D, the single-file amplitude, the crowd's D and both crossover times of each curve. "
+            "Each has two predictions: for a dilute crowd, and at the crowd's own density. The "
+            "note says why a number is missing.",
+            lambda keys, swept: "count" in keys,
+        ),
+        Product(
+            "exponents",
+            "table",
+            "spiderlib.analysis.crossovers:exponents",
+            "The fitted exponents of t_lower in the density and of t_upper / t_lower in the count, "
+            "beside their dilute limits and the slopes predicted over the same densities.",
+            lambda keys, swept: bool({"count", "sites", "density"} & set(swept)),
+            inputs=("crossovers",),
+        ),
+        Product(
+            "collapse",
+            "figure",
+            "spiderlib.analysis.figures.collapse:figure",
+            "The crowds' curves, scaled by a lone spider's D and by the free sites per spider, "
+            "against the exact curve of Brownian hard points. Nothing there is fitted. Beside it "
+            "are the fitted crossovers against the density and the count.",
+            _collapses,
+            inputs=("crossovers",),
+        ),
+    ),
+)

@@ -1,0 +1,120 @@
+"""The velocity V and the diffusion coefficient D."""
+
+import math
+from collections.abc import Collection
+from functools import partial
+
+from spiderlib.measures.measure import Keys, Measure, Product, Solver
+from spiderlib.model import Dynamics, values
+from spiderlib.model.dynamics import STIFFEST
+from spiderlib.model.parameters import Parameter
+from spiderlib.protocol import Cost, Options, Outcome
+from spiderlib.variables import Variable, with_errors
+
+PRECISION = 0.01
+MOST_CUMULANTS = 40
+_CHEAP = 0.01
+"""The share of the budget up to which "auto" takes an exact solver."""
+_ASKED = ("cumulants", "profile")
+
+
+def _cheap(model: Dynamics, options: Options, cost: Cost, stiff: bool) -> bool:
+    """Floats lose the slow modes of a stiff model, so that takes fractions."""
+    limit = _CHEAP * options["budget"] * max(1, options["cumulants"] / 2)
+    return cost.seconds <= limit and stiff == (model.stiffness > STIFFEST)
+
+
+def _finish(model: Dynamics, options: Options, outcome: Outcome) -> Outcome:
+    """Keep as many cumulants as were asked for, and say what is lacking."""
+    found, order = dict(outcome.values), options["cumulants"]
+    for end in ("", "_error"):
+        found.setdefault(f"cumulant{end}", [found[f"velocity{end}"], 2 * found[f"diffusion{end}"]])
+    for name in [name for name in found if name.startswith("cumulant")]:
+        found[name] = found[name][:order]
+        if not order:
+            del found[name]
+    lacking = ""
+    if len(found.get("cumulant", ())) < order:
+        lacking = f"{outcome.solver} gives no cumulant beyond the second"
+    elif options["profile"] and not all(map(math.isfinite, found.get("gap_profile", [math.nan]))):
+        lacking = "a spider that ages or is stuck has no stationary profile"
+    return outcome._replace(values=found, message=outcome.message or lacking)
+
+
+def _has_limits(keys: Keys, swept: Collection[str]) -> bool:
+    lone = "centipede" in keys["gait"] and not {"count", "forward"} & keys.keys()
+    return lone and "legs" in swept and len(keys["legs"]) >= 7
+
+
+MEASURE = Measure(
+    "transport",
+    "V and D",
+    PRECISION,
+    options={
+        "cumulants": Parameter(
+            partial(values.whole, least=0, most=MOST_CUMULANTS),
+            0,
+            "Also store the cumulants up to this order. Beyond 2 that takes `exact` or `rational`.",
+        ),
+        "profile": Parameter(
+            values.flag, False, "Also store the mean of each gap along the body.", form="flag"
+        ),
+    },
+    variables={
+        "order": Variable("order of the cumulant"),
+        "gap": Variable("gap, from the left"),
+        **with_errors(
+            velocity=Variable("velocity V", "site / time"),
+            diffusion=Variable("diffusion coefficient D", "site^2 / time"),
+            cumulant=Variable("cumulant per unit time", "site^order / time", ("order",)),
+            gap_profile=Variable("mean empty sites between adjacent legs", "site", ("gap",)),
+        ),
+        "velocity_fraction": Variable("V as a fraction", "site / time"),
+        "diffusion_fraction": Variable("D as a fraction", "site^2 / time"),
+        "cumulant_fraction": Variable("cumulant as a fraction", "site^order / time", ("order",)),
+    },
+    headline=("velocity", "diffusion"),
+    point_mb=0.004,
+    solvers={
+        "formula": Solver("spiderlib.theory.solver", ("theory",), _ASKED),
+        "exact": Solver(
+            "spiderlib.exact.float_solver", ("exact",), _ASKED, partial(_cheap, stiff=False)
+        ),
+        "rational": Solver(
+            "spiderlib.exact.rational_solver", ("exact",), _ASKED, partial(_cheap, stiff=True)
+        ),
+        "montecarlo": Solver(
+            "spiderlib.montecarlo.transport",
+            ("montecarlo",),
+            (*_ASKED, "precision", "budget", "seed"),
+        ),
+    },
+    finish=_finish,
+    products=(
+        Product(
+            "",
+            "figure",
+            "spiderlib.analysis.figures.transport:figure",
+            "The velocity V and the diffusion coefficient D of the mean position of the legs. "
+            "Filled points are exact. Open points are from Monte Carlo, with bars of one standard "
+            "error.",
+        ),
+        Product("", "table", "spiderlib.analysis.tables:points", "A row for each point."),
+        Product(
+            "profile",
+            "table",
+            "spiderlib.analysis.tables:profile",
+            "The stationary mean number of empty sites in each gap along the body.",
+            lambda keys, swept: True in keys["profile"],
+        ),
+        Product(
+            "limits",
+            "table",
+            "spiderlib.analysis.limits:limits",
+            "A = lim L D of symmetric centipedes and the limiting V of fully biased ones, "
+            "extrapolated from the exact values. Rows with a finite number of legs set the same "
+            "extrapolation against Monte Carlo.",
+            _has_limits,
+        ),
+    ),
+)

@@ -1,0 +1,114 @@
+"""A model as the solvers read it: which shapes are allowed, and the rate of each move.
+
+Parameters end here. `bias`, `alpha` and `beta`, for example, reach a solver only as the rates in
+`stretches`, and a gait only as the limits `widest` and `longest`.
+"""
+
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from functools import cached_property
+from typing import NamedTuple
+
+STIFFEST = 1e10
+"""Beyond this `stiffness`, floats lose the slow modes in the rounding of the fast ones."""
+
+
+class Stretch(NamedTuple):
+    """Adjacent legs with the same rates."""
+
+    legs: int
+    forward: Fraction
+    backward: Fraction
+
+
+@dataclass(frozen=True)
+class Dynamics:
+    """`count` spiders on a ring of `sites`, or one on an endless line if `sites` is 0."""
+
+    gait: str
+    span: int
+    """These two only name the model, and choose among the closed forms."""
+    legs: int
+    """Of one spider."""
+    widest: int
+    """The greatest distance between adjacent legs."""
+    longest: int
+    """The greatest distance between a spider's end legs."""
+    jumps: bool
+    """Whether a leg may land on any free site and overtake, and not only on a neighbouring one."""
+    stretches: tuple[Stretch, ...]
+    """The rates of the legs, from left to right. Their size does not grow with identical legs."""
+    substrate_rate: Fraction
+    """The factor on the rates of a leg whose site no leg has left before."""
+    count: int = 1
+    sites: int = 0
+
+    @property
+    def slack(self) -> int:
+        """The most empty sites that fit between a spider's end legs."""
+        return self.longest - self.legs + 1
+
+    @property
+    def holes(self) -> int:
+        """The empty sites of a ring."""
+        return self.sites - self.count * self.legs
+
+    @property
+    def gaps_bind(self) -> bool:
+        """Whether the limit on adjacent legs forbids a shape that the one on the ends allows."""
+        return self.widest - 1 < self.slack
+
+    @property
+    def ends_bind(self) -> bool:
+        """Whether the limit on the end legs forbids a shape that the one on gaps allows."""
+        return self.longest < (self.legs - 1) * self.widest
+
+    @property
+    def extent(self) -> int:
+        """As `longest`, unless the ring is shorter."""
+        return min(self.longest, self.sites - 1) if self.sites else self.longest
+
+    @property
+    def farthest(self) -> int:
+        """The length of the longest move."""
+        return 2 * self.extent - self.legs + 2 if self.jumps else 1
+
+    @cached_property
+    def symmetric(self) -> bool:
+        """Whether each leg hops equally fast both ways. All shapes are then equally likely."""
+        return all(stretch.forward == stretch.backward for stretch in self.stretches)
+
+    @cached_property
+    def stuck(self) -> bool:
+        """Whether it stays within a bounded region for ever, so that V = D = 0."""
+        tight = (self.legs > 1 and self.slack == 0 and not self.jumps) or self.holes == 0
+        never_right = any(stretch.forward == 0 for stretch in self.stretches)
+        never_left = any(stretch.backward == 0 for stretch in self.stretches)
+        return tight or (never_right and never_left) or self.substrate_rate == 0
+
+    @cached_property
+    def stiffness(self) -> float:
+        """The fastest rate over that of the slowest leg, in the direction where that is larger."""
+        _, forward, backward = zip(*self.stretches, strict=True)
+        slowest = max(min(forward), min(backward))
+        return float(max(*forward, *backward) / slowest) if slowest else 1.0
+
+    @cached_property
+    def name(self) -> str:
+        """The same text for all ways of giving the same rates.
+
+        Stored results are found by it, so a new field may add to it only where it is in use.
+        """
+        rates = " ".join(f"{legs}:{right}:{left}" for legs, right, left in self.stretches)
+        ring = f" {self.count} on {self.sites}" if self.sites else ""
+        return f"{self.gait} {self.span} {rates} {self.substrate_rate}{ring}"
+
+    @property
+    def forgetful(self) -> "Dynamics":
+        """The same without memory."""
+        return replace(self, substrate_rate=Fraction(1))
+
+    @property
+    def alone(self) -> "Dynamics":
+        """One of the spiders, on an endless line."""
+        return replace(self, count=1, sites=0)

@@ -1,0 +1,158 @@
+"""The parameters of a model, each declared once.
+
+The study file's keys and schema, the command line's flags, the coordinates of datasets, the labels
+of figures and the manual's tables all follow from these tables.
+"""
+
+from collections.abc import Callable, Collection, Mapping
+from fractions import Fraction
+from functools import partial
+from typing import Any, NamedTuple
+
+from spiderlib.errors import InputError
+from spiderlib.model import values
+from spiderlib.model.gaits import GAITS
+
+MOST_LEGS = 10**7
+REQUIRED: Any = ...
+
+
+class Parameter(NamedTuple):
+    parse: Callable[[Any, str], Any]
+    """From what was typed and the parameter's name, to the value or to an InputError."""
+    default: Any
+    meaning: str
+    long_name: str = ""
+    units: str = "1"
+    symbol: str = ""
+    """What figures call it, where that is not its name."""
+    form: str = "number"
+    """How it is written: as a "number", a "list" of numbers, a "word" or a "flag"."""
+    choices: Collection[str] = ()
+
+
+def choice(choices: Collection[str], default: Any, meaning: str, long_name: str = "") -> Parameter:
+    """A parameter that is one of some words."""
+    parse = partial(values.word, choices=choices)
+    return Parameter(parse, default, meaning, long_name, form="word", choices=choices)
+
+
+SPIDER = {
+    "gait": choice(GAITS, REQUIRED, "`centipede`, `global` or `quick`.", "gait"),
+    "legs": Parameter(
+        partial(values.whole, most=MOST_LEGS), REQUIRED, "The number of legs.", "legs", symbol="L"
+    ),
+    "span": Parameter(
+        partial(values.whole, least=0),
+        None,
+        "How far apart legs may be. Only one leg needs none.",
+        "span",
+        "site",
+    ),
+    "bias": Parameter(
+        values.share,
+        Fraction(0),
+        "A move to the right has the leg's rate, and one to the left (1 - bias) times it.",
+        "bias",
+    ),
+    "alpha": Parameter(
+        values.rate,
+        Fraction(1),
+        "The rate of the leftmost leg. The inner legs have rate 1.",
+        "rate of the leftmost leg",
+        "1 / time",
+        "\N{GREEK SMALL LETTER ALPHA}",
+    ),
+    "beta": Parameter(
+        values.rate,
+        Fraction(1),
+        "The rate of the rightmost leg.",
+        "rate of the rightmost leg",
+        "1 / time",
+        "\N{GREEK SMALL LETTER BETA}",
+    ),
+    "forward": Parameter(
+        values.rates,
+        None,
+        "A list of each leg's rate to the right, in place of `bias`, `alpha` and `beta`.",
+        "rates to the right",
+        "1 / time",
+        form="list",
+    ),
+    "backward": Parameter(
+        values.rates,
+        None,
+        "A list of each leg's rate to the left. It goes with `forward`.",
+        "rates to the left",
+        "1 / time",
+        form="list",
+    ),
+    "substrate_rate": Parameter(
+        values.rate,
+        Fraction(1),
+        "A leg leaves a site that no leg has left before at this multiple of its rate.",
+        "relative rate on fresh sites",
+        symbol="r",
+    ),
+}
+
+CROWD = {
+    "count": Parameter(
+        values.whole, None, "The number of spiders in a crowd.", "spiders on the ring", symbol="N"
+    ),
+    "sites": Parameter(
+        values.whole, None, "The number of sites of the crowd's ring.", "sites of the ring", "site"
+    ),
+    "density": Parameter(
+        values.proper,
+        None,
+        "Spiders per site, in place of `sites`, which is rounded to a whole number.",
+        "spiders per site",
+        "1 / site",
+        "n",
+    ),
+}
+
+PARAMETERS = SPIDER | CROWD
+
+
+class Derived(NamedTuple):
+    """A value that follows from those of other keys."""
+
+    needs: tuple[str, ...]
+    function: Callable[..., Any]
+
+
+def implied(given: Collection[str]) -> dict[str, Derived]:
+    """The parameters that follow from those with these names."""
+    if "density" not in given:
+        return {}
+    return {"sites": Derived(("count", "density"), lambda count, density: round(count / density))}
+
+
+def replaced(given: Collection[str]) -> set[str]:
+    """The parameters that have no meaning beside those with these names."""
+    return {"bias", "alpha", "beta"} if "forward" in given else set()
+
+
+def check_together(given: Mapping[str, Collection[Any]]) -> None:
+    """Refuse keys that do not go together. Each comes with all the values that it takes."""
+    if "span" not in given and set(given["legs"]) != {1}:
+        raise InputError("span: is missing")
+    if ("forward" in given) != ("backward" in given):
+        raise InputError("forward, backward: they go together; give both")
+    if others := replaced(given) & given.keys():
+        raise InputError(f"{min(others)}: forward and backward replace it; give one or the other")
+    _check_crowd(given)
+
+
+def completed(given: Mapping[str, Any]) -> dict[str, Any]:
+    """The keys of one model, with those that they imply."""
+    _check_crowd(given)
+    more = {k: f(*map(given.get, needs)) for k, (needs, f) in implied(given).items()}
+    return {**given, **more}
+
+
+def _check_crowd(given: Collection[str]) -> None:
+    if ("sites" in given) + ("density" in given) != ("count" in given):
+        raise InputError("count: a crowd needs both count and one of sites and density")

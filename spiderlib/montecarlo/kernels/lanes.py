@@ -1,0 +1,122 @@
+"""The engine for everything without memory. It sets up the tables of `lanes_kernel`."""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from spiderlib.model import Dynamics
+from spiderlib.montecarlo.kernels import lanes_kernel
+from spiderlib.montecarlo.kernels.engine import Markers
+from spiderlib.montecarlo.kernels.start import Equilibrium
+from spiderlib.montecarlo.kernels.streams import kernel_state, menu
+from spiderlib.montecarlo.kernels.tethers import leg_rates, tethers
+from spiderlib.montecarlo.kernels.vectors import LANES
+
+_BOTH, _RIGHT, _LEFT = range(3)
+
+
+def suits(model: Dynamics) -> bool:
+    """Here a jump costs in proportion to the legs, and each length of jump has its own row."""
+    few = model.legs <= 64 and model.legs * model.count * model.farthest <= 10**6
+    return model.substrate_rate == 1 and (few or not model.jumps)
+
+
+class Walkers(NamedTuple):
+    x: np.ndarray
+    origin: np.ndarray
+
+    def distances(self) -> np.ndarray:
+        """From each leg to the next on its right, as [leg, replica]."""
+        positions = np.cumsum(np.diff(self.x, axis=0, prepend=self.x[:1]), axis=0, dtype=int)
+        return np.diff(np.sort(positions, axis=0), axis=0)
+
+
+class Lanes:
+    replicas = LANES
+
+    def __init__(self, model: Dynamics) -> None:
+        count, sites = model.count, model.sites
+        self._model, longest, farthest = model, model.extent, model.farthest
+        widest = sites or (longest if model.ends_bind else model.widest)
+        unwrapped = max(1, 32 // model.legs) * farthest  # so that unwrapping costs little
+        self._dtype = np.min_scalar_type(-max(widest, unwrapped) - 1)
+
+        rates = leg_rates(model)
+        shared = rates.min(axis=0)
+        weights = 2 * np.stack([shared, rates[0] - shared, rates[1] - shared])
+        self._kind, self._leg = np.nonzero(weights)
+        weights = weights[self._kind, self._leg]
+        one_way = np.flatnonzero(self._kind != _BOTH)
+        slowest = one_way[np.argsort(weights[one_way], kind="stable")[:2]]
+        self._thinned = np.zeros(len(weights), bool)
+        self._thinned[slowest] = weights[slowest] < weights[one_way].max(initial=0)
+        self._weights = np.where(self._thinned, lanes_kernel.THINNING * weights, weights)
+
+        self.rate = float(self._weights.sum()) * farthest
+        ways = 1 + bool(rates[1].any())
+        checks = ways * (model.legs * (1 + (count > 1) / 2) if model.jumps else 1)
+        self.update_seconds = 1e-9 * (4 + checks * self._dtype.itemsize)
+
+    # What only a run needs comes late, so that estimating a cost is quick.
+
+    @cached_property
+    def _equilibrium(self) -> Equilibrium:
+        return Equilibrium(self._model)
+
+    @cached_property
+    def _rules(self) -> lanes_kernel.Rules:
+        model = self._model
+        sites, longest, farthest = model.sites, model.extent, model.farthest
+        kind, leg, ties = self._kind, self._leg, tethers(self._model)
+        start = np.column_stack([leg, self._thinned - 1])
+        if model.jumps:
+            rows = np.repeat(np.arange(len(leg)), farthest)
+            length = np.tile(np.arange(1, farthest + 1), len(leg))
+            # A whole turn would land on the leg's own site.
+            ways = [-1 * ((kind[rows] != other) & (length != sites)) for other in (_LEFT, _RIGHT)]
+            table, weights = np.column_stack([start[rows], length, *ways]), self._weights[rows]
+        else:
+            right, left = ties[:, leg]
+            for barred, way in ((kind == _LEFT, right), (kind == _RIGHT, left)):
+                way[barred, 0, 0], way[barred, 0, 1] = leg[barred], 0
+            table = np.hstack([start, right.reshape(len(leg), -1), left.reshape(len(leg), -1)])
+            weights = self._weights
+        return lanes_kernel.Rules(
+            table.astype(np.int32),
+            menu(weights),
+            () if model.jumps else tuple(range(ties.shape[2])),
+            bool(np.any(kind != _RIGHT)),
+            model.legs,
+            longest,
+            farthest,
+            sites,
+        )
+
+    def start(self, generator: np.random.Generator) -> Walkers:
+        positions = self._equilibrium.sample(generator, LANES).T
+        return Walkers(positions.astype(self._dtype, order="C"), positions[0].copy())
+
+    def run(
+        self,
+        walkers: Walkers,
+        durations: np.ndarray,
+        markers: Markers,
+        generator: np.random.Generator,
+    ) -> tuple[np.ndarray, int]:
+        updates, x = generator.poisson(self.rate * durations), _aligned(walkers.x)
+        samples, seed = (
+            np.zeros((len(durations), markers.owner.max() + 1, LANES)),
+            kernel_state(generator),
+        )
+        lanes_kernel.run(self._rules, x, walkers.origin, updates, seed, markers, samples)
+        walkers.x[:] = x
+        return samples, int(updates.sum())
+
+
+def _aligned(x: np.ndarray) -> np.ndarray:
+    """A copy whose rows do not straddle cache lines."""
+    buffer = np.empty(x.nbytes + 64, np.uint8)
+    copy = buffer[-buffer.ctypes.data % 64 :][: x.nbytes].view(x.dtype).reshape(x.shape)
+    copy[:] = x
+    return copy

@@ -1,0 +1,81 @@
+"""Time scales that can be told from a model's parameters, before anything is simulated."""
+
+import math
+
+from spiderlib.model import Dynamics
+
+
+def slowest_rate(model: Dynamics) -> float:
+    """The mean of the two rates of the slowest leg."""
+    return float(min(stretch.forward + stretch.backward for stretch in model.stretches)) / 2
+
+
+def fastest_rate(model: Dynamics) -> float:
+    return float(max(max(stretch[1:]) for stretch in model.stretches))
+
+
+def bias(model: Dynamics) -> float:
+    """The net bias of the legs, from 0 to 1."""
+    stretches = model.stretches
+    return abs(float(sum(n * (f - b) / max(f, b) for n, f, b in stretches))) / model.legs
+
+
+def local_time(model: Dynamics) -> float:
+    """How long a gap takes to relax, or in a crowd, a whole spider."""
+    if model.jumps:
+        return 1 / (slowest_rate(model) * (1 if model.sites else model.slack + 1))
+    width = model.longest / max(model.legs - 1, 1)
+    if model.sites:
+        width = min(model.longest, 2 * model.sites / model.count)
+    return (0.5 + width**2 / 10) / slowest_rate(model)
+
+
+def rough_diffusion(model: Dynamics) -> float:
+    """About D of one spider without its bias: the legs act as resistors in series."""
+    count, sites = model.count, model.sites
+    if model.jumps:
+        slack = min(model.slack, sites / count - model.legs) if sites else model.slack
+        return slowest_rate(model) * (slack + 1) * (1 + slack / model.legs) ** 2
+    free = (1 - 1 / model.widest) ** 2 if model.gaps_bind else 1.0
+    if model.legs > 1 and not model.gaps_bind:
+        free = model.slack / model.longest
+    return free / float(sum(2 * n / (f + b) for n, f, b in model.stretches))
+
+
+def relaxation_time(model: Dynamics) -> float:
+    """About how long the shape takes to relax, for costs and for the length of a curve's parts."""
+    count, sites = model.count, model.sites
+    rate, drive = slowest_rate(model), bias(model)
+    if sites:
+        diffusive = sites**2 / (4 * math.pi**2 * rough_diffusion(model))
+        driven = sites**1.5 * (sites / count / model.legs) ** 0.5 / (10 * rate * max(drive, 1e-9))
+        return local_time(model) + min(diffusive, driven) * (count > 1)
+    if model.jumps:
+        return local_time(model) * model.legs
+    length = model.longest / (2 if model.ends_bind else math.sqrt(model.widest) * 1.2)
+    bulk = max(model.stretches, key=lambda stretch: stretch.legs)
+    bulk_rate = float(bulk.forward + bulk.backward) / 2
+    diffusive = length**2 / (10 * bulk_rate)
+    driven = length**1.5 / (10 * bulk_rate * max(drive, 1e-9))
+    if drive and rate < bulk_rate / 2:  # a slow leg sets the pace
+        driven = length / (2 * bulk_rate * drive)
+        slow = [s for s in model.stretches if s.forward + s.backward <= 2.2 * rate]
+        if len(slow) > 1:  # and between two of them a shock wanders
+            return local_time(model) + length**2 / (20 * rate)
+    return local_time(model) / 4 + min(diffusive, driven)
+
+
+def forgetting_time(model: Dynamics) -> float:
+    """About when the slow or fast first visits have stopped shaping the motion."""
+    count, sites = model.count, model.sites
+    ratio, rate, drive = float(model.substrate_rate), slowest_rate(model), bias(model)
+    if ratio == 1:
+        return 0.0
+    diffusion, slowdown = rough_diffusion(model), max(1 / ratio, 1.0)
+    if sites:
+        return sites / count * (slowdown / rate + sites / count / diffusion)
+    unbiased = (slowdown / rate) ** 2 * max(diffusion, rate)
+    if not drive:
+        return unbiased
+    # A drifting spider leaves its trail behind once V t exceeds sqrt(D t).
+    return max(min(unbiased, slowdown / (rate * drive)), 2 / (rate * model.legs * drive**2))

@@ -1,0 +1,46 @@
+"""The solver "montecarlo" for the variance of the displacement over time."""
+
+import math
+
+import numpy as np
+
+from spiderlib.model import Dynamics
+from spiderlib.montecarlo import limits
+from spiderlib.montecarlo.kernels.start import mean_extent
+from spiderlib.montecarlo.measuring import spreading
+from spiderlib.montecarlo.running.simulation import simulate
+from spiderlib.protocol import Cost, Options, Step, Turn
+
+
+def cost(model: Dynamics, options: Options) -> Cost:
+    limits.check(model)
+    times = _times(model, options)
+    seconds = min(spreading.seconds(model, times, options["precision"]), options["budget"])
+    saves = (False, options["seed"], f"{times[-1]:.6g}")
+    return Cost(seconds, limits.memory(model), saves, divisible=True)
+
+
+def run(model: Dynamics, options: Options, turn: Turn) -> Step:
+    times = _times(model, options)
+    step = simulate(spreading.measure(model, times), (model.name, "msd"), options, turn)
+    if not (step.outcome and step.outcome.values):
+        return step
+    values, message = {**step.outcome.values, "time": times}, step.outcome.message
+    if model.sites:
+        values["room"] = mean_extent(model.alone) + 1 if model.symmetric else math.nan
+    wanted = options["duration"] or spreading.full_duration(model)
+    if times[-1] < 0.999 * wanted and not message:
+        message = f"the budget ends the curve at t = {times[-1]:.3g}, not {wanted:.3g}"
+    return step._replace(outcome=step.outcome._replace(values=values, message=message))
+
+
+def _times(model: Dynamics, options: Options) -> np.ndarray:
+    """By default those of a whole curve, or of as much as takes a third of the budget."""
+    if options["duration"]:
+        return spreading.time_axis(model, options["duration"])
+    times = spreading.time_axis(model, spreading.full_duration(model))
+    burn_in = spreading.round_of(model, times[:1], 1).seconds
+    allowed = burn_in + max(options["budget"] - burn_in, burn_in / 3) / 3
+    while len(times) > 1 and spreading.round_of(model, times, 1).seconds > allowed:
+        times = times[:-1]
+    return times

@@ -1,0 +1,1 @@
+"""Running a measurement in rounds: groups of walks, random streams, precision and budget."""

@@ -1,0 +1,127 @@
+"""A round of work, and how one group of walks gets through it.
+
+A measurement is a sequence of rounds, each run by the same independent groups. A group works in
+chunks of about a tenth of a second, and each chunk has its own random stream. So the numbers do not
+depend on who runs a group, or on where the work was interrupted.
+"""
+
+import time
+from collections.abc import Callable
+from copy import deepcopy
+from dataclasses import dataclass, field
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from spiderlib.model import Dynamics
+from spiderlib.montecarlo.kernels.engine import Engine, Markers
+from spiderlib.montecarlo.kernels.general import General
+from spiderlib.montecarlo.kernels.lanes import Lanes, suits
+from spiderlib.montecarlo.kernels.streams import stream
+
+GROUPS = 64
+_CHUNK_UPDATES = 3e7
+
+Sums = dict[str, np.ndarray]
+Tally = Callable[[np.ndarray, Any], Sums]
+"""From samples[time, marker, replica] and the walkers, to sums that add up over passes."""
+
+
+class Pass(NamedTuple):
+    """The walkers go on for times[-1], and are observed at `times`, which start at 0."""
+
+    times: np.ndarray
+    tally: Tally | None
+
+
+@dataclass(frozen=True)
+class Round:
+    model: Dynamics
+    markers: Markers
+    passes: tuple[Pass, ...]
+    repeats: int = 1
+    restarts: bool = False
+    """Whether each repeat has new walkers. If not, they carry on from the last round."""
+    explores: bool = False
+    pooled: bool = False
+    """Whether only the sum over the groups is kept."""
+
+    @property
+    def engine(self) -> Engine:
+        return _engine(self.model, self.explores)
+
+    @property
+    def seconds(self) -> float:
+        """The nominal cost if no attempt is skipped."""
+        duration = sum(each.times[-1] for each in self.passes)
+        observations = sum(len(each.times) for each in self.passes)
+        dynamics = self.engine.rate * duration * self.engine.update_seconds
+        return GROUPS * self.repeats * (dynamics + self.overhead(len(self.passes), observations))
+
+    def overhead(self, chunks: int, observations: int) -> float:
+        """The nominal seconds spent outside the dynamics."""
+        each = 1e-6 + 3e-10 * len(self.markers.owner) * self.engine.replicas
+        return chunks * (1.5e-4 if isinstance(self.engine, Lanes) else 4e-4) + observations * each
+
+
+@lru_cache(maxsize=8)
+def _engine(model: Dynamics, explores: bool) -> Engine:
+    return Lanes(model) if suits(model) and not explores else General(model, explores)
+
+
+@dataclass
+class Group:
+    name: tuple
+    """What its random streams are named for."""
+    walkers: Any = None
+    chunks: int = 0
+    # Its progress through the present round:
+    passes: int = 0
+    clock: float = 0.0
+    samples: list[np.ndarray] = field(default_factory=list)
+    sums: Sums = field(default_factory=dict)
+    seconds: float = 0.0
+
+    def finished(self, plan: Round) -> bool:
+        return self.passes == plan.repeats * len(plan.passes)
+
+    def next_round(self) -> "Group":
+        return Group(self.name, self.walkers, self.chunks)
+
+    def run_chunk(self, plan: Round) -> None:
+        engine, generator = plan.engine, stream(*self.name, self.chunks)
+        times, tally = plan.passes[self.passes % len(plan.passes)]
+        if self.walkers is None:
+            self.walkers = engine.start(generator)
+
+        end = min(self.clock + _CHUNK_UPDATES / engine.rate, times[-1])
+        due = times[sum(map(len, self.samples)) : times.searchsorted(end, side="right")]
+        durations = np.diff(due, prepend=self.clock, append=end)
+        samples, updates = engine.run(self.walkers, durations, plan.markers, generator)
+        if len(due):
+            self.samples.append(samples[:-1])
+        self.chunks, self.clock = self.chunks + 1, end
+        self.seconds += updates * engine.update_seconds + plan.overhead(1, len(due))
+
+        if end == times[-1]:
+            if tally:
+                self.sums = add(self.sums, tally(np.concatenate(self.samples), self.walkers))
+            self.passes, self.clock, self.samples = self.passes + 1, 0.0, []
+            if plan.restarts and self.passes % len(plan.passes) == 0:
+                self.walkers = None
+
+
+def advance(plan: Round, groups: list[Group], seconds: float) -> list[Group]:
+    """Copies of the groups, taken through the round one by one, for about so long at most."""
+    deadline, groups = time.monotonic() + seconds, deepcopy(groups)
+    for group in groups:
+        while not group.finished(plan):
+            group.run_chunk(plan)
+            if time.monotonic() > deadline:
+                return groups
+    return groups
+
+
+def add(sums: Sums, more: Sums) -> Sums:
+    return {name: sums.get(name, 0) + value for name, value in more.items()}

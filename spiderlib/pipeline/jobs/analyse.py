@@ -1,0 +1,48 @@
+"""Make the tables and figures of one chapter, and its section of the summary."""
+
+import json
+from collections.abc import Iterator
+from pathlib import Path
+from pkgutil import resolve_name
+from typing import Any
+
+import xarray as xr
+
+from spiderlib.analysis import summary
+from spiderlib.analysis.figures import style
+from spiderlib.files import atomically, write
+from spiderlib.pipeline import store
+from spiderlib.pipeline.chapters import Chapter, Item
+from spiderlib.pipeline.layout import Layout
+
+
+def main(path: str) -> None:
+    chapter, layout = (
+        Chapter.model_validate_json(Path(path).read_bytes()),
+        Layout.of_plan(Path(path)),
+    )
+    for leftover in layout.leftovers(chapter):
+        leftover.unlink(missing_ok=True)
+    for item, product in make(chapter, *(store.load(layout.store(s)) for s in chapter.sweeps)):
+        files = layout.files(chapter.name, item.kind, item.form)
+        if item.form == "figure":
+            style.save(product, files)
+        elif item.form == "table":
+            with atomically(files[0]) as draft:
+                product.to_csv(draft, index=False)
+        else:
+            text, notes = product
+    captions = {file: item.caption for file, item in layout.products(chapter).items()}
+    section = summary.section(chapter.title, text, captions, chapter.most_rows)
+    write(layout.receipt(chapter.name), json.dumps({"section": section, "notes": notes}))
+
+
+def make(chapter: Chapter, *results: xr.Dataset) -> Iterator[tuple[Item, Any]]:
+    tables: dict[str, Any] = {}
+    for item in chapter.items:
+        inputs = {kind or "table": tables[kind] for kind in item.inputs}
+        with style.journal():
+            product = resolve_name(item.maker)(*results, **inputs)
+        if item.form == "table":
+            tables[item.kind] = product
+        yield item, product

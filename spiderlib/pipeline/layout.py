@@ -1,0 +1,58 @@
+"""Where everything lies in an output folder."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from spiderlib.pipeline.chapters import KINDS, Chapter, Item, named
+
+_FILES = {"table": ["tables/{}.csv"], "figure": ["figures/{}.png", "figures/{}.pdf"], "text": []}
+
+
+@dataclass(frozen=True)
+class Layout:
+    root: Path
+
+    @classmethod
+    def of_plan(cls, plan: Path) -> "Layout":
+        return cls(plan.parents[2])
+
+    @property
+    def ledger(self) -> Path:
+        return self.root / ".work" / "ledger"
+
+    @property
+    def summary(self) -> Path:
+        return self.root / "summary.md"
+
+    def plan(self, name: str, digest: str, form: str = "json") -> Path:
+        return self.root / ".work" / "plans" / f"{name}-{digest}.{form}"
+
+    def shard(self, sweep: str, digest: str, number: object) -> Path:
+        return self.root / ".work" / "shards" / sweep / f"{digest}-{number}.pickle"
+
+    def staged(self, sweep: str) -> Path:
+        return self.root / ".work" / "staged" / sweep
+
+    def store(self, sweep: str) -> Path:
+        return self.root / f"{sweep}.zarr"
+
+    def receipt(self, chapter: str) -> Path:
+        return self.root / ".receipts" / f"{chapter}.json"
+
+    def log(self, name: str) -> Path:
+        return self.root / "logs" / f"{name}.log"
+
+    def files(self, chapter: str, kind: str, form: str) -> list[Path]:
+        return [self.root / each.format(named(chapter, kind)) for each in _FILES[form]]
+
+    def products(self, chapter: Chapter) -> dict[Path, Item]:
+        return {
+            path: item
+            for item in chapter.items
+            for path in self.files(chapter.name, item.kind, item.form)
+        }
+
+    def leftovers(self, chapter: Chapter) -> set[Path]:
+        """Where the products of an earlier chapter of this name may lie."""
+        every = (self.files(chapter.name, kind, form) for kind in KINDS for form in _FILES)
+        return {path for paths in every for path in paths} - self.products(chapter).keys()

@@ -1,0 +1,66 @@
+"""What a solver is given, and what it gives back.
+
+A solver is a module with two functions:
+
+    cost(model, options) -> Cost         raises RefusedError if it does not cover the model
+    run(model, options, turn) -> Step    works for one turn
+
+`model` is a `Dynamics`, and `options` holds the measure's options by name. A quick solver answers
+in its first turn. A slow one hands back what it has, and is given that again in the next turn.
+"""
+
+import math
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any, NamedTuple
+
+Options = Mapping[str, Any]
+
+
+class Cost(NamedTuple):
+    """On one core, roughly. It depends on the question alone, never on the machine."""
+
+    seconds: float
+    memory: float = 0.0
+    """Bytes at the peak."""
+    saves: tuple | None = None
+    """If it works in turns: all that its saved work depends on, beside the model."""
+    divisible: bool = False
+    """Whether it can keep several workers busy."""
+
+
+class Outcome(NamedTuple):
+    status: str
+    """One of `variables.STATUSES`."""
+    values: Mapping[str, Any] = {}
+    """By the names of the measure's variables."""
+    message: str = ""
+    solver: str = ""
+
+
+class Turn(NamedTuple):
+    saved: Any = None
+    """That of the last step, or None at the start."""
+    seconds: float = math.inf
+    """About how long the turn should last."""
+    mapper: Callable[[Callable, list], Iterable] = map
+    """As `map`, but spread over `workers`."""
+    workers: int = 1
+
+
+class Step(NamedTuple):
+    outcome: Outcome | None
+    """None if it needs another turn."""
+    saved: Any = None
+    seconds: float = 0.0
+    """The nominal work that `saved` holds."""
+    note: str = ""
+    """How far it has come, in words."""
+
+
+def from_cumulants(cumulants: Iterable[Any], errors: Iterable[float] = (), **more: Any) -> Outcome:
+    """The outcome of a solver that finds V, 2D and so on. Without `errors` they are exact."""
+    found = [*map(float, cumulants)]
+    doubts = [*map(float, errors)] or [0.0] * len(found)
+    values = {"velocity": found[0], "velocity_error": doubts[0]}
+    values |= {"diffusion": found[1] / 2, "diffusion_error": doubts[1] / 2}
+    return Outcome("ok", values | {"cumulant": found, "cumulant_error": doubts} | more)
