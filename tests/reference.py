@@ -6,7 +6,7 @@ A configuration is a tuple of spiders, each a sorted tuple of positions that are
 import random
 from functools import cache
 from itertools import pairwise
-from math import comb
+from math import comb, exp
 
 import numpy as np
 
@@ -52,7 +52,8 @@ def moves(model, configuration):
                 moved = tuple(sorted((*body[:leg], x + step, *body[leg + 1 :])))
                 after = (*configuration[:k], moved, *configuration[k + 1 :])
                 if (rate := leg_rate(spider, leg, step)) and is_allowed(model, after):
-                    yield after, rate, x, step
+                    pull = exp(-spider.load * step / spider.legs / 2)
+                    yield after, rate * float(spider.rate) * pull, x, step
 
 
 def compact(model):

@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 import time
+from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
 
@@ -40,6 +41,15 @@ def spiders(draw, most_legs=4):
 def crowds(draw):
     spider, count = draw(spiders(most_legs=3)), draw(st.integers(1, 3))
     return Crowd(spider, count, count * spider.legs + draw(st.integers(1, 3)))
+
+
+@st.composite
+def loaded(draw):
+    model = draw(spiders() | crowds())
+    more = {"load": draw(st.sampled_from([-1, 0.3, 2])), "rate": draw(RATES)}
+    if isinstance(model, Crowd):
+        return replace(model, spider=replace(model.spider, **more))
+    return replace(model, **more)
 
 
 MODELS = spiders() | crowds()

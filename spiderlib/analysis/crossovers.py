@@ -155,6 +155,7 @@ def _choose_fits(
     ends = f"the curve ends at t = {time[-1]:.3g}"
     if reasons := _obstacles(curve):
         fresh = 20 * float(curve.sites) / count / min(ratio, 1)  # the time to use up the substrate
+        fresh /= float(model_at(curve).rate)
         if time[-1] < max(2 * dilute.t_upper, fresh) or len(time) < _FEWEST_POINTS:
             return [], [reasons[0], f"{ends}, too early for the crowd's D"]
         span = 2 * (time[-1] - time[-7])

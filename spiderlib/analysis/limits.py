@@ -35,7 +35,12 @@ class Extrapolation(NamedTuple):
 
 def extrapolation(line: xr.Dataset) -> Extrapolation | None:
     """Of results along `legs` alone, if they are of a kind and a number that allow one."""
-    if "count" in line.coords or "bias" not in line.coords or line.gait != "centipede":
+    if (
+        "count" in line.coords
+        or "bias" not in line.coords
+        or line.gait != "centipede"
+        or line.get("load", 0) != 0
+    ):
         return None
     known = line.isel(
         legs=((line.solver != "montecarlo") & (line.diffusion > 0) & (line.legs > 1)).values

@@ -55,7 +55,7 @@ def solve(chain: Chain, order: int) -> Solution:
             continue
     raise ConvergenceError(
         f"the exact solver cannot vouch for 10 digits of this model (its rates differ by a factor "
-        f"of {chain.stiffness:.3g}); use rational if it is small, or montecarlo"
+        f"of {chain.stiffness:.3g}); use rational if it is small and has no load, or montecarlo"
     )
 
 

@@ -6,6 +6,7 @@ into the rows of `after`, their kinds into `kinds`, and returns how many there a
 the rate and the step of a move.
 """
 
+from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
@@ -34,6 +35,9 @@ def rules_of(model: Dynamics) -> tuple[Rules, list]:
     if model.jumps:
         steps = list(range(-2 * model.longest, 2 * model.longest + 1))
         rates = [stretches[0].forward if step > 0 else stretches[0].backward for step in steps]
+        rates = [
+            r * Fraction(model.jump_factor(step)) for r, step in zip(rates, steps, strict=True)
+        ]
     else:
         steps = [1, -1] * len(stretches)
         rates = [rate for stretch in stretches for rate in stretch[1:]]

@@ -38,6 +38,8 @@ def size(model: Dynamics, method: str) -> Size:
             f"method: {method} needs substrate_rate 1, as a spider with memory has infinitely "
             "many states; use montecarlo"
         )
+    if method == "rational" and model.drag:
+        raise RefusedError("method: a load makes the rates irrational, so use exact, not rational")
     if model.stuck:
         return Size(1, 1, 0, 0.0, 0.0)
     legs, images = (

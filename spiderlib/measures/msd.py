@@ -35,7 +35,8 @@ def _lone(keys: Keys, swept: Collection[str]) -> bool:
 
 def _collapses(keys: Keys, swept: Collection[str]) -> bool:
     """Whether it has several crowds, all without bias and without memory."""
-    plain = all(set(keys.get(k, [v])) == {v} for k, v in {"bias": 0, "substrate_rate": 1}.items())
+    wanted = {"bias": 0, "load": 0, "substrate_rate": 1}
+    plain = all(set(keys.get(name, [value])) == {value} for name, value in wanted.items())
     several = any(len(each) > 1 for each in keys.values())
     return "count" in keys and several and plain and keys.get("forward") == keys.get("backward")
 

@@ -4,6 +4,7 @@ Parameters end here. `bias`, `alpha` and `beta`, for example, reach a solver onl
 `stretches`, and a gait only as the limits `widest` and `longest`.
 """
 
+import math
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
@@ -37,9 +38,15 @@ class Dynamics:
     jumps: bool
     """Whether a leg may land on any free site and overtake, and not only on a neighbouring one."""
     stretches: tuple[Stretch, ...]
-    """The rates of the legs, from left to right. Their size does not grow with identical legs."""
+    """Each leg's rates for a move of one site, from the left leg to the right one. They include
+    `rate` and the load."""
     substrate_rate: Fraction
     """The factor on the rates of a leg whose site no leg has left before."""
+    rate: Fraction
+    """The inverse of the natural unit of time."""
+    drag: Fraction
+    """Under a load, each further site of a jump to the right multiplies its rate by exp(-drag),
+    and each one to the left by exp(drag)."""
     count: int = 1
     sites: int = 0
 
@@ -73,10 +80,15 @@ class Dynamics:
         """The length of the longest move."""
         return 2 * self.extent - self.legs + 2 if self.jumps else 1
 
+    def jump_factor(self, step: int) -> float:
+        """The rate of a jump by so many sites, over that of one site in the same direction."""
+        return math.exp(-self.drag * (step - (step > 0) + (step < 0)))
+
     @cached_property
     def symmetric(self) -> bool:
         """Whether each leg hops equally fast both ways. All shapes are then equally likely."""
-        return all(stretch.forward == stretch.backward for stretch in self.stretches)
+        even = all(stretch.forward == stretch.backward for stretch in self.stretches)
+        return even and not (self.jumps and self.drag)
 
     @cached_property
     def stuck(self) -> bool:
@@ -91,7 +103,8 @@ class Dynamics:
         """The fastest rate over that of the slowest leg, in the direction where that is larger."""
         _, forward, backward = zip(*self.stretches, strict=True)
         slowest = max(min(forward), min(backward))
-        return float(max(*forward, *backward) / slowest) if slowest else 1.0
+        spread = math.exp(abs(self.drag) * (self.farthest - 1))
+        return float(max(*forward, *backward) / slowest) * spread if slowest else 1.0
 
     @cached_property
     def name(self) -> str:
@@ -101,7 +114,8 @@ class Dynamics:
         """
         rates = " ".join(f"{legs}:{right}:{left}" for legs, right, left in self.stretches)
         ring = f" {self.count} on {self.sites}" if self.sites else ""
-        return f"{self.gait} {self.span} {rates} {self.substrate_rate}{ring}"
+        more = f" rate {self.rate}" * (self.rate != 1) + f" drag {self.drag}" * bool(self.drag)
+        return f"{self.gait} {self.span} {rates} {self.substrate_rate}{more}{ring}"
 
     @property
     def forgetful(self) -> "Dynamics":

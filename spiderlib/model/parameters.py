@@ -94,6 +94,21 @@ SPIDER = {
         "relative rate on fresh sites",
         symbol="r",
     ),
+    "rate": Parameter(
+        values.positive,
+        Fraction(1),
+        "Multiplies the rate at which legs leave sites, so that time can be in seconds.",
+        "rate of leaving a site",
+        "1 / time",
+    ),
+    "load": Parameter(
+        values.number,
+        Fraction(0),
+        "A force f that pulls to the left, in kT per site. A move that shifts the mean position of "
+        "the legs by dx gains the factor exp(-f dx / 2).",
+        "load",
+        "kT / site",
+    ),
 }
 
 CROWD = {

@@ -8,10 +8,14 @@ from itertools import groupby
 from typing import Any
 
 from spiderlib.errors import ImpossibleError, InputError
+from spiderlib.model import values
 from spiderlib.model.dynamics import Dynamics, Stretch
 from spiderlib.model.gaits import GAITS
 from spiderlib.model.parameters import CROWD, SPIDER, Parameter, replaced
 from spiderlib.model.values import Number
+
+_STEEPEST = 200
+"""The largest exponent of the load's factor on a rate, which keeps it well within floats."""
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -33,6 +37,11 @@ class Spider:
         One rate per leg, left to right, in place of `bias`, `alpha` and `beta`.
     substrate_rate
         A leg leaves a site that no leg has left before at this multiple of its rate.
+    rate
+        Multiplies every rate, so that time can be in seconds.
+    load
+        A force f that pulls to the left, in kT per site. A move that shifts the mean position of
+        the legs by dx gains the factor exp(-f dx / 2).
 
     >>> Spider("centipede", legs=6, span=3, bias=0.1)
     Spider('centipede', legs=6, span=3, bias='1/10')
@@ -47,6 +56,8 @@ class Spider:
     forward: tuple[Fraction, ...] | None
     backward: tuple[Fraction, ...] | None
     substrate_rate: Fraction
+    rate: Fraction
+    load: Fraction
 
     def __init__(
         self,
@@ -60,6 +71,8 @@ class Spider:
         forward: Iterable[Number] | None = None,
         backward: Iterable[Number] | None = None,
         substrate_rate: Number = 1,
+        rate: Number = 1,
+        load: Number = 0,
     ) -> None:
         vars(self).update(_parsed(locals(), SPIDER))
         if span is None and self.legs > 1:
@@ -84,7 +97,7 @@ class Spider:
 
     @cached_property
     def _dynamics(self) -> Dynamics:
-        gait, legs, stretches = GAITS[self.gait], self.legs, self._stretches()
+        gait, legs, drag = GAITS[self.gait], self.legs, self.load / (2 * self.legs)
         widest, longest = gait.limits(legs, self.span)
         longest = min(longest, (legs - 1) * widest)
         if longest < legs - 1:
@@ -93,6 +106,9 @@ class Spider:
             raise ImpossibleError(
                 f"legs: a {self.gait} spider needs two legs, or nothing limits its jumps"
             )
+        if abs(drag) * (2 * longest if gait.jumps else 1) > _STEEPEST:
+            raise ImpossibleError(f"load: it would multiply a rate by more than exp({_STEEPEST})")
+        stretches = self._stretches(values.exp(-drag))
         if gait.jumps and len(stretches) > 1:
             keys = "forward, backward" if self.forward else "alpha, beta"
             raise ImpossibleError(
@@ -100,11 +116,13 @@ class Spider:
                 "rightmost, and unequal leg rates have no meaning"
             )
         widest = max(1, min(widest, longest - legs + 2))
+        shape = legs, widest, longest, gait.jumps
         return Dynamics(
-            self.gait, self.span, legs, widest, longest, gait.jumps, stretches, self.substrate_rate
+            self.gait, self.span, *shape, stretches, self.substrate_rate, self.rate, drag
         )
 
-    def _stretches(self) -> tuple[Stretch, ...]:
+    def _stretches(self, pull: Fraction) -> tuple[Stretch, ...]:
+        """`pull` is the load's factor on a move of one site to the right."""
         if self.forward and self.backward:
             pieces = [(1, f, b) for f, b in zip(self.forward, self.backward, strict=True)]
         else:
@@ -113,8 +131,8 @@ class Spider:
                 ends = [(1, self.beta if self.alpha == 1 else self.alpha)]
             pieces = [(legs, rate, rate * (1 - self.bias)) for legs, rate in ends if legs]
         return tuple(
-            Stretch(sum(piece[0] for piece in run), *rates)
-            for rates, run in groupby(pieces, key=lambda piece: piece[1:])
+            Stretch(sum(p[0] for p in run), right * self.rate * pull, left * self.rate / pull)
+            for (right, left), run in groupby(pieces, key=lambda piece: piece[1:])
         )
 
     def __repr__(self) -> str:

@@ -4,7 +4,7 @@ import difflib
 import numbers
 import re
 from collections.abc import Callable, Iterable
-from decimal import Decimal
+from decimal import Context, Decimal
 from fractions import Fraction
 from typing import Any
 
@@ -15,6 +15,7 @@ Number = int | float | Fraction | str
 _DECIMAL = r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d{1,3})?"
 _NUMBER = re.compile(rf"({_DECIMAL})(?:\s*/\s*({_DECIMAL}))?")
 _LARGEST = 10**100
+_DIGITS = Context(prec=20)
 
 
 def _bare(value: Any) -> object:
@@ -116,3 +117,10 @@ def flag(value: object, name: str) -> bool:
 
 def as_float(parse: Callable[[object, str], Fraction]) -> Callable[[object, str], float]:
     return lambda value, name: float(parse(value, name))
+
+
+def exp(exponent: Fraction) -> Fraction:
+    """To 20 digits, which unlike those of `math.exp` are the same on every machine."""
+    if not exponent:
+        return Fraction(1)
+    return Fraction(_DIGITS.exp(_DIGITS.divide(exponent.numerator, exponent.denominator)))

@@ -72,6 +72,8 @@ def test_every_model_drifts_and_spreads_as_the_reference_does(model):
         Spider("centipede", 2, 2, bias=1, substrate_rate=0.02),
         Spider("global", 3, 4, bias=0.5, beta=0.5, substrate_rate=4),
         Spider("quick", 3, 3, substrate_rate=0.1),
+        Spider("quick", 3, 3, substrate_rate=0.01, load=1.5, bias=0.5, rate=0.5),
+        Spider("centipede", 2, 2, substrate_rate=0.3, load=-1, rate=2),
     ],
     ids=repr,
 )

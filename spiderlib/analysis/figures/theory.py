@@ -11,6 +11,7 @@ from spiderlib.analysis.limits import extrapolation
 from spiderlib.analysis.points import model_at
 from spiderlib.errors import InputError
 from spiderlib.model.parameters import SPIDER
+from spiderlib.model.values import exp
 from spiderlib.theory import formulas, mean_field_velocity
 
 
@@ -35,11 +36,12 @@ def draw(axis: Axes, series: xr.Dataset, x: str | None, quantity: str, colour: A
                 and (formula := formulas.find(spider))
             ):
                 closed[i] = formula()[quantity == "diffusion"]
-            ends = spider.stretches[0].forward, spider.stretches[-1].forward
+            inner = spider.rate * exp(-spider.drag)
+            ends = spider.stretches[0].forward / inner, spider.stretches[-1].forward / inner
             driven = spider.gait == "centipede" and spider.substrate_rate == 1
             driven &= "bias" in series.coords and not any(s.backward for s in spider.stretches)
             if quantity == "velocity" and driven and long:
-                mean_field[i] = mean_field_velocity(spider.span, *ends)
+                mean_field[i] = inner * mean_field_velocity(spider.span, *ends)
             if limit and limit.variable == quantity and place >= limit.exact_up_to:
                 extrapolated[i] = limit.at(place)[0] / (place if quantity == "diffusion" else 1)
     for curve, dashes, label in (

@@ -17,7 +17,7 @@ from spiderlib.montecarlo.kernels.general_kernel import (
 )
 from spiderlib.montecarlo.kernels.start import Equilibrium
 from spiderlib.montecarlo.kernels.streams import kernel_state, menu
-from spiderlib.montecarlo.kernels.tethers import leg_rates, tethers
+from spiderlib.montecarlo.kernels.tethers import leg_rates, length_factors, tethers
 
 
 @dataclass
@@ -44,23 +44,25 @@ class General:
         self._model = model
         rates, ties = leg_rates(model), tethers(model)
         way, leg = np.nonzero(rates)
-        weights, ratio = rates[way, leg], float(model.substrate_rate)
+        weights = rates[way, leg] * length_factors(model).sum(axis=1)[way]
+        ratio = float(model.substrate_rate)
         longest, farthest = model.extent, model.farthest
         table = np.column_stack([leg, 1 - 2 * way, ties[way, leg].reshape(len(leg), -1)])
         self._rules = Rules(
             table.astype(np.int32),
-            weights / weights.sum() / farthest,
+            rates[way, leg] / weights.sum(),
             menu(weights),
             () if model.jumps else tuple(range(ties.shape[2])),
             model.legs,
             longest,
             farthest,
+            float(model.drag),
             model.sites,
             explores,
             on_substrate=min(ratio, 1.0),
             on_product=1 / max(ratio, 1.0),
         )
-        self._attempt_rate = float(weights.sum()) * farthest * max(ratio, 1.0)
+        self._attempt_rate = float(weights.sum()) * max(ratio, 1.0)
         self.rate = self._attempt_rate * self.replicas
         self.update_seconds = 3e-8 if model.jumps else 5.5e-9
 

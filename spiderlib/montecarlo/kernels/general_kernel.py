@@ -30,6 +30,7 @@ class Rules(NamedTuple):
     table: np.ndarray
     """A row: the leg, the direction, then the (other, limit) of each tether."""
     shares: np.ndarray
+    """For each row, the chance that an attempt is its move of one site."""
     options: Menu
     tethers: tuple[int, ...]
     """None for a gait that jumps. A tuple's length is known when compiling."""
@@ -37,6 +38,7 @@ class Rules(NamedTuple):
     longest: int
     farthest: int
     """The longest move."""
+    drag: float
     sites: int
     grows: bool
     on_substrate: float
@@ -93,8 +95,8 @@ def _attempt(
             row = pick(rules.options, bits)
             leg, step = np.uint32(rules.table[row, 0]), np.int64(rules.table[row, 1])
             if not len(rules.tethers):
-                length, state = uniform(state)
-                step *= 1 + int(length * rules.farthest)
+                luck, state = uniform(state)
+                step *= _length(luck, -step * rules.drag, rules.farthest)
             moves = _allowed(rules, walk, track, row, step)
             if fresh[leg] or rules.on_product < 1:
                 luck, state = uniform(state)
@@ -117,6 +119,13 @@ def _attempt(
     seed[0], seed[1], seed[2], seed[3] = state
     walk.counts[0] = clock
     return work - (until - clock)
+
+
+@inline
+def _length(luck: float, growth: float, most: int) -> int:
+    """A length up to `most`, with a chance in proportion to exp(growth * length)."""
+    below = math.log1p(luck * math.expm1(growth * most)) / growth if growth else luck * most
+    return min(1 + int(below), most)
 
 
 @tight
@@ -201,13 +210,16 @@ def _next_success(
     total, chosen, chosen_step = 0.0, np.uint64(0), 0
     for row in range(np.uint64(len(rules.table))):
         chance = rules.on_substrate if fresh[rules.table[row, 0]] else rules.on_product
+        chance *= rules.shares[row]
+        gain = math.exp(-rules.table[row, 1] * rules.drag) if rules.drag else 1.0
         for length in range(1, rules.farthest + 1):
             step = rules.table[row, 1] * length
             if _allowed(rules, walk, track, row, step):
-                total += chance * rules.shares[row]
+                total += chance
                 luck, state = uniform(state)
-                if luck * total < chance * rules.shares[row]:
+                if luck * total < chance:
                     chosen, chosen_step = np.uint64(row), step
+            chance *= gain
     luck, state = uniform(state)
     wait = 1 + np.floor(math.log1p(-luck) / math.log1p(-min(total, 1.0))) if total else math.inf
     return wait, chosen, chosen_step, state

@@ -10,7 +10,7 @@ from spiderlib.montecarlo.kernels import lanes_kernel
 from spiderlib.montecarlo.kernels.engine import Markers
 from spiderlib.montecarlo.kernels.start import Equilibrium
 from spiderlib.montecarlo.kernels.streams import kernel_state, menu
-from spiderlib.montecarlo.kernels.tethers import leg_rates, tethers
+from spiderlib.montecarlo.kernels.tethers import leg_rates, length_factors, tethers
 from spiderlib.montecarlo.kernels.vectors import LANES
 
 _BOTH, _RIGHT, _LEFT = range(3)
@@ -42,18 +42,18 @@ class Lanes:
         unwrapped = max(1, 32 // model.legs) * farthest  # so that unwrapping costs little
         self._dtype = np.min_scalar_type(-max(widest, unwrapped) - 1)
 
-        rates = leg_rates(model)
+        rates = leg_rates(model)[:, :, None] * length_factors(model)[:, None]
         shared = rates.min(axis=0)
         weights = 2 * np.stack([shared, rates[0] - shared, rates[1] - shared])
-        self._kind, self._leg = np.nonzero(weights)
-        weights = weights[self._kind, self._leg]
+        self._kind, self._leg, further = rows = np.nonzero(weights)
+        self._length, weights = further + 1, weights[rows]
         one_way = np.flatnonzero(self._kind != _BOTH)
         slowest = one_way[np.argsort(weights[one_way], kind="stable")[:2]]
         self._thinned = np.zeros(len(weights), bool)
         self._thinned[slowest] = weights[slowest] < weights[one_way].max(initial=0)
         self._weights = np.where(self._thinned, lanes_kernel.THINNING * weights, weights)
 
-        self.rate = float(self._weights.sum()) * farthest
+        self.rate = float(self._weights.sum())
         ways = 1 + bool(rates[1].any())
         checks = ways * (model.legs * (1 + (count > 1) / 2) if model.jumps else 1)
         self.update_seconds = 1e-9 * (4 + checks * self._dtype.itemsize)
@@ -71,20 +71,17 @@ class Lanes:
         kind, leg, ties = self._kind, self._leg, tethers(self._model)
         start = np.column_stack([leg, self._thinned - 1])
         if model.jumps:
-            rows = np.repeat(np.arange(len(leg)), farthest)
-            length = np.tile(np.arange(1, farthest + 1), len(leg))
             # A whole turn would land on the leg's own site.
-            ways = [-1 * ((kind[rows] != other) & (length != sites)) for other in (_LEFT, _RIGHT)]
-            table, weights = np.column_stack([start[rows], length, *ways]), self._weights[rows]
+            ways = [-1 * ((kind != other) & (self._length != sites)) for other in (_LEFT, _RIGHT)]
+            table = np.column_stack([start, self._length, *ways])
         else:
             right, left = ties[:, leg]
             for barred, way in ((kind == _LEFT, right), (kind == _RIGHT, left)):
                 way[barred, 0, 0], way[barred, 0, 1] = leg[barred], 0
             table = np.hstack([start, right.reshape(len(leg), -1), left.reshape(len(leg), -1)])
-            weights = self._weights
         return lanes_kernel.Rules(
             table.astype(np.int32),
-            menu(weights),
+            menu(self._weights),
             () if model.jumps else tuple(range(ties.shape[2])),
             bool(np.any(kind != _RIGHT)),
             model.legs,

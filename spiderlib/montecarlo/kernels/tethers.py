@@ -19,6 +19,11 @@ def leg_rates(model: Dynamics) -> np.ndarray:
     return np.tile(np.repeat(stretches[:, 1:], stretches[:, 0].astype(int), axis=0).T, model.count)
 
 
+def length_factors(model: Dynamics) -> np.ndarray:
+    """factors[way, length - 1] on those rates, for each length that a move can have."""
+    return np.exp(float(model.drag) * np.outer([-1, 1], np.arange(model.farthest)))
+
+
 def tethers(model: Dynamics) -> np.ndarray:
     """table[way, leg, tether] = (other, limit). A leg tied to itself with limit 1 is free."""
     count, sites = model.count, model.sites

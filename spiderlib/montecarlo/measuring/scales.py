@@ -1,23 +1,31 @@
 """Time scales that can be told from a model's parameters, before anything is simulated."""
 
 import math
+from functools import lru_cache
 
 from spiderlib.model import Dynamics
+from spiderlib.montecarlo.kernels.tethers import length_factors
+
+
+@lru_cache(maxsize=8)
+def _rates(model: Dynamics) -> list[tuple]:
+    """The stretches of legs, with the mean rate over the lengths that a move can have."""
+    right, left = length_factors(model).mean(axis=1) if model.drag else (1, 1)
+    return [(n, f * right, b * left) for n, f, b in model.stretches]
 
 
 def slowest_rate(model: Dynamics) -> float:
     """The mean of the two rates of the slowest leg."""
-    return float(min(stretch.forward + stretch.backward for stretch in model.stretches)) / 2
+    return float(min(f + b for _, f, b in _rates(model))) / 2
 
 
 def fastest_rate(model: Dynamics) -> float:
-    return float(max(max(stretch[1:]) for stretch in model.stretches))
+    return float(max(max(f, b) for _, f, b in _rates(model)))
 
 
 def bias(model: Dynamics) -> float:
     """The net bias of the legs, from 0 to 1."""
-    stretches = model.stretches
-    return abs(float(sum(n * (f - b) / max(f, b) for n, f, b in stretches))) / model.legs
+    return abs(float(sum(n * (f - b) / max(f, b) for n, f, b in _rates(model)))) / model.legs
 
 
 def local_time(model: Dynamics) -> float:

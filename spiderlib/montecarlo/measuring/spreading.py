@@ -36,11 +36,13 @@ def time_axis(model: Dynamics, duration: float) -> np.ndarray:
 def full_duration(model: Dynamics) -> float:
     """Long enough to show the final diffusion: for a crowd, four upper crossover times."""
     if model.stuck:
-        return 1e3
+        return 1e3 / model.rate
     if sites := model.sites:
         upper = sites**2 / (math.pi * scales.rough_diffusion(model))
         return max(4 * upper, 30 * scales.local_time(model), 30 * scales.forgetting_time(model))
-    return 100 * max(10, scales.relaxation_time(model), scales.forgetting_time(model))
+    return 100 * max(
+        10 / float(model.rate), scales.relaxation_time(model), scales.forgetting_time(model)
+    )
 
 
 def measure(model: Dynamics, times: np.ndarray) -> Measurement:
