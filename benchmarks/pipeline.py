@@ -41,7 +41,7 @@ def run(sweep, cores):
             (_, status, usage), seconds = timed(os.wait4, process.pid, 0)
         assert status == 0
         files = sum(path.is_file() for path in folder.rglob("*"))
-        estimate = total_seconds(plan.plan("it", Study.read(study).sweeps["it"], 0))
+        estimate = total_seconds(plan.plan("it", Study.read(study).sweeps["it"], 0)[0])
         return Run(seconds, estimate, files, usage.ru_maxrss / 1e6)
 
 

@@ -11,7 +11,6 @@ from spiderlib import theory
 from spiderlib.errors import ConvergenceError, InputError
 from spiderlib.model import Crowd, Spider
 from spiderlib.model.exclusion import OpenChain, Ring, from_exclusion, to_exclusion
-from spiderlib.pipeline.store import load
 from spiderlib.shipped import snakefile
 from spiderlib.solve import Result, cumulants, generating_function, msd, rate_function, solve, walk
 from spiderlib.version import __version__
@@ -19,6 +18,7 @@ from spiderlib.version import __version__
 if TYPE_CHECKING:
     from spiderlib.analysis.crossovers import crossovers
     from spiderlib.analysis.figures import plot
+    from spiderlib.pipeline.store import load
 
 __all__ = [
     "ConvergenceError",
@@ -44,7 +44,11 @@ __all__ = [
     "walk",
 ]
 
-_SLOW_TO_IMPORT = {"crossovers": "analysis.crossovers", "plot": "analysis.figures"}
+_SLOW_TO_IMPORT = {
+    "crossovers": "analysis.crossovers",
+    "load": "pipeline.store",
+    "plot": "analysis.figures",
+}
 
 
 def __getattr__(name: str) -> Any:

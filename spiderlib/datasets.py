@@ -1,6 +1,7 @@
 """Outcomes as labelled arrays."""
 
-from collections.abc import Mapping, Sequence
+import json
+from collections.abc import Iterator, Mapping, Sequence
 from fractions import Fraction
 from typing import Any
 
@@ -9,8 +10,10 @@ import xarray as xr
 
 from spiderlib.measures import VARIABLES
 from spiderlib.measures.measure import Measure
+from spiderlib.measures.request import Request
 from spiderlib.model import Model, keys_of
 from spiderlib.protocol import Outcome
+from spiderlib.releases import stamp
 from spiderlib.variables import NOTES, Variable
 
 Coordinates = Mapping[str, tuple[Sequence[str], Sequence[Any]]]
@@ -20,6 +23,25 @@ _KNOWN = VARIABLES | {
     "leg": Variable("leg, from the left at the start"),
     "position": Variable("position", "site"),
 }
+
+
+class JsonText(str):
+    """A mapping as an attribute. netCDF takes only text, and programs index it as a mapping."""
+
+    @classmethod
+    def of(cls, given: str | Mapping[str, str]) -> "JsonText":
+        return cls(given if isinstance(given, str) else json.dumps(given))
+
+    def __getitem__(self, key: Any) -> str:
+        return json.loads(self)[key] if isinstance(key, str) else str(self)[key]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(json.loads(self))
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in ("get", "items", "keys", "values"):
+            raise AttributeError(name)
+        return getattr(json.loads(self), name)
 
 
 def assemble(
@@ -38,8 +60,10 @@ def assemble(
     columns |= {name: {i: getattr(o, name) for i, o in enumerate(outcomes)} for name in NOTES}
 
     own = dict.fromkeys(dim for name in columns for dim in VARIABLES[name].dims)
-    labels = {dim: columns.pop(dim) for dim in own if dim in columns}
-    axes = {dim: np.unique(np.concatenate([*each.values()])) for dim, each in labels.items()}
+    labels = {dim: columns.pop(dim, {}) for dim in own if not VARIABLES[dim].counts}
+    axes = {
+        dim: np.unique(np.concatenate([*each.values()] or [[]])) for dim, each in labels.items()
+    }
     for name, column in columns.items():
         for i, dim in enumerate(VARIABLES[name].dims):
             if dim not in labels:
@@ -58,27 +82,66 @@ def assemble(
             ]
             where: tuple = (point, *np.ix_(*places))
             data[where] = value
-        variables[name] = ((*sizes, *dims), data.reshape([*sizes.values(), *shape]), _attrs(name))
+        variables[name] = (
+            (*sizes, *dims),
+            data.reshape([*sizes.values(), *shape]),
+            attributes_of(name),
+        )
     return xr.Dataset(variables, _coordinates(parameters, sizes) | _axes(axes))
 
 
-def dataset_of(model: Model, measure: Measure, seed: int, outcome: Outcome) -> xr.Dataset:
-    dataset = assemble(_fixed(model), {}, [outcome], measure)
-    return dataset.assign_attrs(measure=measure.name, seed=seed)
+def outcomes_of(results: xr.Dataset, measure: Measure) -> Iterator[Outcome]:
+    """The inverse of `assemble`."""
+    swept, size = results.status.ndim, results.status.size
+    names = [name for name in (*measure.variables, *NOTES) if name in results.data_vars]
+    flat = {k: results[k].values.reshape(size, *results[k].shape[swept:]) for k in names}
+    axes = {dim: results[dim].values for name in names for dim in VARIABLES[name].dims}
+    texts = [name for name in names if flat[name].dtype == object and name not in NOTES]
+    for point in range(size):
+        values = {name: data[point] for name, data in flat.items()}
+        notes = {name: values.pop(name) for name in NOTES}
+        for dim, axis in axes.items():
+            along = {k: VARIABLES[k].dims.index(dim) for k in values if dim in VARIABLES[k].dims}
+            used = [np.nonzero(_filled(values[name]))[i] for name, i in along.items()]
+            kept = np.unique(np.concatenate(used))
+            if VARIABLES[dim].counts:
+                kept = np.arange(kept.max(initial=-1) + 1)
+            else:
+                values[dim] = axis[kept]
+            values |= {name: values[name].take(kept, axis=i) for name, i in along.items()}
+        blank = [name for name in texts if not np.any(_filled(np.asarray(values[name], object)))]
+        yield Outcome(values={k: v for k, v in values.items() if k not in blank}, **notes)
+
+
+def _filled(values: np.ndarray) -> np.ndarray:
+    return values != "" if values.dtype == object else ~np.isnan(values)
+
+
+def dataset_of(model: Model, request: Request, outcome: Outcome) -> xr.Dataset:
+    outcome = outcome._replace(release=stamp(request, outcome.solver))
+    dataset = assemble(_fixed(model), {}, [outcome], request.measure)
+    return dataset.assign_attrs(
+        measure=request.measure.name, seed=storable(request.options["seed"])
+    )
+
+
+def storable(seed: int) -> int | str:
+    """netCDF holds no long integer as an attribute."""
+    return seed if seed < 2**31 else str(seed)
 
 
 def walk_array(model: Model, times: np.ndarray, positions: np.ndarray) -> xr.DataArray:
     axes = {"time": times, "leg": np.arange(1, positions.shape[1] + 1)}
     coordinates = _axes(axes) | _coordinates(_fixed(model), {})
-    return xr.DataArray(positions, coordinates, tuple(axes), "position", _attrs("position"))
+    return xr.DataArray(positions, coordinates, tuple(axes), "position", attributes_of("position"))
 
 
-def _attrs(name: str) -> dict[str, str]:
+def attributes_of(name: str) -> dict[str, str]:
     return {"long_name": _KNOWN[name].long_name, "units": _KNOWN[name].units}
 
 
 def _axes(axes: Mapping[str, np.ndarray]) -> dict[str, Any]:
-    return {name: (name, axis, _attrs(name)) for name, axis in axes.items()}
+    return {name: (name, axis, attributes_of(name)) for name, axis in axes.items()}
 
 
 def _fixed(model: Model) -> Coordinates:
@@ -90,7 +153,7 @@ def _coordinates(parameters: Coordinates, sizes: Mapping[str, int]) -> dict[str,
     for name, (dims, values) in parameters.items():
         labels = [*map(label, values)]
         data = np.array(labels, dtype=object if isinstance(labels[0], str) else None)
-        coordinates[name] = (dims, data.reshape([sizes[dim] for dim in dims]), _attrs(name))
+        coordinates[name] = (dims, data.reshape([sizes[dim] for dim in dims]), attributes_of(name))
     return coordinates
 
 

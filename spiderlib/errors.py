@@ -15,3 +15,19 @@ class RefusedError(InputError):
 
 class ConvergenceError(RuntimeError):
     """An exact solve could not vouch for its digits."""
+
+
+class TooLargeError(RefusedError):
+    """It would fit on another machine, or in a larger job."""
+
+    def __init__(self, message: str, needed: float = 0.0) -> None:
+        super().__init__(message)
+        self.needed = needed
+
+
+class DamagedError(InputError):
+    """A store is not whole."""
+
+
+class MachineError(RuntimeError):
+    """A process or a worker died, or files changed under a job. It says nothing about a point."""

@@ -1,5 +1,6 @@
 """Files that are either whole or absent, whenever the writer is stopped."""
 
+import hashlib
 import os
 import shutil
 import uuid
@@ -17,7 +18,7 @@ def atomically(path: Path) -> Iterator[Path]:
         yield draft
         for written in draft.rglob("*") if draft.is_dir() else [draft]:
             if written.is_file():
-                with written.open("rb") as file:
+                with written.open("rb+") as file:
                     os.fsync(file.fileno())
         if draft.is_dir():
             discard(path)
@@ -33,8 +34,20 @@ def write(path: Path, content: str | bytes) -> None:
 
 def discard(folder: Path) -> None:
     """Remove a folder, which is never seen half removed under its own name."""
-    if folder.exists():
+    if folder.is_symlink():
+        folder.unlink()
+    elif folder.exists():
         shutil.rmtree(folder.rename(_aside(folder)))
+
+
+def hash_of(content: Path | str) -> str:
+    """Of a file or of a text. It is empty if there is no such file."""
+    if isinstance(content, str):
+        return hashlib.sha256(content.encode()).hexdigest()[:24]
+    if not content.is_file():
+        return ""
+    with content.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()[:24]
 
 
 def _aside(path: Path) -> Path:

@@ -1,62 +1,68 @@
 """How every kernel is compiled, and where the machine code is kept.
 
 Numba's own cache goes stale when a kernel's helper in another file changes, lives in an install
-that may be read-only, and can be corrupted by jobs that start together. So the cache is a folder
-in the user's home, named for the source and the processor, and compilation holds a lock on it.
+that may be read-only, and has an index that jobs which start together corrupt. Ours has no index
+and no lock. Each compiled kernel is one file in the user's cache folder, named for the source, the
+types and the processor. It is written aside and renamed, and it starts with its own hash. Whatever
+goes wrong with it costs only the time to compile.
 """
 
+import hashlib
 import os
-import tempfile
+import pickle
+import sys
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from filelock import FileLock
-from llvmlite import binding
-from numba.core.compiler_lock import global_compiler_lock
+from numba.core.caching import NullCache
+from numba.core.compiler import CompileResult
+from numba.core.serialize import dumps
 
-from spiderlib.version import fingerprint
+from spiderlib.files import write
+from spiderlib.version import checksum, fingerprint
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 # No fastmath: sums keep their order, so a seed gives the same bits on every processor.
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
+_HASH_BYTES = 32
 
 
-@cache
-def _cache_lock(package: str) -> FileLock:
-    """The lock in the cache folder of one subpackage."""
-    processor = numba.config.CPU_NAME or binding.get_host_cpu_name()
-    name = f"{package}-{fingerprint(package)}-{numba.__version__}-{processor}"
-    home = numba.config.CACHE_DIR or os.environ.get("XDG_CACHE_HOME") or "~/.cache"
-    with suppress(OSError, RuntimeError):
-        folder = Path(home).expanduser() / "spiderlib" / name
-        folder.mkdir(parents=True, exist_ok=True)
-        if os.access(folder, os.W_OK):
-            return FileLock(folder / "lock")
-    return FileLock(Path(tempfile.mkdtemp(prefix="spiderlib-")) / "lock")
+class _Cache(NullCache):
+    def __init__(self, function: Callable) -> None:
+        self._package = function.__module__.split(".")[1]
+        self._name = f"{function.__module__}.{function.__qualname__}"
+
+    def _path(self, signature: Any, context: Any) -> Path:
+        home = numba.config.CACHE_DIR or os.environ.get("XDG_CACHE_HOME") or "~/.cache"
+        code = fingerprint(self._package, "jit.py"), numba.__version__, sys.version
+        folder = f"{self._package}-{checksum(code, context.codegen().magic_tuple())}"
+        name = f"{self._name}-{checksum(str(signature))}.nbc"
+        return Path(os.path.expanduser(home), "spiderlib", folder, name)  # noqa: PTH111
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        context.refresh()
+        with suppress(OSError):
+            data = self._path(signature, context).read_bytes()
+            if data[:_HASH_BYTES] == hashlib.sha256(data[_HASH_BYTES:]).digest():
+                return CompileResult._rebuild(context, *pickle.loads(data[_HASH_BYTES:]))
+        return None
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        if not compiled.library.has_dynamic_globals:  # else it holds addresses of this process
+            data = dumps(compiled._reduce())
+            with suppress(OSError):
+                path = self._path(signature, compiled.target_context)
+                write(path, hashlib.sha256(data).digest() + data)
 
 
 def kernel(function: F) -> F:
     """Compile `function` on first use, once per machine. It runs without the GIL."""
-    lock = _cache_lock(function.__module__.split(".")[1])
-    theirs, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(Path(lock.lock_file).parent)
-    try:
-        dispatcher: Any = numba.njit(cache=True, **_OPTIONS)(function)
-    finally:
-        numba.config.CACHE_DIR = theirs
-    if numba.config.DISABLE_JIT:
-        return function
-    compile_unlocked = dispatcher.compile
-
-    def compile_locked(signature: Any) -> Any:
-        with global_compiler_lock, lock:
-            return compile_unlocked(signature)
-
-    dispatcher.compile = compile_locked
+    dispatcher: Any = numba.njit(**_OPTIONS)(function)
+    dispatcher._cache = _Cache(function)
     return cast(F, dispatcher)
 
 

@@ -35,6 +35,15 @@ class Outcome(NamedTuple):
     """By the names of the measure's variables."""
     message: str = ""
     solver: str = ""
+    release: str = ""
+    """Solvers leave these two to the caller."""
+    lacked_memory: float = 0.0
+    """The bytes that it needs, if it was refused for want of them."""
+
+    @property
+    def lasts(self) -> bool:
+        """Whether it is a result. If not, a later run may try the point again."""
+        return self.status in ("ok", "imprecise", "unsettled")
 
 
 class Turn(NamedTuple):

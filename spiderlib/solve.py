@@ -2,6 +2,7 @@
 
 import warnings
 from dataclasses import dataclass
+from decimal import Decimal
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any
 
@@ -88,14 +89,12 @@ def cumulants(model: Model, order: int = 4, method: str = "exact") -> tuple[Any,
     >>> cumulants(Spider("centipede", legs=3, span=2, bias=1), order=3, method="rational")
     (Fraction(2, 5), Fraction(18, 125), Fraction(146, 3125))
     """
-    from spiderlib.exact import float_solver, rational_solver
-
     order = values.whole(order, "order", most=transport.MOST_CUMULANTS)
     if (method := METHOD.parse(method, "method")) not in ("auto", "exact", "rational"):
         raise RefusedError(f"method: {method} gives only V and D; use exact or rational")
-    if method == "rational":
-        return tuple(rational_solver.cumulants(dynamics_of(model), order))
-    return tuple(float_solver.solve(dynamics_of(model), order)[0].tolist())
+    method = "exact" if method == "auto" else method
+    found = Request.of(dynamics_of(model), transport.MEASURE, method, cumulants=order).run().values
+    return tuple(map(_fraction, found.get("cumulant_fraction", ()))) or tuple(found["cumulant"])
 
 
 def generating_function(model: Model, tilt: "ArrayLike") -> Any:
@@ -132,7 +131,7 @@ def msd(
 
     options = {"duration": duration, "precision": precision, "seed": seed, "budget": budget}
     request = Request.of(dynamics_of(model), spreading.MEASURE, "auto", **options)
-    return dataset_of(model, request.measure, request.options["seed"], _run(request, cores))
+    return dataset_of(model, request, _run(request, cores))
 
 
 def walk(model: Model, duration: Number = 100, *, seed: Number = 0) -> "xarray.DataArray":
@@ -145,16 +144,19 @@ def walk(model: Model, duration: Number = 100, *, seed: Number = 0) -> "xarray.D
 
 
 def _result(outcome: Outcome) -> Result:
-    found = outcome.values
-    velocity: float | Fraction = float(found["velocity"])
-    diffusion: float | Fraction = float(found["diffusion"])
-    if outcome.solver == "rational":
-        from flint import fmpq
-
-        exact = (fmpq(found[f"{name}_fraction"]) for name in ("velocity", "diffusion"))
-        velocity, diffusion = (Fraction(int(value.p), int(value.q)) for value in exact)
+    found, names = outcome.values, ("velocity", "diffusion")
+    velocity, diffusion = (
+        _fraction(text) if (text := found.get(f"{name}_fraction")) else float(found[name])
+        for name in names
+    )
     errors = float(found["velocity_error"]), float(found["diffusion_error"])
     return Result(velocity, diffusion, *errors, outcome.solver, outcome.status, outcome.message)
+
+
+def _fraction(text: str) -> Fraction:
+    """Through decimals, as Python's `int` refuses text of more than 4,300 digits."""
+    top, _, bottom = text.partition("/")
+    return Fraction(int(Decimal(top)), int(Decimal(bottom or 1)))
 
 
 def _run(request: Request, cores: int) -> Outcome:

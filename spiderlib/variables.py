@@ -19,12 +19,15 @@ class Variable(NamedTuple):
     units: str = "1"
     dims: tuple[str, ...] = ()
     """Its own dimensions, which follow those of the sweep."""
+    counts: bool = False
+    """For a dimension: whether it counts from 1. If not, each outcome holds its labels."""
 
 
 NOTES = {
     "solver": Variable("method that ran"),
     "status": Variable("status"),
     "message": Variable("reason for the status"),
+    "release": Variable("release that computed it"),
 }
 
 

@@ -1,21 +1,24 @@
 """Runs a study in this process, as the workflow's rules would."""
 
 from spiderlib.paper.study import Study
-from spiderlib.pipeline import runner
+from spiderlib.pipeline import runner, store
 from spiderlib.pipeline.jobs import gather
-from spiderlib.pipeline.project import Project
+from spiderlib.pipeline.rules import Workflow
 
 
 def project(folder, seed=1, scheduler=None, **sweep):
     study = {"seed": seed, "output": str(folder), "sweeps": {"it": sweep}}
-    return Project(Study.of(study | ({"scheduler": scheduler} if scheduler else {})))
+    return Workflow(Study.of(study | ({"scheduler": scheduler} if scheduler else {})))
 
 
 def compute(folder, threads=1, **sweep):
-    planned = project(folder, **sweep)
-    plan, outcomes = planned.plans["it"], {}
+    return finish(project(folder, **sweep), "it", threads)
+
+
+def finish(planned, name, threads=1):
+    """Makes the store of one sweep, and loads it."""
+    plan, layout, outcomes = planned.plans[name], planned.layout, {}
+    assert planned.recalled is not None
     for number in range(len(plan.shards)):
-        outcomes |= runner.run(
-            plan, number, planned.layout.ledger, threads, planned.study.scheduler
-        )
-    return gather.dataset(plan, outcomes)
+        outcomes |= runner.run(plan, number, layout, threads, planned.study.scheduler)
+    return store.load(gather.stage(plan, layout, outcomes).rename(layout.store(name)))

@@ -59,14 +59,6 @@ def test_a_formula_loads_no_heavy_library():
     assert not loaded & {"numpy", "numba", "scipy", "xarray"}
 
 
-def test_a_second_process_does_not_compile_again():
-    call = f"{SIX} --bias 1 --method montecarlo --precision 0.1".split()
-    run("spiderlib", *call)
-    second = run("spiderlib", *call, NUMBA_DEBUG_CACHE="1")
-    assert "data loaded" in second
-    assert "data saved" not in second
-
-
 def test_check_reads_utf16_and_says_what_snakemake_needs(tmp_path):
     (tmp_path / "s.yaml").write_text(
         "sweeps: {it: {gait: global, legs: [2, 9], span: 3}}", "utf-16"

@@ -20,7 +20,16 @@ from tests.support import run
 
 PAGES = [ROOT / "README.md", ROOT / "config" / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
-TOOLS = {"datasets", "files", "machine", "variables", "version"}
+TOOLS = {
+    "releases",
+    "first_release",
+    "interrupts",
+    "datasets",
+    "files",
+    "machine",
+    "variables",
+    "version",
+}
 
 
 def blocks(page, language):
@@ -51,6 +60,14 @@ def test_links_lead_somewhere(page):
     assert [target for target in targets if not (page.parent / target).exists()] == []
 
 
+def test_the_excerpts_are_of_the_real_code():
+    excerpts = blocks(ROOT / "docs" / "architecture.md", "python")
+    for name, *lines in map(str.splitlines, excerpts):
+        source = iter((ROOT / name.removeprefix("# ")).read_text("utf-8").splitlines())
+        assert [line for line in lines if line.strip() != "..." and line not in source] == []
+    assert len(excerpts) >= 4
+
+
 def test_the_references_are_those_of_the_code():
     for path, text in runpy.run_path(str(ROOT / "docs" / "generate.py"))["files"]().items():
         assert path.read_text("utf-8") == text, "run python docs/generate.py"
@@ -63,19 +80,20 @@ def test_the_references_are_those_of_the_code():
     [
         ("model", set()),
         ("theory", {"model", "protocol"}),
-        ("exact", {"model", "protocol", "jit", "machine"}),
-        ("montecarlo", {"model", "protocol", "jit", "resampling"}),
-        ("measures", {"model", "protocol", "variables"}),
+        ("exact", {"model", "protocol", "jit", "machine", "interrupts"}),
+        ("montecarlo", {"model", "protocol", "jit", "resampling", "interrupts"}),
+        ("measures", {"model", "protocol", "variables", "interrupts", "machine"}),
         ("analysis", {"model", "measures", "theory", "resampling", "variables", "files"}),
         ("pipeline", {"model", "measures", "protocol", "analysis", *TOOLS}),
     ],
 )
 def test_imports_point_one_way(package, allowed):
     imported = {
-        [*node.module.split("."), "the whole package"][1]
+        [*node.module.split("."), each.name][1]
         for path in (ROOT / "spiderlib" / package).rglob("*.py")
         for node in ast.walk(ast.parse(path.read_text("utf-8")))
         if isinstance(node, ast.ImportFrom) and node.module.startswith("spiderlib")
+        for each in node.names
     }
     assert imported - {package, "errors"} <= allowed
 

@@ -2,6 +2,7 @@
 
 import errno
 import os
+import signal
 import sys
 from importlib import import_module
 from pathlib import Path
@@ -10,7 +11,7 @@ from typing import Annotated
 import typer
 
 from spiderlib.cli import solve
-from spiderlib.errors import ConvergenceError, InputError
+from spiderlib.errors import ConvergenceError, InputError, MachineError
 from spiderlib.shipped import initialise
 from spiderlib.version import __version__
 
@@ -51,6 +52,8 @@ def job(name: str, arguments: list[str]) -> None:
     """Dask's workers are the one layer of parallelism, so libraries get a thread each."""
     threads = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS")
     os.environ.update(dict.fromkeys(threads, "1"), MPLBACKEND="agg")
+    if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+        signal.signal(signal.SIGINT, signal.SIG_DFL)  # at once: every file is whole or absent
     import_module(f"spiderlib.pipeline.jobs.{name}").main(*arguments)
 
 
@@ -58,9 +61,12 @@ def main() -> None:
     """Bad input exits with 2, and other trouble that is not a bug with 1, each with one message."""
     try:
         app(prog_name="spiderlib")
-    except (InputError, ConvergenceError) as error:
+    except (InputError, ConvergenceError, MachineError) as error:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)
+    except MemoryError:
+        print("error: the memory ran out. Finished points are kept: run again.", file=sys.stderr)
+        sys.exit(1)
     except OSError as error:
         full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
         advice = "the disk is full. Earlier results are whole: make room and run again. " * full

@@ -5,7 +5,7 @@ from pathlib import Path
 from rich.console import Console
 from rich.table import Table
 
-from spiderlib.machine import machine_memory
+from spiderlib.machine import memory_limit
 from spiderlib.paper.study import Study
 from spiderlib.pipeline import reading
 from spiderlib.pipeline.plan import Plan
@@ -39,7 +39,7 @@ def main(study: Path) -> None:
             f"{name}: some points are {status}, as with {why}"
             for status, why in plan.reasons.items()
         ]
-        if memory > machine_memory():
+        if memory > memory_limit().bytes:
             notes.append(f"{name}: some points need {size}, which is more than this machine has")
         total += seconds
 

@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from spiderlib.exact.moves import Rules, hops, jumps, rules_of
-from spiderlib.exact.size import Size, checked_size, widest_gap
+from spiderlib.exact.size import Size, size, widest_gap
 from spiderlib.jit import kernel
 from spiderlib.model import Dynamics
 
@@ -64,8 +64,8 @@ class Chain:
 
 def chain_of(model: Dynamics, method: str = "exact") -> Chain | None:
     """None for a model that is stuck: its cumulants vanish, in whichever state it ends."""
-    size = checked_size(model, method)
-    return None if model.stuck else _build(model, size)
+    needed = size(model, method)
+    return None if model.stuck else _build(model, needed)
 
 
 def _build(model: Dynamics, size: Size) -> Chain:

@@ -11,15 +11,26 @@ from scipy.sparse.linalg import ArpackError, eigs
 from spiderlib.errors import ConvergenceError, RefusedError
 from spiderlib.exact.chain import Chain, chain_of
 from spiderlib.exact.linear import generator
+from spiderlib.exact.size import size
+from spiderlib.interrupts import interruptibly
+from spiderlib.machine import require
 from spiderlib.model import Dynamics, values
 
 _STEEPEST = 300  # the largest exponent by which a move's rate is tilted
+_SOLVES, _MATRICES = 10, 3  # the time and the memory of one point, over those of V and D
 
 
 def over(model: Dynamics, points: Any, name: str, function: Callable) -> Any:
     """function(chain, x) at one point or at an array of them."""
     given = np.asarray(points, dtype=object)
     points = [float(values.number(x, name)) for x in given.flat]
+    needed = size(model, "exact")
+    require(_MATRICES * needed.memory, "the large deviations of this model")
+    seconds = needed.seconds * _SOLVES * len(points)
+    return np.reshape(interruptibly(seconds, _each, model, points, name, function), given.shape)[()]
+
+
+def _each(model: Dynamics, points: list[float], name: str, function: Callable) -> list[float]:
     if (chain := chain_of(model)) is None:
         raise RefusedError("model: it cannot travel, so it has no large deviations")
     found = []
@@ -28,7 +39,7 @@ def over(model: Dynamics, points: Any, name: str, function: Callable) -> Any:
             found.append(function(chain, x))
         except ConvergenceError as error:
             raise ConvergenceError(f"{name} {x:g} is too far out: {error}") from None
-    return np.reshape(found, given.shape)[()]
+    return found
 
 
 def generating_function(chain: Chain, tilt: float) -> float:
@@ -60,11 +71,11 @@ def eigenvalue(chain: Chain, tilt: float) -> tuple[float, float]:
 
 
 def _leading(matrix: np.ndarray) -> np.ndarray:
-    size = matrix.shape[0]
-    if size <= 200:
-        values, vectors = np.linalg.eig(matrix @ np.eye(size))
+    states = matrix.shape[0]
+    if states <= 200:
+        values, vectors = np.linalg.eig(matrix @ np.eye(states))
     else:
-        start = 1 + np.cos(np.arange(size)) / 2
+        start = 1 + np.cos(np.arange(states)) / 2
         values, vectors = eigs(matrix, k=1, which="LR", v0=start, ncv=40, tol=1e-14)
     vector = vectors[:, np.argmax(values.real)]
     return (vector / vector[np.argmax(abs(vector))]).real

@@ -21,7 +21,9 @@ import numpy as np
 from spiderlib.errors import ConvergenceError
 from spiderlib.exact.chain import Chain, Moves
 from spiderlib.exact.linear import ConjugateGradients, Factorised, Solver, Sweeps
+from spiderlib.exact.size import factor_bytes, is_factorised
 from spiderlib.jit import inline, kernel
+from spiderlib.machine import require
 from spiderlib.model.dynamics import STIFFEST
 
 TOLERANCE = 2e-11
@@ -39,19 +41,20 @@ class Solution(NamedTuple):
 
 def solve(chain: Chain, order: int) -> Solution:
     """The first `order` cumulants per unit time of the mean position."""
-    # LU fills in fast with the number of gaps; iterations are slow where few gaps are wide.
     gaps = chain.gaps.shape[1]
     solvers: list[type] = [ConjugateGradients if chain.symmetric else Sweeps]
-    if len(chain) <= 600 or (gaps <= 2 and chain.moves.steps.max() == 1):
+    if is_factorised(len(chain), gaps, chain.moves.steps.max() > 1):
         solvers = [Factorised]
     elif len(chain) <= (200_000 if gaps <= 3 else 12_000):
         solvers.append(Factorised)
     for solver in solvers if chain.stiffness <= STIFFEST else ():
+        if solver is Factorised:
+            require(factor_bytes(len(chain), gaps), f"the factors of {len(chain):,} states")
         try:
             with np.errstate(over="raise", invalid="raise", divide="raise"):
                 if solution := _refine(chain, solver(chain), order):
                     return solution
-        except (RuntimeError, FloatingPointError):  # singular to working precision, or overflow
+        except FloatingPointError:  # singular to working precision, or overflow
             continue
     raise ConvergenceError(
         f"the exact solver cannot vouch for 10 digits of this model (its rates differ by a factor "

@@ -38,7 +38,10 @@ class Factorised:
     def __init__(self, chain: Chain) -> None:
         q = generator(chain).tocsc()
         border = sparse.csc_array(np.full((len(chain), 1), chain.moves.rates.max()))
-        self._lu = splu(sparse.hstack([border, q[:, 1:]], format="csc"))
+        try:
+            self._lu = splu(sparse.hstack([border, q[:, 1:]], format="csc"))
+        except RuntimeError as error:  # SuperLU has the same error for a lack of memory
+            raise (FloatingPointError if "singular" in str(error) else MemoryError)(error) from None
 
     def poisson(self, b: np.ndarray, tolerance: float) -> Solution:
         x = self._lu.solve(-b)

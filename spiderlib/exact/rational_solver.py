@@ -15,7 +15,7 @@ def cost(model: Dynamics, options: Options) -> Cost:
 
 
 def run(model: Dynamics, options: Options, turn: Turn) -> Step:
-    found = cumulants(model, max(2, options["cumulants"]))
+    found = _cumulants(model, max(2, options["cumulants"]))
     more: dict = {
         "velocity_fraction": _text(found[0]),
         "diffusion_fraction": _text(found[1] / 2),
@@ -26,7 +26,7 @@ def run(model: Dynamics, options: Options, turn: Turn) -> Step:
     return Step(from_cumulants(found, **more))
 
 
-def cumulants(model: Dynamics, order: int) -> list[Fraction]:
+def _cumulants(model: Dynamics, order: int) -> list[Fraction]:
     chain = chain_of(model, "rational")
     return [Fraction(0)] * order if chain is None else rational.solve(chain, order)
 

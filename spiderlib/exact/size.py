@@ -1,4 +1,8 @@
-"""How many states a model has and what solving it takes, worked out before anything is built."""
+"""How many states a model has and what solving it takes, worked out before anything is built.
+
+The numbers in the estimates of memory and time are fits to `python -m benchmarks estimates`. They
+decide which solver "auto" takes and what a job asks for, but never a digit of a result.
+"""
 
 import math
 from typing import NamedTuple
@@ -6,7 +10,6 @@ from typing import NamedTuple
 from flint import fmpz_poly
 
 from spiderlib.errors import RefusedError
-from spiderlib.machine import machine_memory
 from spiderlib.model import Dynamics
 from spiderlib.protocol import Cost
 
@@ -71,23 +74,28 @@ def size(model: Dynamics, method: str) -> Size:
     iterations = 8 * min(legs, 30) * max(1.0, min(model.slack, holes, 100) / legs) ** 0.5
     effort = 1 if model.symmetric else 2 if ways == 1 else 10
     seconds = 1.5e-3 + 1e-9 * moves * (50 + legs * images + effort * iterations)
+    gaps = legs - (not model.sites)
+    if method == "exact" and is_factorised(merged, gaps, model.jumps):
+        memory = 6 * moves + factor_bytes(merged, gaps)
+        seconds = 1.5e-3 + 2e-6 * merged + 4e-8 * merged**1.5 * (gaps > 1)
     if method == "rational":
-        unknowns = merged / (legs if ways == 1 and not model.jumps else 1)
-        memory += 400 * unknowns**2
+        cycles = ways == 1 and not model.jumps  # which leaves few unknowns, in long fractions
+        unknowns = merged / (legs if cycles else 1)
+        memory += (400 if cycles else 50) * unknowns**2
         solves = 1 if model.symmetric else 4
         seconds += 3e-5 * moves + 2.5e-9 * solves * unknowns**2 * merged
     return Size(states, images, most_moves, memory, seconds)
 
 
-def checked_size(model: Dynamics, method: str) -> Size:
-    """As `size`, and also refuses what does not fit in this machine's memory."""
-    needed = size(model, method)
-    if needed.memory > machine_memory():
-        raise RefusedError(
-            f"method: {needed.states:,} states need about {needed.memory / 1e9:.3g} GB with "
-            f"{method}, and this machine has {machine_memory() / 1e9:.3g} GB; use montecarlo"
-        )
-    return needed
+def is_factorised(states: float, gaps: int, jumps: bool) -> bool:
+    """Whether LU goes first. It fills in fast with the gaps, and few wide gaps slow iterations."""
+    return states <= 600 or (gaps <= 2 and not jumps)
+
+
+def factor_bytes(states: float, gaps: int) -> float:
+    """The memory of a sparse LU. The states form a grid with a dimension for each gap."""
+    per_state = {0: 0, 1: 600, 2: 145 * math.log2(states + 1), 3: 700 * states ** (1 / 3)}
+    return states * per_state.get(gaps, 600 + 3 * states)
 
 
 def is_self_dual(model: Dynamics) -> bool:

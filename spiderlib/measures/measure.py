@@ -67,10 +67,10 @@ class Measure(NamedTuple):
     options: Mapping[str, Parameter]
     """Beside the shared ones."""
     variables: Mapping[str, Variable]
-    """With their dimensions. A dimension counts from 1, unless outcomes hold its labels."""
+    """With their dimensions."""
     headline: tuple[str, ...]
     """The variables that each of its datasets has, and each point that is `ok`."""
-    point_mb: float
+    point_bytes: float
     """The memory that one point takes while its dataset is put together."""
     solvers: Mapping[str, Solver]
     """By the name of the method, in the order in which "auto" tries them."""

@@ -3,13 +3,13 @@
 import math
 from collections.abc import Collection
 
-from spiderlib.errors import ConvergenceError, RefusedError
+from spiderlib.errors import ConvergenceError
 from spiderlib.measures import transport
 from spiderlib.measures.measure import Keys, Measure, Product, Solver
 from spiderlib.measures.request import Request
 from spiderlib.model import Dynamics, values
 from spiderlib.model.parameters import Parameter
-from spiderlib.protocol import Options, Outcome
+from spiderlib.protocol import Options, Outcome, Turn
 from spiderlib.variables import Variable, with_errors
 
 PRECISION = 0.05
@@ -22,9 +22,10 @@ def _finish(model: Dynamics, options: Options, outcome: Outcome) -> Outcome:
         return outcome
     asked = {"seed": options["seed"], "budget": _LONE_BUDGET}
     try:
-        lone = Request.of(model.alone.forgetful, transport.MEASURE, **asked).run().values
-    except (ConvergenceError, RefusedError):  # the curve is worth keeping without predictions
-        lone = {}
+        found = Request.of(model.alone.forgetful, transport.MEASURE, **asked).step(Turn()).outcome
+    except ConvergenceError:  # the curve is worth keeping without predictions
+        found = None
+    lone = found.values if found else {}
     more = {f"lone_{name}": lone.get(name, math.nan) for name in ("diffusion", "diffusion_error")}
     return outcome._replace(values={**outcome.values, **more})
 
@@ -55,7 +56,7 @@ MEASURE = Measure(
     },
     variables={
         "time": Variable("time", "time"),
-        "group": Variable("independent group of walks"),
+        "group": Variable("independent group of walks", counts=True),
         "sites_visited": Variable("sites visited", "site"),
         **with_errors(
             msd=Variable("variance of the displacement", "site^2", ("time",)),
@@ -68,7 +69,7 @@ MEASURE = Measure(
         "room": Variable("mean distance between an unbiased spider's end legs, plus one", "site"),
     },
     headline=("msd",),
-    point_mb=0.5,
+    point_bytes=4e5,
     solvers={
         "montecarlo": Solver(
             "spiderlib.montecarlo.msd",

@@ -12,9 +12,13 @@ from importlib import import_module
 from typing import Any
 
 from spiderlib.errors import RefusedError
+from spiderlib.interrupts import interruptibly
+from spiderlib.machine import require
 from spiderlib.measures.measure import Measure
 from spiderlib.model import Dynamics
 from spiderlib.protocol import Cost, Options, Outcome, Step, Turn
+
+_TURN_SECONDS = 1.0
 
 
 @dataclass(frozen=True)
@@ -55,8 +59,12 @@ class Request:
     def _module(self, solver: str) -> Any:
         return import_module(self.measure.solvers[solver].module)
 
+    def _check_memory(self) -> None:
+        require(self.cost.memory, self.solver)
+
     def step(self, turn: Turn) -> Step:
         """Let the solver work for one turn."""
+        self._check_memory()
         step = self._module(self.solver).run(self.model, self.options, turn)
         if step.outcome is None:
             return step
@@ -65,9 +73,14 @@ class Request:
 
     def run(self, cores: int = 1, report: Callable[[str], object] = str) -> Outcome:
         """Compute it here and now. `report` is told the progress about once a second."""
-        step = Step(None)
-        with ThreadPoolExecutor(cores) as pool:
+        self._check_memory()  # here too, as another thread would not know a Dask worker's limit
+        step, whole = Step(None), 0 if self.cost.saves else self.cost.seconds
+        pool = ThreadPoolExecutor(cores)
+        try:
             while step.outcome is None:
-                step = self.step(Turn(step.saved, 1.0, pool.map if cores > 1 else map, cores))
+                turn = Turn(step.saved, _TURN_SECONDS, pool.map if cores > 1 else map, cores)
+                step = interruptibly(whole, self.step, Turn() if whole else turn)
                 report(step.note)
+        finally:
+            pool.shutdown(wait=False, cancel_futures=True)
         return step.outcome

@@ -61,8 +61,8 @@ MEASURE = Measure(
         ),
     },
     variables={
-        "order": Variable("order of the cumulant"),
-        "gap": Variable("gap, from the left"),
+        "order": Variable("order of the cumulant", counts=True),
+        "gap": Variable("gap, from the left", counts=True),
         **with_errors(
             velocity=Variable("velocity V", "site / time"),
             diffusion=Variable("diffusion coefficient D", "site^2 / time"),
@@ -74,7 +74,7 @@ MEASURE = Measure(
         "cumulant_fraction": Variable("cumulant as a fraction", "site^order / time", ("order",)),
     },
     headline=("velocity", "diffusion"),
-    point_mb=0.004,
+    point_bytes=3e3,
     solvers={
         "formula": Solver("spiderlib.theory.solver", ("theory",), _ASKED),
         "exact": Solver(

@@ -29,6 +29,8 @@ class Parameter(NamedTuple):
     form: str = "number"
     """How it is written: as a "number", a "list" of numbers, a "word" or a "flag"."""
     choices: Collection[str] = ()
+    since: str = "1.0.0"
+    """The release that brought it. Older results have it at its default."""
 
 
 def choice(choices: Collection[str], default: Any, meaning: str, long_name: str = "") -> Parameter:
@@ -100,6 +102,7 @@ SPIDER = {
         "Multiplies the rate at which legs leave sites, so that time can be in seconds.",
         "rate of leaving a site",
         "1 / time",
+        since="1.1.0",
     ),
     "load": Parameter(
         values.number,
@@ -108,6 +111,7 @@ SPIDER = {
         "the legs by dx gains the factor exp(-f dx / 2).",
         "load",
         "kT / site",
+        since="1.1.0",
     ),
 }
 

@@ -3,10 +3,12 @@
 from spiderlib.errors import RefusedError
 from spiderlib.model import Dynamics
 from spiderlib.montecarlo.measuring import scales
-from spiderlib.montecarlo.running.rounds import GROUPS
+from spiderlib.montecarlo.running.rounds import GROUPS, engine_of
 
 MOST_LEGS = 200_000
 MOST_SPAN = 10**6
+_COPIES = 3
+"""Of the walkers, which are passed to the workers and back."""
 
 
 def check(model: Dynamics) -> None:
@@ -18,6 +20,9 @@ def check(model: Dynamics) -> None:
         raise RefusedError("forward, backward: every rate is 0, so there is nothing to simulate")
 
 
-def memory(model: Dynamics) -> float:
-    """Bytes for the walkers of all groups, with the copies that are made to pass them around."""
-    return 4.0 * GROUPS * (256 * model.legs * model.count + 16 * model.sites * model.jumps)
+def memory(model: Dynamics, duration: float = 0) -> float:
+    """Bytes for the walkers of all groups, and for the track that a lone spider explores."""
+    engine = engine_of(model, bool(duration) and not model.sites)
+    explored = 0 if model.sites else scales.bias(model) * scales.fastest_rate(model) * duration
+    # While a track doubles, both sizes are there.
+    return _COPIES * GROUPS * engine.bytes + 3 * engine.replicas * explored

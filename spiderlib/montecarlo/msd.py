@@ -16,8 +16,11 @@ def cost(model: Dynamics, options: Options) -> Cost:
     limits.check(model)
     times = _times(model, options)
     seconds = min(spreading.seconds(model, times, options["precision"]), options["budget"])
+    affordable = spreading.round_of(model, times, 1).seconds <= options["budget"]
     saves = (False, options["seed"], f"{times[-1]:.6g}")
-    return Cost(seconds, limits.memory(model), saves, divisible=True)
+    return Cost(
+        seconds, limits.memory(model, times[-1] if affordable else 0), saves, divisible=True
+    )
 
 
 def run(model: Dynamics, options: Options, turn: Turn) -> Step:

@@ -66,7 +66,9 @@ class Study(_Keys):
             raise InputError(f"paper: needs the sweep {missing[0]!r} of config/paper.yaml")
         return self
 
-    def chapters(self) -> list[Chapter]:
-        items = [*map(Item.of, _PRODUCTS)]
-        paper = Chapter(name="paper", title="The paper", sweeps=SWEEPS, items=items, most_rows=1000)
-        return [paper] * self.paper + super().chapters()
+    def chapters(self, digests: dict[str, str]) -> list[Chapter]:
+        if not self.paper:
+            return super().chapters(digests)
+        items, sweeps = [*map(Item.of, _PRODUCTS)], {name: digests[name] for name in SWEEPS}
+        paper = Chapter(name="paper", title="The paper", sweeps=sweeps, items=items, most_rows=1000)
+        return [paper, *super().chapters(digests)]

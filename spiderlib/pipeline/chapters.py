@@ -5,6 +5,7 @@ from pydantic import BaseModel
 from spiderlib.measures import MEASURES
 from spiderlib.measures.measure import Product
 from spiderlib.pipeline.sweep import Sweep
+from spiderlib.version import checksum, fingerprint
 
 _LEAD = Product("", "text", "spiderlib.analysis.summary:lead", "")
 
@@ -26,18 +27,26 @@ class Item(BaseModel):
 class Chapter(BaseModel):
     name: str
     title: str
-    sweeps: tuple[str, ...]
-    """Those whose datasets each maker is given."""
+    sweeps: dict[str, str]
+    """Those whose datasets each maker is given, with their digests."""
     items: list[Item]
     most_rows: int = 40
     """Of a table, in the summary."""
 
+    @property
+    def digest(self) -> str:
+        """It changes with the code that makes tables and figures."""
+        makers = sorted({item.maker.split(".")[1] for item in self.items})
+        return checksum(self.model_dump_json(), fingerprint("analysis", *makers))
 
-def of_sweep(name: str, sweep: Sweep) -> Chapter:
+
+def of_sweep(name: str, sweep: Sweep, digest: str) -> Chapter:
     keys = {name: column.values for name, column in sweep.coordinates.items()}
     keys |= {name: (value,) for name, value in sweep.options.items()}
     wanted = [each for each in MEASURES[sweep.measure].products if each.wanted(keys, sweep.sizes)]
-    return Chapter(name=name, title=name, sweeps=(name,), items=[*map(Item.of, [*wanted, _LEAD])])
+    return Chapter(
+        name=name, title=name, sweeps={name: digest}, items=[*map(Item.of, [*wanted, _LEAD])]
+    )
 
 
 KINDS = {each.kind for measure in MEASURES.values() for each in measure.products}

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from pathlib import Path
 
+from spiderlib.errors import InputError
+from spiderlib.pipeline import integrity
 from spiderlib.pipeline.chapters import KINDS, Chapter, Item, named
 
 _FILES = {"table": ["tables/{}.csv"], "figure": ["figures/{}.png", "figures/{}.pdf"], "text": []}
@@ -17,24 +19,49 @@ class Layout:
         return cls(plan.parents[2])
 
     @property
+    def work(self) -> Path:
+        return self.root / ".work"
+
+    @property
+    def trigger(self) -> Path:
+        return self.work / "trigger"
+
+    @property
     def ledger(self) -> Path:
-        return self.root / ".work" / "ledger"
+        return self.work / "ledger"
 
     @property
     def summary(self) -> Path:
         return self.root / "summary.md"
 
-    def plan(self, name: str, digest: str, form: str = "json") -> Path:
-        return self.root / ".work" / "plans" / f"{name}-{digest}.{form}"
+    def plan(self, name: str, digest: str, form: str = "plan") -> Path:
+        return self.work / "plans" / f"{name}-{digest}.{form}"
 
     def shard(self, sweep: str, digest: str, number: object) -> Path:
-        return self.root / ".work" / "shards" / sweep / f"{digest}-{number}.pickle"
+        return self.work / "shards" / sweep / f"{digest}-{number}.outcomes"
 
-    def staged(self, sweep: str) -> Path:
-        return self.root / ".work" / "staged" / sweep
+    def known(self, digest: str, number: int) -> Path:
+        """Where in the ledger a shard's points lie."""
+        return self.ledger / "known" / f"{digest}-{number}"
+
+    def staged(self, sweep: str, digest: str) -> Path:
+        return self.work / "staged" / f"{digest}-{sweep}"
 
     def store(self, sweep: str) -> Path:
         return self.root / f"{sweep}.zarr"
+
+    def check_replaceable(self, sweep: str) -> None:
+        """Refuse if replacing a sweep's store would lose something of the user's."""
+        if (store := self.store(sweep)).is_symlink():
+            raise InputError(
+                f"{store} is a link, and needs replacing. Put the store itself there; to keep "
+                "results elsewhere, link the whole output folder"
+            )
+        if added := integrity.additions(store):
+            raise InputError(
+                f"{store} needs replacing, and holds {added[0]!r}, which spiderlib did not write. "
+                "Move it out of the output folder, and run again"
+            )
 
     def receipt(self, chapter: str) -> Path:
         return self.root / ".receipts" / f"{chapter}.json"

@@ -1,60 +1,95 @@
-"""Every outcome and every sample that was ever computed for an output folder.
+"""Every outcome and all unfinished work that was ever computed for an output folder.
 
 Snakemake deletes a job's outputs when it starts, so finished work is kept here, out of its sight.
-Each job appends to a journal of its own, and reads all of them. An entry is a header and a pickle;
-one that a crash has torn fails its checksum and is passed over. A simulation in progress has a
-journal of one entry, which each checkpoint replaces.
+Each job appends to a *journal* file of its own. An entry is a header and a pickle; one that a crash
+has torn fails its checksum and is passed over. A point in progress has a *checkpoint*: a file of
+one entry, which each turn replaces.
 """
 
+import errno
+import io
 import os
 import pickle
 import struct
 import uuid
 import zlib
-from collections.abc import Iterable
-from contextlib import suppress
+from collections.abc import Container, Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from types import SimpleNamespace
+from typing import Any, BinaryIO, NamedTuple
 
-from spiderlib.files import atomically
+from spiderlib import first_release
+from spiderlib.files import write
+from spiderlib.protocol import Outcome
+from spiderlib.version import __version__
 
 _HEADER = struct.Struct("<16sQQI")  # key, progress, length, checksum
 
 Entry = tuple[bytes, int, Any]
-"""A key, how far the work had come, and the value. The entry that had come furthest counts."""
+"""A key, how far the work had come, and the value."""
+
+
+class Place(NamedTuple):
+    progress: int
+    file: str
+    start: int
+
+
+Index = dict[bytes, list[Place]]
+
+
+def scan(files: Iterable[Path], wanted: Container[bytes], index: Index) -> Index:
+    """Adds where the entries with these keys lie. Only the headers are read."""
+    for path in files:
+        with _if_still_there(), path.open("rb") as file:
+            size, start = os.fstat(file.fileno()).st_size, 0
+            while start + _HEADER.size <= size:
+                file.seek(start)
+                key, progress, length, _ = _HEADER.unpack(file.read(_HEADER.size))
+                if key in wanted and 0 < length <= size - start - _HEADER.size:
+                    index.setdefault(key, []).append(Place(progress, path.name, start))
+                start += _HEADER.size + length
+    return index
+
+
+def checkpoint_of(folder: Path, key: bytes) -> Path:
+    return folder / f"{key.hex()}-{__version__}.checkpoint"
+
+
+def foreign_checkpoints(folder: Path) -> list[Path]:
+    """Those of other releases. The first named each as a journal, by its key."""
+    ours = f"-{__version__}.checkpoint"
+    found = [path for path in folder.glob("*.checkpoint") if not path.name.endswith(ours)]
+    for path in folder.glob(f"{'[0-9a-f]' * 32}.journal"):
+        with _if_still_there(), path.open("rb") as file:
+            found += [path] * (file.read(16).hex() == path.stem)
+    return found
 
 
 class Ledger:
-    def __init__(self, folder: Path, wanted: set[bytes]) -> None:
-        self._folder = folder
-        self._journal = folder / f"{uuid.uuid4().hex}.journal"
-        self._places: dict[bytes, list[tuple[int, Path, int]]] = {}
-        for journal in folder.glob("*.journal"):
-            with suppress(FileNotFoundError), journal.open("rb") as file:
-                size, start = os.fstat(file.fileno()).st_size, 0
-                while start + _HEADER.size <= size:
-                    file.seek(start)
-                    key, progress, length, _ = _HEADER.unpack(file.read(_HEADER.size))
-                    if key in wanted and start + length < size:
-                        self._places.setdefault(key, []).append((progress, journal, start))
-                    start += _HEADER.size + length
+    def __init__(self, folder: Path, index: Index, name: str) -> None:
+        """It reads the entries of `index`, and writes a new journal whose name starts so."""
+        self._folder, self._index = folder, index
+        self._journal = folder / f"{name}-{uuid.uuid4().hex[:12]}.journal"
 
     def get(self, key: bytes) -> Any:
-        """The value as it was when the ledger was opened, or None."""
-        for _, journal, start in sorted(self._places.get(key, ()), reverse=True):
-            with suppress(FileNotFoundError), journal.open("rb") as file:
-                file.seek(start)
-                _, _, length, checksum = _HEADER.unpack(file.read(_HEADER.size))
-                data = file.read(length)
-                if data and zlib.crc32(data) == checksum:
-                    return pickle.loads(data)
+        """The whole entry that had come furthest, or None."""
+        for place in sorted(self._index.get(key, ()), key=lambda place: -place.progress):
+            with _if_still_there(), (self._folder / place.file).open("rb") as file:
+                file.seek(place.start)
+                if (value := _decode(file, key)) is not None:
+                    return value
         return None
 
-    def __contains__(self, key: bytes) -> bool:
-        return key in self._places
+    def outcome(self, keys: Iterable[bytes]) -> Outcome | None:
+        found = next(filter(None, map(self.get, keys)), None)
+        if isinstance(found, SimpleNamespace):
+            found = vars(found) | {"release": first_release.RELEASE}
+        return Outcome(**found) if found else None
 
     def add(self, entries: Iterable[Entry]) -> None:
-        if data := b"".join(map(_encode, entries)):
+        if data := encode(entries):
             self._folder.mkdir(parents=True, exist_ok=True)
             with self._journal.open("ab") as file:
                 file.write(data)
@@ -62,14 +97,53 @@ class Ledger:
                 os.fsync(file.fileno())
 
     def checkpoint(self, entry: Entry) -> None:
-        with atomically(self._folder / f"{entry[0].hex()}.journal") as draft:
-            draft.write_bytes(_encode(entry))
+        write(checkpoint_of(self._folder, entry[0]), encode([entry]))
 
     def drop_checkpoint(self, key: bytes) -> None:
-        (self._folder / f"{key.hex()}.journal").unlink(missing_ok=True)
+        checkpoint_of(self._folder, key).unlink(missing_ok=True)
 
 
-def _encode(entry: Entry) -> bytes:
-    key, progress, value = entry
-    data = pickle.dumps(value, protocol=5)
-    return _HEADER.pack(key, progress, len(data), zlib.crc32(data)) + data
+def keep(path: Path, value: Any) -> None:
+    """Write one value as a file that shows if it has been damaged."""
+    write(path, encode([(bytes(16), 0, value)]))
+
+
+def kept(path: Path) -> Any:
+    """What `keep` wrote, or None if that is gone or damaged."""
+    with _if_still_there(), path.open("rb") as file:
+        return _decode(file, bytes(16))
+    return None
+
+
+def encode(entries: Iterable[Entry]) -> bytes:
+    pieces = []
+    for key, progress, value in entries:
+        data = pickle.dumps(value, protocol=5)
+        pieces += [_HEADER.pack(key, progress, len(data), zlib.crc32(data)), data]
+    return b"".join(pieces)
+
+
+def _decode(file: BinaryIO, wanted: bytes) -> Any:
+    key, _, length, checksum = _HEADER.unpack(file.read(_HEADER.size).ljust(_HEADER.size, b"\0"))
+    data = file.read(min(length, os.fstat(file.fileno()).st_size))
+    if data and key == wanted and zlib.crc32(data) == checksum:
+        return _Unpickler(io.BytesIO(data)).load()
+    return None
+
+
+class _Unpickler(pickle.Unpickler):
+    """Outcomes are kept as plain dictionaries, but the first release kept a class of its own."""
+
+    def find_class(self, module: str, name: str) -> Any:
+        first = module == "spiderlib.request"
+        return SimpleNamespace if first else super().find_class(module, name)
+
+
+@contextmanager
+def _if_still_there() -> Iterator[None]:
+    """Another node may remove or replace a file at any time. NFS then calls it stale."""
+    try:
+        yield
+    except OSError as error:
+        if error.errno not in (errno.ENOENT, errno.ESTALE):
+            raise

@@ -5,23 +5,24 @@ and every later run finds the same one.
 """
 
 import heapq
-import math
 from collections import Counter
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
 
-from pydantic import BaseModel
-
-from spiderlib.errors import InputError
+from spiderlib.errors import InputError, MachineError
 from spiderlib.measures.request import Request
-from spiderlib.pipeline.points import numerics, points, saved_key
+from spiderlib.pipeline import ledger
+from spiderlib.pipeline.points import outcome_keys, points, saved_key
 from spiderlib.pipeline.sweep import Sweep
+from spiderlib.releases import numerics
 from spiderlib.version import checksum, fingerprint
 
 _BOOKKEEPING = 3e-4
 """Seconds per point, outside the solver."""
 _MOST_THREADS = 64
+_CODE = ("pipeline", "datasets.py", "variables.py", "version.py", "releases.py", "sealed.json")
 
 
 class _Piece(NamedTuple):
@@ -31,22 +32,27 @@ class _Piece(NamedTuple):
     points: list[int]
 
 
-class Shard(BaseModel):
-    points: list[int] = []
+class Row(NamedTuple):
+    """What it takes to tell whether a point is done, without building its model."""
+
+    shard: int
+    seconds: float
+    keys: list[bytes]
+    saved: bytes
+
+
+@dataclass
+class Shard:
+    points: list[int] = field(default_factory=list)
     seconds: float = 0.0
     """On one core."""
     memory: float = 0.0
     """Bytes for the hungriest point."""
     threads: int = 1
 
-    def mem_mb(self, threads: int, attempt: int) -> int:
-        return int((600 + 400 * threads + 1.3e-6 * self.memory) * 1.5 ** (attempt - 1))
 
-    def minutes(self, threads: int, attempt: int) -> int:
-        return math.ceil(5 + 3 * self.seconds / 60 / threads) * 2 ** (attempt - 1)
-
-
-class Plan(BaseModel):
+@dataclass
+class Plan:
     name: str
     seed: int
     definition: dict
@@ -61,43 +67,45 @@ class Plan(BaseModel):
     def sweep(self) -> Sweep:
         return Sweep.model_validate(self.definition)
 
+    def __getstate__(self) -> dict:
+        return {name: value for name, value in vars(self).items() if name != "sweep"}
+
     @classmethod
     def read(cls, path: Path) -> "Plan":
-        return cls.model_validate_json(path.read_bytes())
+        """For a job, which must have the code that made the plan."""
+        found = ledger.kept(path)
+        if not found or found.digest != digest(found.name, found.sweep, found.seed):
+            raise MachineError(f"{path} or spiderlib itself has changed during the run; run again")
+        return found
 
 
 def digest(name: str, sweep: Sweep, seed: int) -> str:
-    code = numerics(), fingerprint("pipeline", "datasets.py", "variables.py")
-    return checksum(name, sweep.plain(), seed, code)
+    return checksum(name, sweep.plain(), seed, numerics(), fingerprint(*_CODE))
 
 
-def plan(name: str, sweep: Sweep, seed: int) -> Plan:
+def plan(name: str, sweep: Sweep, seed: int) -> tuple[Plan, list[Row]]:
     counts: Counter[str] = Counter()
     reasons: dict[str, str] = {}
     pieces: dict[object, _Piece] = {}
+    facts: list[tuple[float, list[bytes], bytes]] = []
     for index, point in enumerate(points(sweep, seed, range(sweep.size))):
         if isinstance(point, Request):
             counts[point.solver] += 1
-            # Equal simulations stay together, so that they run once.
-            cost = point.cost
-            work = saved_key(point) if cost.saves else index
+            cost, saved = point.cost, saved_key(point) if point.cost.saves else b""
+            facts.append((cost.seconds + _BOOKKEEPING, outcome_keys(point), saved))
             piece = _Piece(cost.seconds, cost.memory, cost.divisible, [])
         else:
             counts[point.status] += 1
             reasons.setdefault(point.status, point.message)
-            work, piece = index, _Piece(0.0, 0.0, False, [])
-        pieces.setdefault(work, piece).points.append(index)
+            facts.append((0.0, [], saved := b""))
+            piece = _Piece(0.0, 0.0, False, [])
+        # Equal simulations stay together, so that they run once.
+        pieces.setdefault(saved or index, piece).points.append(index)
     if counts.keys() == reasons.keys():
         raise InputError(reasons.get("refused") or reasons["impossible"])
-    return Plan(
-        name=name,
-        seed=seed,
-        definition=sweep.plain(),
-        digest=digest(name, sweep, seed),
-        shards=_share(list(pieces.values())),
-        counts=counts,
-        reasons=reasons,
-    )
+    shards = _share(list(pieces.values()))
+    rows = [Row(number, *facts[i]) for number, shard in enumerate(shards) for i in shard.points]
+    return Plan(name, seed, sweep.plain(), digest(name, sweep, seed), shards, counts, reasons), rows
 
 
 def _share(pieces: list[_Piece]) -> list[Shard]:

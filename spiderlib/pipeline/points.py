@@ -1,17 +1,15 @@
-"""The points of a sweep as requests, and the names under which their results are kept."""
+"""The points of a sweep as requests, and the keys under which their results are kept."""
 
 import hashlib
 from collections.abc import Iterable, Iterator
 
+from spiderlib import first_release, releases
 from spiderlib.errors import ImpossibleError, RefusedError
 from spiderlib.measures import MEASURES
 from spiderlib.measures.request import Request
 from spiderlib.model import build, dynamics_of
 from spiderlib.pipeline.sweep import Sweep
 from spiderlib.protocol import Outcome
-from spiderlib.version import fingerprint
-
-_SHARED = ("model", "measures", "protocol.py", "resampling.py")
 
 
 def points(sweep: Sweep, seed: int, indices: Iterable[int]) -> Iterator[Request | Outcome]:
@@ -30,23 +28,35 @@ def points(sweep: Sweep, seed: int, indices: Iterable[int]) -> Iterator[Request 
             yield request
 
 
-def numerics() -> str:
-    """Changes with any edit to any solver."""
-    solvers = [each for measure in MEASURES.values() for each in measure.solvers.values()]
-    return fingerprint(*_SHARED, *sorted({source for each in solvers for source in each.sources}))
+def outcome_key(request: Request, solver: str) -> bytes:
+    """Names a finished point. All releases give the same name, unless one corrects the point.
+
+    What "auto" found with another solver than it would plan today is kept under its own name.
+    """
+    method = solver if solver == request.solver else "auto"
+    reads = request.options if method == "auto" else request.measure.solvers[method].reads
+    options = sorted((name, value) for name in reads if (value := request.options[name]))
+    edits = releases.stamp(request, method).partition("+")[2]
+    corrections = [each.release for each in releases.corrections(request, method)]
+    return _hash(request, method, options, edits, corrections)
+
+
+def outcome_keys(request: Request) -> list[bytes]:
+    """All the names that its result may have, the best first."""
+    keys = [outcome_key(request, "auto")] if request.method == "auto" else []
+    keys.append(outcome_key(request, request.solver))
+    if not releases.objection(request, request.solver, first_release.RELEASE):
+        keys.append(first_release.key(request))
+    return keys
 
 
 def saved_key(request: Request) -> bytes:
-    """Names the unfinished work on a point."""
-    return _hash(request, "saved", request.cost.saves)
-
-
-def outcome_key(request: Request) -> bytes:
-    reads = request.measure.solvers[request.solver].reads
-    return _hash(request, [request.options[name] for name in reads])
+    """Names the unfinished work on a point, which only the same code can go on from."""
+    return _hash(
+        request, request.solver, request.cost.saves, releases.stamp(request, request.solver)
+    )
 
 
 def _hash(request: Request, *more: object) -> bytes:
-    source = fingerprint(*_SHARED, *request.measure.solvers[request.solver].sources)
-    names = request.model.name, request.measure.name, request.solver, source, more
+    names = request.model.name, request.measure.name, more
     return hashlib.blake2b(repr(names).encode(), digest_size=16).digest()

@@ -1,123 +1,84 @@
-"""A study as the Snakemake workflow sees it: validated, planned, and with every path known."""
+"""A study with its plans, and how far its output folder is from holding its results."""
 
-import shlex
-import sys
-from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from functools import cached_property
 from pathlib import Path
-from typing import Any
 
-from snakemake.common.configfile import load_configfile
-from snakemake.utils import update_config
-
-from spiderlib.errors import InputError
-from spiderlib.files import write
-from spiderlib.measures import MEASURES
-from spiderlib.pipeline import plan, reading, store
-from spiderlib.pipeline.chapters import Chapter, Item
+from spiderlib.errors import DamagedError
+from spiderlib.machine import memory_limit
+from spiderlib.pipeline import integrity, ledger, plan
 from spiderlib.pipeline.layout import Layout
-from spiderlib.pipeline.plan import Plan, Shard
+from spiderlib.pipeline.plan import Plan, Row
+from spiderlib.pipeline.recall import Memory, Recalled
 from spiderlib.pipeline.study import Study, blaming
-from spiderlib.version import checksum, fingerprint
-
-DEFAULT_STUDY = Path("config/config.yaml")
 
 
 class Project:
     def __init__(self, study: Study, keep: bool = True) -> None:
         """With `keep`, the plans are written to the output folder, for the jobs to read."""
         self.study, self.layout = study, Layout(Path(study.output).expanduser())
-        self.chapters = study.chapters()
+        self.notes: list[str] = []
+        """What the user should know before anything is computed."""
         self.plans: dict[str, Plan] = {}
-        self.outdated: set[str] = set()
-        """The sweeps whose store is of another study or of other code."""
-        for name in study.sweeps:
-            with blaming(f"sweep {name!r}"):
-                self._plan(name)
-        for name in self.plans if keep else ():
-            self._keep(name)
+        self._keep, self._rows = keep, dict[str, list[Row]]()
+        for name, sweep in study.sweeps.items():
+            known = ledger.kept(self.layout.plan(name, plan.digest(name, sweep, study.seed)))
+            self.plans[name] = known or self._plan(name)
+        for name in self._rows if keep else ():
+            self._write(name)
 
-    def _plan(self, name: str) -> None:
-        sweep, seed, existing = self.study.sweeps[name], self.study.seed, self.layout.store(name)
-        digest = plan.digest(name, sweep, seed)
-        # This also refuses a store that we cannot read, and so must not replace.
-        if existing.exists() and store.checked_attributes(existing).get("digest") != digest:
-            self.outdated.add(name)
-        path = self.layout.plan(name, digest)
-        self.plans[name] = Plan.read(path) if path.exists() else plan.plan(name, sweep, seed)
+    def plan_path(self, name: str) -> Path:
+        return self.layout.plan(name, self.plans[name].digest)
 
-    def _keep(self, name: str) -> None:
-        if not (path := Path(self.plan_path(name))).exists():
-            write(path, self.plans[name].model_dump_json())
-        # Snakemake may have lost its own records, but it always sees a plan that is newer.
-        if (
-            name in self.outdated
-            and path.stat().st_mtime <= self.layout.store(name).stat().st_mtime
-        ):
-            path.touch()
+    def _plan(self, name: str) -> Plan:
+        with blaming(f"sweep {name!r}"):
+            planned, self._rows[name] = plan.plan(name, self.study.sweeps[name], self.study.seed)
+        return planned
 
-    @property
-    def command(self) -> str:
-        """The start of a rule's shell command, in the Python that runs Snakemake."""
-        python = shlex.quote(sys.executable).replace("{", "{{").replace("}", "}}")
-        return f"{python} -m spiderlib job"
+    def _write(self, name: str) -> None:
+        ledger.keep(self.plan_path(name).with_suffix(".rows"), self._rows[name])
+        ledger.keep(self.plan_path(name), self.plans[name])
 
-    def plan_path(self, sweep: str) -> str:
-        return str(self.layout.plan(sweep, self.plans[sweep].digest))
+    def _rows_of(self, name: str) -> list[Row]:
+        if name not in self._rows:
+            self._rows[name] = ledger.kept(self.plan_path(name).with_suffix(".rows"))
+        if not self._rows[name]:
+            self._plan(name)
+        return self._rows[name]
 
-    def shard(self, wildcards: Any) -> Shard:
-        return self.plans[wildcards.sweep].shards[int(wildcards.number)]
+    @cached_property
+    def outdated(self) -> set[str]:
+        """The sweeps whose store is missing, damaged, or of another study or of other code."""
+        return {name for name in self.plans if not self._is_current(name)}
 
-    def threads(self, wildcards: Any) -> int:
-        """A job that only sends work to someone else's scheduler needs one."""
-        return 1 if self.study.scheduler else self.shard(wildcards).threads
+    def _is_current(self, name: str) -> bool:
+        """This also refuses a store that needs replacing, and must not be replaced."""
+        store, facts = self.layout.store(name), {}
+        if not (store.exists() or store.is_symlink()):
+            return False
+        with suppress(DamagedError):  # `recall` says so
+            facts = integrity.verify(store)
+        lacked = facts.get("lacked_memory")
+        room = lacked and (self.study.scheduler or lacked <= memory_limit().bytes)
+        if facts.get("digest") == self.plans[name].digest and not room:
+            return True
+        self.layout.check_replaceable(name)
+        return False
 
-    def shard_paths(self, sweep: str) -> list[str]:
-        digest, shards = self.plans[sweep].digest, self.plans[sweep].shards
-        return [str(self.layout.shard(sweep, digest, i)) for i in range(len(shards))]
-
-    def gather_mb(self, sweeps: Sequence[str], attempt: int) -> int:
-        each = (self.study.sweeps[name] for name in sweeps)
-        return int(1500 + sum(s.size * MEASURES[s.measure].point_mb for s in each)) * attempt
-
-    def chapter_path(self, chapter: Chapter) -> str:
-        """Its name changes with the code that makes tables and figures."""
-        text = chapter.model_dump_json()
-        makers = sorted({item.maker.split(".")[1] for item in chapter.items} | {"analysis"})
-        return self._kept(chapter.name, text, checksum(text, fingerprint(*makers)), "chapter")
-
-    def caption(self, item: Item) -> str:
-        """Snakemake's report reads each caption from a file."""
-        path = self._kept("caption", item.caption, checksum(item.caption), "rst")
-        return str(Path(path).absolute())
-
-    def _kept(self, name: str, text: str, digest: str, form: str) -> str:
-        if not (path := self.layout.plan(name, digest, form)).exists():
-            write(path, text)
-        return str(path)
-
-
-def from_snakemake(
-    kind: type[Study], config: Mapping[str, Any], files: Sequence[Any], overrides: Mapping[str, Any]
-) -> Project:
-    """The study that Snakemake was given, or else the default one, and never a merger of the two.
-
-    `config` has been through Snakemake's YAML reader. If it came from one file, that file is read
-    again with ours.
-    """
-
-    def is_the_source(path: Path) -> bool:
-        theirs = load_configfile(path)
-        update_config(theirs, overrides)
-        return theirs == config
-
-    path = next(filter(is_the_source, map(Path, files)), None)
-    if not files and "sweeps" not in config:
-        path, overrides = DEFAULT_STUDY, config
-    with blaming(path or "the study"):
-        given = reading.parse(reading.decode(path)[0]) if path else dict(config)
-        if path and isinstance(given, dict):
-            update_config(given, overrides)
-        try:
-            return Project(kind.of(given))
-        except OSError as error:
-            raise InputError(f"output: cannot be written: {error}") from None
+    @cached_property
+    def recalled(self) -> dict[str, Recalled]:
+        """For each sweep that may have to run, how much of it is done."""
+        forgotten = {
+            n for n, p in self.plans.items() if not self.layout.known(p.digest, 0).exists()
+        }
+        names = [n for n in self.plans if n in self.outdated or (self._keep and n in forgotten)]
+        if not names:
+            return {}
+        memory = Memory(self.layout, (row for n in names for row in self._rows_of(n)), self._keep)
+        self.notes += [note for name in names for note in memory.notes.get(name, ())]
+        if self.outdated and (dropped := ledger.foreign_checkpoints(self.layout.ledger)):
+            self.notes.append(
+                f"the unfinished samples of {len(dropped)} points are of another release, and are "
+                "dropped; those points start again"
+            )
+        return {name: memory.recall(self.plans[name], self._rows_of(name)) for name in names}

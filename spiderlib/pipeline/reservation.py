@@ -1,50 +1,69 @@
-"""Keeps the large solves on one machine within its memory, whichever job or worker they are in.
+"""Keeps the large solves that share a limit on memory within it, in whichever process they are.
 
-A reservation is a locked file in the machine's temporary folder, named for its size. The lock ends
-with the process, so one that was killed holds nothing.
+A reservation is an empty file in a folder of the machine's, named for its size and its process. A
+solve writes its own, and then adds up those of living processes. If they are too many it takes its
+own back and tries later. Of two that write at once, at least one sees the other, so this needs no
+lock.
 """
 
+import getpass
 import os
+import random
 import tempfile
 import time
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from filelock import FileLock, Timeout
+import psutil
 
-from spiderlib.machine import machine_memory
+from spiderlib.machine import memory_limit
+from spiderlib.version import checksum
+
+_SMALL = 1e7
+"""Bytes that need no reservation."""
+_WAIT_SECONDS = 0.3
 
 
 @contextmanager
 def reserve(size: float) -> Iterator[None]:
     """Wait until so many bytes are free. What is small, or can never fit, goes ahead at once."""
-    if not machine_memory() / 1000 < size <= machine_memory():
-        yield
-        return
-    # Not the usual temporary folder, which schedulers give each job to itself.
-    shared = Path("/dev/shm") if os.access("/dev/shm", os.W_OK) else Path(tempfile.gettempdir())
-    folder = shared / f"spiderlib-{os.getuid()}"
-    folder.mkdir(mode=0o700, exist_ok=True)
-    mine = FileLock(folder / f"{int(size)}-{uuid.uuid4().hex}.reserved")
-    while not mine.is_locked:
-        with FileLock(folder / "lock"):
-            if _reserved(folder) + size <= machine_memory():
-                mine.acquire()
-        time.sleep(0 if mine.is_locked else 0.2)
+    mine = None
+    if size > _SMALL and size <= (limit := memory_limit()).bytes:
+        with suppress(OSError, KeyError):  # with no folder to write in, it goes ahead as well
+            mine = _wait(int(size), limit.bytes, checksum(limit.holder))
     try:
         yield
     finally:
-        mine.release()
+        if mine:
+            mine.unlink(missing_ok=True)
 
 
-def _reserved(folder: Path) -> int:
-    total = 0
-    for path in folder.glob("*.reserved"):
-        try:
-            with FileLock(path, blocking=False):
-                path.unlink(missing_ok=True)
-        except Timeout:
-            total += int(path.name.split("-")[0])
-    return total
+def _wait(size: int, limit: float, holder: str) -> Path:
+    # Not the usual temporary folder, which schedulers give each job to itself.
+    shared = Path("/dev/shm") if os.access("/dev/shm", os.W_OK) else Path(tempfile.gettempdir())
+    (folder := shared / f"spiderlib-{getpass.getuser()}").mkdir(mode=0o700, exist_ok=True)
+    mine = folder / f"{holder}_{size}_{_identity(os.getpid())}_{uuid.uuid4().hex}"
+    while True:
+        mine.touch()
+        if sum(map(_reserved, folder.glob(f"{holder}_*"))) <= limit:
+            return mine
+        mine.unlink()
+        time.sleep(random.uniform(0, _WAIT_SECONDS))
+
+
+def _reserved(path: Path) -> int:
+    _, size, process, _ = path.name.split("_")
+    if process == _identity(int(process.partition("-")[0])):
+        return int(size)
+    path.unlink(missing_ok=True)
+    return 0
+
+
+def _identity(pid: int) -> str | None:
+    """Of a living process. Its number alone may have gone to another since."""
+    with suppress(psutil.Error):
+        if (process := psutil.Process(pid)).status() != psutil.STATUS_ZOMBIE:
+            return f"{pid}-{process.create_time() - psutil.boot_time():.1f}"
+    return None

@@ -1,50 +1,53 @@
 """Runs one shard: looks its points up in the ledger, and computes the rest on Dask.
 
 Cheap points go out in batches. A long simulation is driven from here instead, with its groups
-spread over all the workers, and a checkpoint after every slice.
+spread over all the workers. Whatever works in turns gets a checkpoint after each.
 """
 
 import sys
 import time
 from collections.abc import Callable, Iterable, Iterator
-from pathlib import Path
+from concurrent.futures import CancelledError
 from typing import Any
 
 from distributed import Client, Future, KilledWorker, as_completed
 
+from spiderlib import releases
+from spiderlib.errors import InputError, MachineError
 from spiderlib.measures.request import Request
-from spiderlib.pipeline import tasks
+from spiderlib.pipeline import ledger, tasks
 from spiderlib.pipeline.cluster import connect
+from spiderlib.pipeline.layout import Layout
 from spiderlib.pipeline.ledger import Entry, Ledger
 from spiderlib.pipeline.plan import Plan
-from spiderlib.pipeline.points import numerics, outcome_key, points, saved_key
+from spiderlib.pipeline.points import outcome_key, outcome_keys, points, saved_key
 from spiderlib.protocol import Outcome, Step, Turn
 
 _BATCH_SECONDS = 2.0
 _BATCH_POINTS = 2000
 _SPREAD_SECONDS = 5.0
-_PROCESS_SECONDS = 10.0
-"""Worker processes outlive each other's crashes, but are only worth starting for this much work."""
+"""A point that takes longer than this is spread over the workers, if it can be."""
+
+Work = tuple[Request, Step]
+"""A request, and how far it has come."""
 
 
 def run(
-    plan: Plan, number: int, ledger_folder: Path, threads: int = 1, scheduler: str | None = None
+    plan: Plan, number: int, layout: Layout, threads: int = 1, scheduler: str | Client | None = None
 ) -> dict[int, Outcome]:
     """The outcome of each of the shard's points, by its index in the sweep."""
     indices = plan.shards[number].points
     everything = dict(zip(indices, points(plan.sweep, plan.seed, indices), strict=True))
-    keys = {i: outcome_key(point) for i, point in everything.items() if isinstance(point, Request)}
+    keys = {i: outcome_key(p, p.solver) for i, p in everything.items() if isinstance(p, Request)}
     requests = {keys[i]: point for i, point in everything.items() if isinstance(point, Request)}
-    ledger = Ledger(
-        ledger_folder, {*requests, *(saved_key(r) for r in requests.values() if r.cost.saves)}
-    )
-
-    shard = _Shard(f"{plan.name} {number + 1}/{len(plan.shards)}", ledger, requests)
+    shard = _Shard(plan, number, layout, requests)
     missing = [request for key, request in requests.items() if key not in shard.outcomes]
     shard.say(f"{len(shard.outcomes)} points are stored already, {len(missing)} to compute")
     if missing:
-        seconds = sum(request.cost.seconds for request in missing)
-        with connect(scheduler, threads, processes=seconds > _PROCESS_SECONDS) as client:
+        for path in ledger.foreign_checkpoints(layout.ledger) if number == 0 else ():
+            path.unlink(missing_ok=True)
+        long = any(request.cost.seconds > _SPREAD_SECONDS for request in missing)
+        with connect(scheduler, threads if long else 1) as client:
             shard.compute(client, missing)
     return {
         i: shard.outcomes[keys[i]] if isinstance(point, Request) else point
@@ -53,65 +56,76 @@ def run(
 
 
 class _Shard:
-    def __init__(self, title: str, ledger: Ledger, requests: dict[bytes, Request]) -> None:
-        self._title, self._ledger, self._total = title, ledger, len(requests)
-        self.outcomes = {key: outcome for key in requests if (outcome := ledger.get(key))}
+    def __init__(self, plan: Plan, number: int, layout: Layout, requests: dict[bytes, Request]):
+        self._title, self._total = f"{plan.name} {number + 1}/{len(plan.shards)}", len(requests)
+        keys = {key: outcome_keys(request) for key, request in requests.items()}
+        saved = {saved_key(request) for request in requests.values() if request.cost.saves}
+        # It was told where earlier runs left its points, so it reads only its own attempts.
+        name, index = f"{plan.digest}-{number}", ledger.kept(layout.known(plan.digest, number))
+        files = [*layout.ledger.glob("*.journal" if index is None else f"{name}-*.journal")]
+        files += [ledger.checkpoint_of(layout.ledger, key) for key in saved]
+        index = ledger.scan(files, saved.union(*keys.values()), index or {})
+        self._ledger = Ledger(layout.ledger, index, name)
+        self.outcomes = {k: found for k in requests if (found := self._ledger.outcome(keys[k]))}
         self._said = time.monotonic()
-        self._unfinished: list[tuple[Request, Step]] = []  # short simulations that were not
+        self._troubles: list[Exception] = []
 
     def say(self, text: str) -> None:
         print(f"[{self._title}] {text}", file=sys.stderr, flush=True)
         self._said = time.monotonic()
 
     def compute(self, client: Client, requests: list[Request]) -> None:
-        if not client.nthreads():
-            self.say("waiting for a worker to join the scheduler")
-            client.wait_for_workers(1)
-        long: list[Request] = []
-        short: list[Request] = []
-        for request in requests:
-            begun = request.cost.saves and saved_key(request) in self._ledger
-            spread = begun or (request.cost.divisible and request.cost.seconds > _SPREAD_SECONDS)
-            (long if spread else short).append(request)
-        # Dask blames every task on a dying worker, so each suspect gets one more try, alone.
-        for request in self._run_batches(client, _batches(short)):
-            if self._run_batches(client, [[request]]):
-                died = "every worker that tried this point died, perhaps out of memory"
-                self._record(request, Step(Outcome("failed", {}, died, request.solver)))
-        for request, step in self._unfinished:
-            self._run_spread(client, request, step)
-        for request in long:
-            self._run_spread(client, request, self._ledger.get(saved_key(request)) or Step(None))
+        """Trouble with one point holds up no other, and is raised at the end."""
+        try:
+            _greet(client, self.say)
+            long = [request for request in requests if _spreads(request)]
+            short = [self._resumed(request) for request in requests if not _spreads(request)]
+            # Dask blames every task on a dying worker, so each suspect gets one more try, alone.
+            for work in self._run_batches(client, _batches(short)):
+                if self._run_batches(client, [[work]]):
+                    self._troubles.append(_died(work[0]))
+            for request in long:
+                self._run_spread(client, *self._resumed(request))
+        except CancelledError:
+            raise MachineError("the Dask scheduler has gone away; run again") from None
+        if self._troubles:
+            raise self._troubles[0]
 
-    def _run_batches(self, client: Client, batches: Iterable[list[Request]]) -> list[Request]:
+    def _resumed(self, request: Request) -> Work:
+        step = self._ledger.get(saved_key(request)) if request.cost.saves else None
+        if step:
+            self.say(f"{request.model.name}: resumes from {step.note}")
+        return request, step or Step(None)
+
+    def _run_batches(self, client: Client, batches: Iterable[list[Work]]) -> list[Work]:
         """Returns the points of the batches whose workers kept dying."""
-        waiting: dict[Future, list[Request]] = {}
+        waiting: dict[Future, list[Work]] = {}
         running, suspects = as_completed(loop=client.loop), []
 
-        def submit(batch: list[Request]) -> None:
-            waiting[future := _submit(client, tasks.compute, batch)] = batch
+        def submit(batch: list[Work]) -> None:
+            future = _submit(client, tasks.compute, [(each, step.saved) for each, step in batch])
+            waiting[future] = batch
             running.add(future)
 
         for batch in batches:
             submit(batch)
         while waiting:
             if not running.has_ready():
-                self._report(f"{len(self.outcomes)} of {self._total} points done")
+                if time.monotonic() > self._said + tasks.SLICE:
+                    self.say(f"{len(self.outcomes)} of {self._total} points done")
                 time.sleep(0.01)
                 continue
             batch = waiting.pop(future := next(running))
             try:
-                results = future.result()
+                steps = future.result()
             except KilledWorker:
                 suspects += batch
                 continue
-            entries = []
-            for request, step in zip(batch, results, strict=False):
-                entries += self._record(request, step)
-                if step.outcome is None:
-                    self._unfinished.append((request, step))
-            self._ledger.add(entries)
-            if rest := batch[len(results) :]:
+            self._record(done := [*zip(batch, steps, strict=False)])
+            again = [
+                (w[0], step) for w, step in done if isinstance(step, Step) and not step.outcome
+            ]
+            if rest := again + batch[len(steps) :]:
                 submit(rest)
         return suspects
 
@@ -119,54 +133,77 @@ class _Shard:
         def mapper(function: Callable, bundles: list) -> list:
             return client.gather([_submit(client, function, bundle) for bundle in bundles])
 
-        before = step.seconds
-        if step.saved:
-            self.say(f"{request.model.name}: resumes from {step.note}")
         try:
             while step.outcome is None:
-                workers = max(1, sum(client.nthreads().values()))
-                step = request.step(Turn(step.saved, tasks.SLICE, mapper, workers))
-                if step.outcome is None:
-                    self._ledger.checkpoint(*self._record(request, step))
-                    self.say(f"{request.model.name}: {step.note}")
-        except (OSError, tasks.VersionError):  # not the point's fault
-            raise
-        except Exception as error:
-            if client.status != "running":
-                raise ConnectionError("the Dask scheduler has gone away") from error
-            step = tasks.failure(request, error)
-        grown = step.seconds > before
-        self._ledger.add(self._record(request, step if grown else Step(step.outcome)))
-        if grown:
-            self._ledger.drop_checkpoint(saved_key(request))
+                before, workers = step, max(1, sum(client.nthreads().values()))
+                step = tasks.take(request, Turn(step.saved, tasks.SLICE, mapper, workers))
+                self._record([((request, before), step)])
+        except KilledWorker:
+            self._troubles.append(_died(request))
 
-    def _record(self, request: Request, step: Step) -> list[Entry]:
-        """Note an outcome, and return what to keep of it. A failure is tried again next time."""
+    def _record(self, done: list[tuple[Work, Step | Exception]]) -> None:
+        """Keep what these turns gave. A point that failed or was refused is tried again."""
         entries: list[Entry] = []
-        if step.saved:
-            entries += [(saved_key(request), int(1e6 * step.seconds), step._replace(outcome=None))]
-        if outcome := step.outcome:
-            self.outcomes[outcome_key(request)] = outcome
-            if outcome.status in ("failed", "refused"):
-                self.say(f"{request.model.name} {outcome.status}: {outcome.message}")
+        finished = []
+        for (request, before), step in done:
+            if isinstance(step, Exception):
+                step.add_note(f"at the point {request.model.name}")
+                self._troubles.append(step)
+                continue
+            if step.seconds > before.seconds or not step.outcome:
+                saved = saved_key(request), int(1e6 * step.seconds), step._replace(outcome=None)
+                if not step.outcome:
+                    self._ledger.checkpoint(saved)
+                    self.say(f"{request.model.name}: {step.note}")
+                    continue
+                entries.append(saved)  # for the day when more precision is wanted
+                finished.append(saved[0])
+            outcome = step.outcome._replace(release=releases.stamp(request, step.outcome.solver))
+            self.outcomes[outcome_key(request, request.solver)] = outcome
+            if outcome.lasts:
+                entries.append((outcome_key(request, outcome.solver), 0, outcome._asdict()))
             else:
-                entries.append((outcome_key(request), 0, outcome))
-        return entries
+                self.say(f"{request.model.name} {outcome.status}: {outcome.message}")
+        self._ledger.add(entries)
+        for key in finished:
+            self._ledger.drop_checkpoint(key)
 
-    def _report(self, text: str) -> None:
-        if time.monotonic() > self._said + tasks.SLICE:
-            self.say(text)
+
+def _spreads(request: Request) -> bool:
+    return request.cost.divisible and request.cost.seconds > _SPREAD_SECONDS
+
+
+def _died(request: Request) -> MachineError:
+    return MachineError(
+        f"every Dask worker that tried the point {request.model.name} died, perhaps out of memory. "
+        "All other points are kept: give the workers more memory, and run again"
+    )
+
+
+def _greet(client: Client, say: Callable[[str], None]) -> None:
+    """Wait for a worker, and see that the scheduler and the workers can read our tasks."""
+
+    def has_it() -> bool:  # it is sent whole, so it runs even where spiderlib is missing
+        return __import__("importlib.util").util.find_spec("spiderlib") is not None
+
+    if not client.nthreads():
+        say("waiting for a worker to join the scheduler")
+        client.wait_for_workers(1)
+    if not all([client.run_on_scheduler(has_it), *client.run(has_it, on_error="ignore").values()]):
+        raise InputError(
+            "scheduler: install spiderlib for it and for its workers, and restart them"
+        )
 
 
 def _submit(client: Client, function: Callable, argument: Any) -> Future:
-    return client.submit(tasks.with_numerics, numerics(), function, argument, pure=False)
+    return client.submit(tasks.with_numerics, releases.numerics(), function, argument, pure=False)
 
 
-def _batches(requests: list[Request]) -> Iterator[list[Request]]:
+def _batches(works: list[Work]) -> Iterator[list[Work]]:
     batch, seconds = [], 0.0
-    for request in requests:
-        batch.append(request)
-        seconds += request.cost.seconds
+    for work in works:
+        batch.append(work)
+        seconds += work[0].cost.seconds
         if seconds >= _BATCH_SECONDS or len(batch) == _BATCH_POINTS:
             yield batch
             batch, seconds = [], 0.0

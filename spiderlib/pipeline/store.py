@@ -2,47 +2,126 @@
 
 import json
 import warnings
+import zlib
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import Any
 
-from spiderlib.errors import InputError
+import numpy as np
+import xarray as xr
+from dask.array.core import normalize_chunks
+from zarr.codecs import BloscCodec, GzipCodec, ZstdCodec
+
+from spiderlib import first_release
+from spiderlib.datasets import JsonText, attributes_of, label
+from spiderlib.errors import DamagedError
 from spiderlib.files import atomically
-from spiderlib.version import __version__
+from spiderlib.measures import MEASURES
+from spiderlib.model.parameters import SPIDER, replaced
+from spiderlib.pipeline import integrity
+from spiderlib.variables import STATUSES
 
-if TYPE_CHECKING:
-    import xarray
+_COMPRESSORS = (ZstdCodec(), BloscCodec(), GzipCodec())
+"""Each store takes the one after that of the store it replaces. So a dataset that was opened lazily
+on that one fails to read, and does not give the new numbers under the old labels."""
 
-FORMAT_VERSION = 1
-
-
-def load(path: str | Path) -> "xarray.Dataset":
-    """A sweep's results, in memory. Unlike `xarray.open_zarr`, it checks the format's version."""
-    import xarray
-
-    checked_attributes(Path(path))
-    results = xarray.load_dataset(path, engine="zarr", consolidated=True)
-    # NumPy's own strings cannot hold NaN, which `where` needs.
-    texts = {name: each for name, each in results.items() if each.dtype.kind == "T"}
-    return results.assign({name: each.astype(object) for name, each in texts.items()})
+_CHUNK = "16 MiB"
 
 
-def checked_attributes(path: Path) -> dict:
-    """Those of a store that this release can read."""
+def load(path: str | Path) -> xr.Dataset:
+    """A sweep's results, in memory. Unlike `xarray.open_zarr`, it checks that the store is whole.
+
+    Stores of earlier releases gain the variables and coordinates that are newer.
+    """
+    checked = integrity.verify(path := Path(path))
     try:
-        attributes = json.loads((path / "zarr.json").read_bytes())["attributes"]
-        version = attributes["format_version"]
-    except (OSError, ValueError, KeyError):
-        raise InputError(f"{path} is not a store of spiderlib's") from None
-    if not isinstance(version, int) or version > FORMAT_VERSION:
-        raise InputError(
-            f"{path} has format version {version}, and spiderlib {__version__} reads up to "
-            f"{FORMAT_VERSION}; upgrade spiderlib"
-        )
-    return attributes
+        results = xr.open_zarr(path, consolidated=True)
+        texts = {k: v.astype(object) for k, v in results.variables.items() if v.dtype.kind in "TU"}
+        results = results.assign(texts).compute().drop_encoding()
+    except (ValueError, RuntimeError, EOFError, zlib.error) as error:  # from the codecs
+        raise DamagedError(f"{path} is damaged: a chunk cannot be read ({error})") from None
+    if not checked and (name := _implausible(path, results)):
+        raise DamagedError(f"{path} is damaged: a chunk of {name} is missing")
+    return _migrated(results)
 
 
-def save(results: "xarray.Dataset", path: Path) -> None:
+def save(results: xr.Dataset, path: Path, generation: int = 0, **facts: Any) -> None:
+    """`generation` counts the stores that it replaces. The manifest keeps it, with the `facts`."""
+    results = results.assign({k: _fixed_width(v) for k, v in results.variables.items()})
+    compressor = {"compressors": [_COMPRESSORS[generation % len(_COMPRESSORS)]]}
     with atomically(path) as draft, warnings.catch_warnings():
-        # Readers warn without consolidated metadata, and the writer warns with it.
-        warnings.filterwarnings("ignore", message="Consolidated metadata")
-        results.to_zarr(draft, zarr_format=3, consolidated=True)
+        # Readers need consolidated metadata and text of fixed width, of which the writer warns.
+        warnings.filterwarnings("ignore", message="Consolidated metadata|The data type")
+        encoding = dict.fromkeys(results.variables, compressor)
+        writing = results.to_zarr(
+            draft, zarr_format=3, consolidated=True, encoding=encoding, compute=False
+        )
+        writing.compute(scheduler="synchronous")
+        integrity.seal(draft, digest=results.digest, generation=generation, **facts)
+
+
+def _fixed_width(variable: xr.Variable) -> xr.Variable:
+    """xarray cannot mask or join text of varying width. Long text is widened chunk by chunk."""
+    if variable.dtype != object:
+        return variable
+    dtype = np.dtype(f"U{max(1, *map(len, variable.values.flat))}")
+    if variable.size * dtype.itemsize > 2**24:
+        chunks = normalize_chunks(_CHUNK, variable.shape, dtype=dtype)
+        variable = variable.to_base_variable().chunk(chunks)
+    return variable.astype(dtype)
+
+
+def _implausible(path: Path, results: xr.Dataset) -> str | None:
+    """Without a manifest: a variable with a missing chunk, if the rest shows that it had values.
+
+    zarr also leaves out each chunk that holds nothing but its fill value.
+    """
+    stored = json.loads((path / "zarr.json").read_bytes())["consolidated_metadata"]["metadata"]
+    study = json.loads(results.attrs.get("study", "{}")).get("sweeps", {})
+    given: dict = next(iter(study.values()), {})
+    for name, array in stored.items():
+        chunks = np.ceil(
+            np.divide(array["shape"], array["chunk_grid"]["configuration"]["chunk_shape"])
+        )
+        present = sum(
+            each.is_file() for each in (path / name).rglob("*") if each.name != "zarr.json"
+        )
+        if present < chunks.prod() and _lacks_values(results, name, given):
+            return name
+    return None
+
+
+def _lacks_values(results: xr.Dataset, name: str, given: dict) -> bool:
+    def blank(name: str) -> xr.DataArray:
+        values = results[name].reset_coords(drop=True)
+        return values.isnull() | (values == "") if values.dtype.kind in "Of" else values == 0
+
+    if name in results.coords:  # only a 0 that the study names may be blank
+        return bool(blank(name).any()) and 0 not in np.ravel(given.get(name, [])).tolist()
+    if not {"status", "solver"} <= set(results):
+        return False
+    partner = name.rpartition("_")[0] if name.endswith(("_error", "_groups")) else f"{name}_error"
+    measure, ok = MEASURES.get(results.attrs.get("measure", "")), results.status == "ok"
+    reasons: Any = {"status": True, "solver": ok, "message": results.status.isin([*STATUSES][1:])}
+    needed = reasons.get(name, False) | (ok & (measure is not None and name in measure.headline))
+    if name.endswith("_fraction"):
+        needed = ok & (results.solver == "rational")
+    if (needed & blank(name).all(set(results[name].dims) - set(ok.dims))).any():
+        return True
+    return partner in results and bool((blank(name) & ~blank(partner)).any())
+
+
+def _migrated(results: xr.Dataset) -> xr.Dataset:
+    for attrs, name in [
+        (results.attrs, "versions"),
+        *((v.attrs, "meanings") for v in results.values()),
+    ]:
+        if name in attrs:
+            attrs[name] = JsonText.of(attrs[name])
+    if results.format_version == 1 and "solver" in results and "release" not in results:
+        stamp = first_release.stamp(results.versions["numerics"])
+        release = results.solver.where(results.solver == "", stamp)
+        results["release"] = release.drop_attrs(deep=False).assign_attrs(attributes_of("release"))
+    for name in SPIDER.keys() - results.variables.keys() - replaced([*map(str, results.coords)]):
+        if SPIDER[name].since > "1.0.0" and SPIDER[name].default is not None:
+            results.coords[name] = (), label(SPIDER[name].default), attributes_of(name)
+    return results

@@ -66,8 +66,8 @@ class Study(_Keys):
             taken |= {named(name.casefold(), kind) for kind in KINDS}
         return self
 
-    def chapters(self) -> list[Chapter]:
-        return [of_sweep(name, sweep) for name, sweep in self.sweeps.items()]
+    def chapters(self, digests: dict[str, str]) -> list[Chapter]:
+        return [of_sweep(name, sweep, digests[name]) for name, sweep in self.sweeps.items()]
 
     @classmethod
     def of(cls, given: Any) -> Self:

@@ -5,12 +5,12 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-from spiderlib.errors import InputError, RefusedError
+from spiderlib.errors import ConvergenceError, InputError, RefusedError, TooLargeError
 from spiderlib.measures.request import Request
 from spiderlib.model.values import positive
-from spiderlib.pipeline.points import numerics
 from spiderlib.pipeline.reservation import reserve
 from spiderlib.protocol import Outcome, Step, Turn
+from spiderlib.releases import numerics
 
 _VARIABLE = "SPIDERLIB_CHECKPOINT_SECONDS"
 SLICE = float(positive(os.environ.get(_VARIABLE, 20), _VARIABLE))
@@ -27,25 +27,26 @@ def with_numerics(expected: str, function: Callable, argument: Any) -> Any:
     return function(argument)
 
 
-def compute(requests: list[Request]) -> list[Step]:
-    """A first turn for as many of the requests as fit in a slice."""
-    deadline, steps = time.monotonic() + SLICE, []
-    for request in requests:
-        steps.append(_compute(request, deadline))
+def compute(batch: list[tuple[Request, Any]]) -> list[Step | Exception]:
+    """A turn for as many of the requests as fit in a slice, each from its saved work."""
+    deadline, steps = time.monotonic() + SLICE, list[Step | Exception]()
+    for request, saved in batch:
+        try:
+            with reserve(request.cost.memory):
+                steps.append(take(request, Turn(saved, deadline - time.monotonic())))
+        except Exception as error:  # it stops the job, once the other points are safe
+            steps.append(error)
         if time.monotonic() > deadline:
             break
     return steps
 
 
-def _compute(request: Request, deadline: float) -> Step:
+def take(request: Request, turn: Turn) -> Step:
+    """Only what a solver says of the point itself is an outcome. All other trouble is raised."""
     try:
-        with reserve(request.cost.memory):
-            return request.step(Turn(seconds=deadline - time.monotonic()))
-    except Exception as error:  # one point must not take the sweep with it
-        return failure(request, error)
-
-
-def failure(request: Request, error: BaseException) -> Step:
-    if isinstance(error, RefusedError):
-        return Step(Outcome("refused", {}, str(error), request.solver))
-    return Step(Outcome("failed", {}, f"{type(error).__name__}: {error}", request.solver))
+        return request.step(turn)
+    except RefusedError as error:
+        lacked = error.needed if isinstance(error, TooLargeError) else 0
+        return Step(Outcome("refused", {}, str(error), request.solver, lacked_memory=lacked))
+    except ConvergenceError as error:
+        return Step(Outcome("failed", {}, str(error), request.solver))

@@ -7,7 +7,6 @@ import xarray as xr
 import spiderlib as sl
 from spiderlib.analysis import summary
 from spiderlib.analysis.limits import limits
-from spiderlib.pipeline import store
 from spiderlib.pipeline.jobs import analyse
 from tests import studies
 from tests.support import VERSION_1
@@ -48,8 +47,7 @@ SWEEPS = {
 
 @pytest.mark.parametrize("name", SWEEPS)
 def test_any_sweep_gets_its_tables_and_figures(tmp_path, name):
-    store.save(studies.compute(tmp_path, **SWEEPS[name]), tmp_path / "it.zarr")
-    results = sl.load(tmp_path / "it.zarr")
+    results = studies.compute(tmp_path, **SWEEPS[name])
     (chapter,) = studies.project(tmp_path, **SWEEPS[name]).chapters
     made = {(item.kind, item.form): product for item, product in analyse.make(chapter, results)}
     for (kind, form), product in made.items():

@@ -115,6 +115,7 @@ def test_a_span_too_wide_for_a_byte_keeps_its_meaning(model):
     assert_within(found.diffusion, found.diffusion_error, sl.solve(model, "exact").diffusion)
 
 
+@pytest.mark.slow
 def test_a_quick_spider_with_too_many_legs_for_the_lanes_meets_the_exact_solver():
     spider = Spider("quick", 65, 65)
     found = sl.solve(spider, "montecarlo", precision=0.05)

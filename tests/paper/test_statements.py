@@ -40,7 +40,7 @@ def test_a_verdict_follows_from_the_worst_case(case, verdict):
 
 def test_the_shipped_study_has_the_sweeps_that_the_statements_read():
     given = reading.parse((shipped.ROOT / "config" / "paper.yaml").read_text())
-    assert Study.of(given).chapters()[0].name == "paper"
+    assert Study.of(given).chapters(dict.fromkeys(given["sweeps"], ""))[0].name == "paper"
     del given["sweeps"]["gaits"]
     with pytest.raises(ValueError, match="needs the sweep 'gaits'"):
         Study.of(given)

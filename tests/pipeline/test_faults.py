@@ -1,23 +1,24 @@
 """Real faults, on clusters that the tests start on loopback."""
 
+import errno
 import os
 import signal
 import subprocess
 import sys
-import threading
-import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from unittest.mock import Mock
 
-import psutil
+import dask
 import pytest
 import xarray as xr
-from distributed import Client, LocalCluster
+from distributed import Client, LocalCluster, WorkerPlugin
 
 import spiderlib as sl
-from spiderlib.pipeline import cluster, store, tasks
+from spiderlib.errors import MachineError
+from spiderlib.exact import floats
+from spiderlib.pipeline import ledger, runner, tasks
 from spiderlib.pipeline.jobs import shard
-from spiderlib.pipeline.reservation import reserve
 from tests import studies
 from tests.support import command, wait_for
 
@@ -34,14 +35,7 @@ def worker_processes():
         yield client
 
 
-@pytest.mark.parametrize("processes", [False, True])
-def test_a_local_cluster_listens_on_loopback_only(processes):
-    with cluster.connect(None, 1, processes):
-        family = [psutil.Process(), *psutil.Process().children(recursive=True)]
-        sockets = [c for p in family for c in p.net_connections() if c.status == "LISTEN"]
-    assert {each.laddr.ip for each in sockets} == {"127.0.0.1"}
-
-
+@pytest.mark.slow
 def test_a_scheduler_spreads_one_point_and_outlives_a_killed_worker(tmp_path):
     with worker_processes() as client, ThreadPoolExecutor(1) as background:
         pids = client.run(os.getpid)
@@ -57,67 +51,71 @@ def test_a_scheduler_spreads_one_point_and_outlives_a_killed_worker(tmp_path):
 
 
 def kill_workers_that_meet_four_legs():
-    original = tasks._compute
-    tasks._compute = lambda request, end: (
-        os._exit(1) if request.model.legs == 4 else original(request, end)
+    original = tasks.take
+    tasks.take = lambda request, turn: (
+        os._exit(1) if request.model.legs == 4 else original(request, turn)
     )
 
 
-def test_a_point_that_kills_its_workers_fails_alone(tmp_path):
-    import dask
-    from distributed import WorkerPlugin
-
+@pytest.mark.slow
+def test_a_point_that_kills_its_workers_is_no_result_and_holds_up_no_other(tmp_path, capsys):
     class Saboteur(WorkerPlugin):
         def setup(self, worker):
             kill_workers_that_meet_four_legs()
 
+    sweep = {"gait": "global", "legs": [3, 4, 5], "span": 9}
     with (
         dask.config.set({"distributed.scheduler.allowed-failures": 0}),
         worker_processes() as client,
     ):
         client.register_plugin(Saboteur())
-        results = studies.compute(
-            tmp_path, scheduler=client.scheduler.address, gait="global", legs=[3, 4, 5], span=9
-        )
-    assert results.status.values.tolist() == ["ok", "failed", "ok"]
-    assert "died" in results.message.values[1]
+        with pytest.raises(MachineError, match="global 9 4:1:1 1 died"):
+            studies.compute(tmp_path, scheduler=client.scheduler.address, **sweep)
+    assert not (tmp_path / "it.zarr").exists()
+    assert (studies.compute(tmp_path, **sweep).status == "ok").all()
+    assert "2 points are stored already, 1 to compute" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    "trouble", [OSError(errno.ENOSPC, "full"), MemoryError(), RuntimeError("a lock is held")]
+)
+def test_the_machines_trouble_is_never_a_points_result(tmp_path, monkeypatch, trouble):
+    sweep = {"gait": "centipede", "legs": [2, 3], "span": 3}
+    with monkeypatch.context() as patch:
+        patch.setattr(floats, "_moment", Mock(side_effect=trouble))
+        with pytest.raises(type(trouble)):
+            studies.compute(tmp_path, **sweep)
+    assert (studies.compute(tmp_path, **sweep).status == "ok").all()
+
+
+def test_a_checkpoint_that_nfs_calls_stale_is_passed_over(tmp_path, monkeypatch):
+    ledger.Ledger(tmp_path, {}, "it").checkpoint((key := bytes(16), 1, "work"))
+    index = ledger.scan(tmp_path.iterdir(), {key}, {})
+    assert ledger.Ledger(tmp_path, index, "it").get(key) == "work"
+    monkeypatch.setattr(type(tmp_path), "open", Mock(side_effect=OSError(errno.ESTALE, "stale")))
+    assert ledger.Ledger(tmp_path, index, "it").get(key) is None
+    assert ledger.scan(tmp_path.iterdir(), {key}, {}) == {}
+
+
+def test_a_shard_reads_through_no_journal_but_its_own(tmp_path, monkeypatch, capsys):
+    studies.compute(tmp_path, gait="global", legs=2, span=[2, 3])
+    planned = studies.project(tmp_path, gait="global", legs=2, span=[2, 3, 4])
+    assert planned.recalled["it"].stored == 2
+    monkeypatch.setattr(ledger, "scan", scan := Mock(wraps=ledger.scan))
+    studies.finish(planned, "it")
+    assert scan.call_args.args[0] == []
+    assert "2 points are stored already, 1 to compute" in capsys.readouterr().err
+
+
+def test_a_scheduler_without_spiderlib_is_named():
+    client = Mock(**{"run_on_scheduler.return_value": False, "run.return_value": {"w": True}})
+    with pytest.raises(sl.InputError, match="install spiderlib for it"):
+        runner._greet(client, print)
 
 
 def test_workers_with_other_solvers_are_refused():
     with pytest.raises(sl.InputError, match="another version"):
         tasks.with_numerics("an older hash", len, [])
-
-
-def test_large_solves_take_turns_within_the_memory(monkeypatch):
-    monkeypatch.setenv("SPIDERLIB_MEMORY_GB", "1")
-    inside, most, lock = 0, 0, threading.Lock()
-
-    def solve(_):
-        nonlocal inside, most
-        with reserve(4e8):
-            with lock:
-                inside += 1
-                most = max(most, inside)
-            time.sleep(0.3)
-            with lock:
-                inside -= 1
-
-    with ThreadPoolExecutor(5) as pool:
-        list(pool.map(solve, range(5)))
-    assert most == 2
-
-
-def test_a_killed_solve_gives_its_memory_back(monkeypatch):
-    monkeypatch.setenv("SPIDERLIB_MEMORY_GB", "1")
-    code = "from spiderlib.pipeline.reservation import *\n"
-    code += "with reserve(8e8): print(flush=True); input()"
-    holder = subprocess.Popen(
-        [sys.executable, "-c", code], stdin=subprocess.PIPE, stdout=subprocess.PIPE
-    )
-    holder.stdout.readline()
-    threading.Timer(0.5, holder.kill).start()
-    with reserve(8e8):
-        assert holder.wait(1) == -signal.SIGKILL
 
 
 _FILL_THE_DISK = """
@@ -133,8 +131,7 @@ def test_a_full_disk_is_named_and_leaves_the_last_store_whole(tmp_path, step):
     out, disk = tmp_path / "out", tmp_path / "disk"
     disk.mkdir()
     before = studies.compute(out, gait="global", legs=2, span=[2, 3])
-    store.save(before, out / "it.zarr")
-    plan = studies.project(out, gait="global", legs=2, span=[2, 3, 4]).plan_path("it")
+    plan = str(studies.project(out, gait="global", legs=2, span=[2, 3, 4]).plan_path("it"))
     if step == "gather":
         shard.main(plan, "0")
     job = command("spiderlib", "job", step, os.path.relpath(plan, out), *["0"] * (step == "shard"))

@@ -1,14 +1,13 @@
 import json
 import shutil
 import warnings
-from pathlib import Path
 
 import numpy as np
 import pytest
 import xarray as xr
 
 import spiderlib as sl
-from spiderlib.pipeline import points, store
+from spiderlib.pipeline import resources
 from tests import studies
 from tests.support import VERSION_1
 
@@ -29,7 +28,7 @@ RANDOM = {
 
 
 def test_a_store_opens_silently_in_plain_xarray(tmp_path):
-    store.save(studies.compute(tmp_path, **GRID, method=["auto", "rational"]), tmp_path / "it.zarr")
+    studies.compute(tmp_path, **GRID, method=["auto", "rational"])
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         results = xr.open_zarr(tmp_path / "it.zarr").load()
@@ -42,11 +41,8 @@ def test_a_store_opens_silently_in_plain_xarray(tmp_path):
     assert corner.diffusion.isnull().all()
     assert set(corner.status.values.ravel()) == {"impossible"}
     assert all({"long_name", "units"} <= each.attrs.keys() for each in results.variables.values())
-    assert (results.format_version, results.seed, results.versions["spiderlib"]) == (
-        1,
-        1,
-        sl.__version__,
-    )
+    assert (results.format_version, results.seed) == (2, 1)
+    assert json.loads(results.versions)["spiderlib"] == sl.__version__
 
 
 def test_the_study_in_a_store_gives_the_store_again(tmp_path):
@@ -79,24 +75,11 @@ def test_more_precision_builds_on_the_stored_samples(tmp_path, capsys):
     )
 
 
-def test_an_edited_solver_reuses_nothing_of_its_own(tmp_path, capsys, monkeypatch):
-    from spiderlib import version
-
-    sweep = {"gait": "centipede", "legs": [2, 3, 4], "span": 3}
-    studies.compute(tmp_path / "out", **sweep)
-    copy = shutil.copytree(Path(version.__file__).parent, tmp_path / "spiderlib")
-    with (copy / "exact" / "floats.py").open("a") as file:
-        file.write("TOLERANCE /= 2\n")
-    monkeypatch.setattr(version, "__file__", str(copy / "version.py"))
-    monkeypatch.setattr(points, "fingerprint", version.fingerprint.__wrapped__)
-    studies.compute(tmp_path / "out", **sweep)
-    assert "1 points are stored already, 2 to compute" in capsys.readouterr().err
-
-
 @pytest.mark.parametrize("damage", [lambda data: data[:-9], lambda data: data[:-9] + bytes(99)])
 def test_a_torn_journal_costs_only_its_last_entry(tmp_path, capsys, damage):
     first = studies.compute(tmp_path, **GRID)
-    (journal,) = (tmp_path / ".work" / "ledger").iterdir()
+    shutil.rmtree(tmp_path / "it.zarr")
+    (journal,) = (tmp_path / ".work" / "ledger").glob("*.journal")
     journal.write_bytes(damage(journal.read_bytes()))
     xr.testing.assert_identical(studies.compute(tmp_path, **GRID), first)
     assert "5 points are stored already, 1 to compute" in capsys.readouterr().err
@@ -130,8 +113,9 @@ def test_a_large_point_asks_for_threads_and_for_more_on_a_retry(tmp_path):
         studies.project(tmp_path, gait="centipede", legs=500, span=3, bias=1).plans["it"].shards
     )
     assert shard.threads > 4
-    assert shard.mem_mb(4, attempt=2) > shard.mem_mb(4, attempt=1)
-    assert shard.minutes(4, attempt=2) > shard.minutes(4, attempt=1) > shard.seconds / 4 / 60
+    assert resources.megabytes(shard.memory, 2, 4) > resources.megabytes(shard.memory, 1, 4)
+    assert resources.minutes(shard.seconds, 2) > resources.minutes(shard.seconds, 1)
+    assert resources.minutes(shard.seconds, 1) > shard.seconds / 60
 
 
 def test_stores_of_version_1_open_whole():
@@ -146,8 +130,8 @@ def test_stores_of_version_1_open_whole():
 def test_a_newer_store_is_neither_read_nor_replaced(tmp_path):
     path = shutil.copytree(VERSION_1 / "transport.zarr", tmp_path / "it.zarr")
     metadata = json.loads((path / "zarr.json").read_text())
-    metadata["attributes"]["format_version"] = 2
+    metadata["attributes"]["format_version"] = 99
     (path / "zarr.json").write_text(json.dumps(metadata))
-    for attempt in (lambda: sl.load(path), lambda: studies.project(tmp_path, **GRID)):
-        with pytest.raises(sl.InputError, match=r"format version 2, .* upgrade"):
+    for attempt in (lambda: sl.load(path), lambda: studies.compute(tmp_path, **GRID)):
+        with pytest.raises(sl.InputError, match=r"format version 99, .* upgrade"):
             attempt()

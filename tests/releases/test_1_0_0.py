@@ -131,6 +131,7 @@ def test_its_stores_open_whole(released, sweep):
     assert isinstance(sl.plot(loaded), Figure)
 
 
+@pytest.mark.slow
 def test_its_study_gives_the_same_files_variables_and_columns(released, tmp_path):
     shutil.rmtree(fresh := release.unpack(tmp_path))
     options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}

@@ -36,6 +36,7 @@ def folder(tmp_path):
     return tmp_path
 
 
+@pytest.mark.slow
 def test_a_study_runs_once_and_then_only_what_is_new(folder):
     (folder / "mine.yaml").write_text(STUDY, encoding="utf-8-sig", newline="\r\n")
     mine, out = ("--configfile", "mine.yaml"), folder / OUTPUT
@@ -107,6 +108,7 @@ rule count:
     assert sl.load(tmp_path / "mine" / "it.zarr").diffusion.values.tolist() == [1 / 4, 3 / 8]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGINT], ids=["kill", "ctrl-c"])
 def test_a_stopped_run_goes_on_within_a_point_to_the_same_result(folder, stop):
     (folder / "config" / "config.yaml").write_text(
@@ -123,7 +125,7 @@ def test_a_stopped_run_goes_on_within_a_point_to_the_same_result(folder, stop):
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.default_int_handler),
     )
     try:
-        wait_for(lambda: list(ledger.glob("*.journal")))
+        wait_for(lambda: list(ledger.glob("*.checkpoint")))
         children = psutil.Process(first.pid).children(recursive=True)
         os.killpg(first.pid, stop)
         first.wait(60)

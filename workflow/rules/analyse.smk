@@ -6,6 +6,7 @@ for chapter in PROJECT.chapters:
             f"analyse_{chapter.name}"
         input:
             [LAYOUT.store(sweep) for sweep in chapter.sweeps],
+            PROJECT.trigger(LAYOUT.receipt(chapter.name)),
         output:
             LAYOUT.receipt(chapter.name),
             [
@@ -21,7 +22,7 @@ for chapter in PROJECT.chapters:
             LAYOUT.log(f"{chapter.name}/analyse"),
         resources:
             mem_mb=lambda w, attempt, sweeps=chapter.sweeps: PROJECT.gather_mb(sweeps, attempt),
-            runtime=lambda w, attempt: 30 * attempt,
+            runtime=lambda w, attempt: resources.minutes(500, attempt),
         params:
             chapter=PROJECT.chapter_path(chapter),
         shell:
@@ -33,12 +34,13 @@ rule summary:
     input:
         [LAYOUT.receipt(chapter.name) for chapter in PROJECT.chapters],
         [list(LAYOUT.products(chapter)) for chapter in PROJECT.chapters],
+        PROJECT.trigger(LAYOUT.summary),
     output:
         LAYOUT.summary,
     log:
         LAYOUT.log("summary"),
     localrule: True
     params:
-        names=lambda w: [str(LAYOUT.root), *(chapter.name for chapter in PROJECT.chapters)],
+        chapters=[PROJECT.chapter_path(chapter) for chapter in PROJECT.chapters],
     shell:
-        JOB + " summary {params.names:q} 2>&1 | tee {log:q}"
+        JOB + " summary {params.chapters:q} 2>&1 | tee {log:q}"

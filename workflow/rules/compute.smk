@@ -11,10 +11,10 @@ rule shard:
     priority: 1
     threads: PROJECT.threads
     resources:
-        mem_mb=lambda w, threads, attempt: PROJECT.shard(w).mem_mb(threads, attempt),
-        runtime=lambda w, threads, attempt: PROJECT.shard(w).minutes(threads, attempt),
+        mem_mb=PROJECT.shard_mb,
+        runtime=PROJECT.shard_minutes,
     params:
-        plan=lambda w: PROJECT.plan_path(w.sweep),
+        plan=lambda w: str(PROJECT.plan_path(w.sweep)),
         scheduler=STUDY.scheduler or "",
     shell:
         JOB
@@ -29,30 +29,26 @@ rule gather:
     input:
         lambda w: PROJECT.shard_paths(w.sweep),
     output:
-        temp(directory(LAYOUT.staged("{sweep}"))),
+        temp(directory(LAYOUT.staged("{sweep}", "{digest}"))),
     log:
-        LAYOUT.log("{sweep}/gather"),
+        LAYOUT.log("{sweep}/gather-{digest}"),
     wildcard_constraints:
         sweep=ONE_SWEEP,
+        digest="[0-9a-f]+",
     resources:
         mem_mb=lambda w, attempt: PROJECT.gather_mb([w.sweep], attempt),
-        runtime=lambda w, attempt: 30 * attempt,
+        runtime=lambda w, attempt: resources.minutes(500, attempt),
     params:
-        plan=lambda w: PROJECT.plan_path(w.sweep),
+        plan=lambda w: str(PROJECT.plan_path(w.sweep)),
     shell:
         JOB + " gather {params.plan:q} 2>&1 | tee {log:q}"
-
-
-def plan_as_input(wildcards):
-    path = PROJECT.plan_path(wildcards.sweep)
-    return path if wildcards.sweep in PROJECT.outdated else ancient(path)
 
 
 rule store:
     """Put a whole store in its place, in one step."""
     input:
-        staged=LAYOUT.staged("{sweep}"),
-        plan=plan_as_input,
+        staged=lambda w: PROJECT.staged(w.sweep),
+        trigger=lambda w: PROJECT.trigger(LAYOUT.store(w.sweep)),
     output:
         directory(LAYOUT.store("{sweep}")),
     log:

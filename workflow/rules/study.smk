@@ -2,11 +2,12 @@ import re
 
 from spiderlib.errors import InputError
 from spiderlib.paper.study import Study
-from spiderlib.pipeline.project import from_snakemake
+from spiderlib.pipeline import resources
+from spiderlib.pipeline.rules import from_snakemake
 
 # There is no `configfile:` directive, as Snakemake would merge its sweeps into the user's.
 try:
-    PROJECT = from_snakemake(Study, config, workflow.configfiles, workflow.config_settings.config)
+    PROJECT = from_snakemake(Study, config, workflow)
 except InputError as error:
     raise SystemExit(f"error: {error}")
 

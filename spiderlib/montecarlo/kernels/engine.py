@@ -15,6 +15,8 @@ class Markers(NamedTuple):
 class Engine(Protocol):
     replicas: int
     """The walks in one group."""
+    bytes: int
+    """Of one group's walkers at the start."""
     rate: float
     """The updates that one unit of time costs a group."""
     update_seconds: float

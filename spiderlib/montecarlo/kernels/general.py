@@ -64,6 +64,7 @@ class General:
         )
         self._attempt_rate = float(weights.sum()) * max(ratio, 1.0)
         self.rate = self._attempt_rate * self.replicas
+        self.bytes = replicas * (16 * model.legs * model.count + model.sites + 1000)
         self.update_seconds = 3e-8 if model.jumps else 5.5e-9
 
     @cached_property

@@ -42,6 +42,8 @@ class Lanes:
         unwrapped = max(1, 32 // model.legs) * farthest  # so that unwrapping costs little
         self._dtype = np.min_scalar_type(-max(widest, unwrapped) - 1)
 
+        self.bytes = LANES * self._dtype.itemsize * model.legs * count
+
         rates = leg_rates(model)[:, :, None] * length_factors(model)[:, None]
         shared = rates.min(axis=0)
         weights = 2 * np.stack([shared, rates[0] - shared, rates[1] - shared])

@@ -25,7 +25,7 @@ def fastest_rate(model: Dynamics) -> float:
 
 def bias(model: Dynamics) -> float:
     """The net bias of the legs, from 0 to 1."""
-    return abs(float(sum(n * (f - b) / max(f, b) for n, f, b in _rates(model)))) / model.legs
+    return abs(float(sum(n * (f - b) / (max(f, b) or 1) for n, f, b in _rates(model)))) / model.legs
 
 
 def local_time(model: Dynamics) -> float:

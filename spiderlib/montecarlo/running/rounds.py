@@ -49,7 +49,7 @@ class Round:
 
     @property
     def engine(self) -> Engine:
-        return _engine(self.model, self.explores)
+        return engine_of(self.model, self.explores)
 
     @property
     def seconds(self) -> float:
@@ -66,7 +66,7 @@ class Round:
 
 
 @lru_cache(maxsize=8)
-def _engine(model: Dynamics, explores: bool) -> Engine:
+def engine_of(model: Dynamics, explores: bool) -> Engine:
     return Lanes(model) if suits(model) and not explores else General(model, explores)
 
 

@@ -1,6 +1,5 @@
 """Make the tables and figures of one chapter, and its section of the summary."""
 
-import json
 from collections.abc import Iterator
 from pathlib import Path
 from pkgutil import resolve_name
@@ -10,8 +9,8 @@ import xarray as xr
 
 from spiderlib.analysis import summary
 from spiderlib.analysis.figures import style
-from spiderlib.files import atomically, write
-from spiderlib.pipeline import store
+from spiderlib.files import atomically
+from spiderlib.pipeline import receipts, store
 from spiderlib.pipeline.chapters import Chapter, Item
 from spiderlib.pipeline.layout import Layout
 
@@ -21,6 +20,7 @@ def main(path: str) -> None:
         Chapter.model_validate_json(Path(path).read_bytes()),
         Layout.of_plan(Path(path)),
     )
+    made_from = receipts.source(layout, chapter)
     for leftover in layout.leftovers(chapter):
         leftover.unlink(missing_ok=True)
     for item, product in make(chapter, *(store.load(layout.store(s)) for s in chapter.sweeps)):
@@ -34,7 +34,7 @@ def main(path: str) -> None:
             text, notes = product
     captions = {file: item.caption for file, item in layout.products(chapter).items()}
     section = summary.section(chapter.title, text, captions, chapter.most_rows)
-    write(layout.receipt(chapter.name), json.dumps({"section": section, "notes": notes}))
+    receipts.issue(layout, chapter, made_from, section, notes)
 
 
 def make(chapter: Chapter, *results: xr.Dataset) -> Iterator[tuple[Item, Any]]:

@@ -1,21 +1,24 @@
 """Put the outcomes of a sweep's shards into one dataset, and write that aside."""
 
 import json
-import pickle
 import platform
-from importlib import metadata
+import shutil
+import uuid
+from contextlib import suppress
+from importlib import import_module, metadata
 from pathlib import Path
 
 import xarray as xr
 
-from spiderlib.datasets import assemble
+from spiderlib.datasets import JsonText, assemble, storable
+from spiderlib.errors import DamagedError
 from spiderlib.files import discard
 from spiderlib.measures import MEASURES
-from spiderlib.pipeline import store
+from spiderlib.pipeline import integrity, ledger, store
 from spiderlib.pipeline.layout import Layout
 from spiderlib.pipeline.plan import Plan
-from spiderlib.pipeline.points import numerics
 from spiderlib.protocol import Outcome
+from spiderlib.releases import numerics
 from spiderlib.variables import STATUSES
 from spiderlib.version import __version__
 
@@ -26,24 +29,42 @@ def main(path: str) -> None:
     plan, layout = Plan.read(Path(path)), Layout.of_plan(Path(path))
     outcomes: dict[int, Outcome] = {}
     for number in range(len(plan.shards)):
-        outcomes |= pickle.loads(layout.shard(plan.name, plan.digest, number).read_bytes())
-    store.save(dataset(plan, outcomes), layout.staged(plan.name))
-    # Only now can the old store go. Snakemake would remove it file by file.
-    discard(layout.store(plan.name))
+        if not (found := ledger.kept(layout.shard(plan.name, plan.digest, number))):
+            runner = import_module("spiderlib.pipeline.runner")  # only for a file that is damaged
+            found = runner.run(plan, number, layout)
+        outcomes |= found
+    stage(plan, layout, outcomes)
+
+
+def stage(plan: Plan, layout: Layout, outcomes: dict[int, Outcome]) -> Path:
+    """Write the new store aside, and only then clear its place."""
+    old, staged = layout.store(plan.name), layout.staged(plan.name, plan.digest)
+    facts: dict = {}
+    layout.check_replaceable(plan.name)
+    with suppress(DamagedError):
+        facts = integrity.verify(old) if old.exists() else {"generation": -1}
+    lacked = min(filter(None, (each.lacked_memory for each in outcomes.values())), default=0)
+    generation = facts.get("generation", 0) + 1
+    store.save(dataset(plan, outcomes), staged, generation, lacked_memory=lacked)
+    if not facts:  # it is damaged or of format 1, so nothing vouches that all of it was read
+        (kept := layout.work / "replaced").mkdir(exist_ok=True)
+        shutil.move(old, kept / f"{uuid.uuid4().hex[:8]}-{old.name}")
+    discard(old)  # Snakemake would remove it file by file
+    return staged
 
 
 def dataset(plan: Plan, outcomes: dict[int, Outcome]) -> xr.Dataset:
     sweep = plan.sweep
     in_order = [outcomes[i] for i in range(sweep.size)]
     results = assemble(sweep.coordinates, sweep.sizes, in_order, MEASURES[sweep.measure])
-    results.status.attrs["meanings"] = STATUSES
+    results.status.attrs["meanings"] = JsonText.of(STATUSES)
     code = {"spiderlib": __version__, "numerics": numerics(), "python": platform.python_version()}
     return results.assign_attrs(
-        format_version=store.FORMAT_VERSION,
+        format_version=integrity.FORMAT_VERSION,
         sweep=plan.name,
         digest=plan.digest,
         measure=sweep.measure,
-        seed=plan.seed,
+        seed=storable(plan.seed),
         study=json.dumps({"seed": plan.seed, "sweeps": {plan.name: plan.definition}}),
-        versions=code | {name: metadata.version(name) for name in _LIBRARIES},
+        versions=JsonText.of(code | {name: metadata.version(name) for name in _LIBRARIES}),
     )

@@ -1,15 +1,13 @@
 """Compute the points of one shard that are not stored yet."""
 
-import pickle
 from pathlib import Path
 
-from spiderlib.files import write
-from spiderlib.pipeline import runner
+from spiderlib.pipeline import ledger, runner
 from spiderlib.pipeline.layout import Layout
 from spiderlib.pipeline.plan import Plan
 
 
 def main(path: str, number: str, threads: str = "1", scheduler: str = "") -> None:
     plan, layout = Plan.read(Path(path)), Layout.of_plan(Path(path))
-    outcomes = runner.run(plan, int(number), layout.ledger, int(threads), scheduler)
-    write(layout.shard(plan.name, plan.digest, number), pickle.dumps(outcomes))
+    outcomes = runner.run(plan, int(number), layout, int(threads), scheduler)
+    ledger.keep(layout.shard(plan.name, plan.digest, number), outcomes)

@@ -1,18 +1,19 @@
 """Show everything on one page, and tell the user about points that are not ok."""
 
-import json
 import sys
 from pathlib import Path
 
+from spiderlib.errors import MachineError
 from spiderlib.files import write
+from spiderlib.pipeline import receipts
+from spiderlib.pipeline.chapters import Chapter
 from spiderlib.pipeline.layout import Layout
 
 
-def main(output: str, *chapters: str) -> None:
-    layout = Layout(Path(output))
-    receipts = [json.loads(layout.receipt(name).read_bytes()) for name in chapters]
-    write(
-        layout.summary, "\n\n".join(["# Summary", *(each["section"] for each in receipts)]) + "\n"
-    )
-    notes = [note for each in receipts for note in each["notes"]]
-    print(*notes, f"The results are summed up in {layout.summary}", sep="\n", file=sys.stderr)
+def main(*paths: str) -> None:
+    chapters = [Chapter.model_validate_json(Path(path).read_bytes()) for path in paths]
+    layout = Layout.of_plan(Path(paths[0]))
+    if not (found := receipts.summary(layout, chapters)):
+        raise MachineError(f"something else changed {layout.root} during the run; run again")
+    write(layout.summary, found[0])
+    print(*found[1], f"The results are summed up in {layout.summary}", sep="\n", file=sys.stderr)

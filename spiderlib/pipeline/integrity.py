@@ -1,0 +1,117 @@
+"""Whether a store is whole and unchanged, told from its files alone.
+
+zarr reads a missing chunk as zeros or NaN. So each store holds a *manifest*, which lists every file
+of it with a hash.
+"""
+
+import json
+from pathlib import Path
+from typing import Any
+
+from spiderlib.errors import DamagedError, InputError
+from spiderlib.files import hash_of
+from spiderlib.version import __version__, checksum
+
+FORMAT_VERSION = 2
+MANIFEST = "checksums.json"
+_METADATA = "zarr.json"
+
+
+def seal(store: Path, **facts: Any) -> None:
+    """Write the manifest of a new store."""
+    files = sorted(path for path in store.glob("*/**/*") if path.is_file())
+    hashes = {path.relative_to(store).as_posix(): hash_of(path) for path in files}
+    facts |= {"layout": _layout(_metadata(store), hashes), "files": hashes}
+    text = json.dumps(facts | {"id": checksum(facts)}, indent=0)
+    (store / MANIFEST).write_text(text, encoding="utf-8")
+
+
+def manifest(store: Path) -> dict[str, Any]:
+    """It is empty for a store of format 1, and for a copy that xarray made."""
+    try:
+        facts = json.loads((store / MANIFEST).read_bytes())
+        if checksum({k: v for k, v in facts.items() if k != "id"}) == facts.get("id"):
+            return facts
+    except (FileNotFoundError, NotADirectoryError):
+        return {}
+    except ValueError:
+        pass
+    raise _damaged(store, f"{MANIFEST} cannot be read")
+
+
+def attributes(store: Path) -> dict[str, Any]:
+    """Those of a store that this release can read."""
+    if not store.exists():
+        raise InputError(f"{store} does not exist")
+    found = _metadata(store).get("attributes", {})
+    if "format_version" not in found:
+        raise InputError(
+            f"{store} is not a store of spiderlib's, or has lost its attributes, as after "
+            "to_zarr(mode='a'). Move it out of the output folder and run the study, which makes it "
+            "again. Keep variables of your own in a store of your own"
+        )
+    if not isinstance(version := found["format_version"], int) or version > FORMAT_VERSION:
+        raise InputError(
+            f"{store} has format version {version}, and spiderlib {__version__} reads up to "
+            f"{FORMAT_VERSION}; upgrade spiderlib"
+        )
+    return found
+
+
+def verify(store: Path) -> dict[str, Any]:
+    """Its manifest, once the store has been found to match it."""
+    attributes(store)
+    if not (facts := manifest(store)):
+        return {}
+    for name, expected in facts["files"].items():
+        found = hash_of(store / name)
+        if found != expected and not (name.endswith(_METADATA) and _parses(store / name)):
+            raise _damaged(store, f"{name} {'has changed' if found else 'is missing'}")
+    if _layout(_metadata(store), facts["files"]) != facts["layout"]:
+        raise _damaged(store, f"{_METADATA} is that of other results")
+    return facts
+
+
+def additions(store: Path) -> list[str]:
+    """The variables that someone else has written into it."""
+    try:
+        ours = {name.partition("/")[0] for name in manifest(store).get("files", ())}
+        return sorted(_arrays(_metadata(store)).keys() - ours) if ours else []
+    except DamagedError:
+        return []
+
+
+def _parses(path: Path) -> bool:
+    """Metadata may differ from the manifest's, as xarray rewrites it when it adds a variable."""
+    try:
+        return bool(json.loads(path.read_bytes()))
+    except (FileNotFoundError, ValueError):
+        return False
+
+
+def _metadata(store: Path) -> dict[str, Any]:
+    try:
+        return json.loads((store / _METADATA).read_bytes())
+    except (FileNotFoundError, NotADirectoryError, ValueError):
+        if (store / MANIFEST).exists():
+            raise _damaged(store, f"{_METADATA} cannot be read") from None
+        return {}
+
+
+def _arrays(metadata: dict[str, Any]) -> dict[str, Any]:
+    return (metadata.get("consolidated_metadata") or {}).get("metadata", {})
+
+
+def _layout(metadata: dict[str, Any], files: dict[str, str]) -> str:
+    """A hash of the part of the metadata that says how to read these files."""
+    arrays, names = _arrays(metadata), sorted({name.partition("/")[0] for name in files})
+    keys = ("shape", "data_type", "chunk_grid", "dimension_names")
+    shapes = [[arrays.get(name, {}).get(key) for key in keys] for name in names]
+    codecs = [[each["name"] for each in arrays.get(name, {}).get("codecs", ())] for name in names]
+    return checksum(
+        json.dumps([metadata["attributes"].get("digest"), shapes, codecs], sort_keys=True)
+    )
+
+
+def _damaged(store: Path, what: str) -> DamagedError:
+    return DamagedError(f"{store} is damaged: {what}")

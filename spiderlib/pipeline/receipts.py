@@ -1,0 +1,81 @@
+"""Whether tables, figures and the summary are those of a study, told from their contents.
+
+Each chapter leaves a *receipt*. It names the stores and the code that the chapter was made from,
+lists its files with their hashes, and holds its section of the summary.
+"""
+
+import json
+from pathlib import Path
+from urllib.parse import quote
+
+from spiderlib.errors import InputError
+from spiderlib.files import hash_of, write
+from spiderlib.pipeline import integrity
+from spiderlib.pipeline.chapters import Chapter
+from spiderlib.pipeline.layout import Layout
+from spiderlib.version import checksum
+
+
+def source(layout: Layout, chapter: Chapter) -> str:
+    """Names what the chapter is made from. Its stores must be whole and of its study."""
+    manifests = {name: integrity.verify(layout.store(name)) for name in chapter.sweeps}
+    for name, digest in chapter.sweeps.items():
+        if manifests[name].get("digest") != digest:
+            raise InputError(
+                f"{layout.store(name)} is of another study; does one share its folder?"
+            )
+    return checksum(chapter.digest, [each["id"] for each in manifests.values()])
+
+
+def issue(layout: Layout, chapter: Chapter, made_from: str, section: str, notes: list[str]) -> None:
+    receipt = {
+        "section": section,
+        "notes": notes,
+        "proof": _proof(layout, chapter, made_from, section, notes),
+    }
+    write(layout.receipt(chapter.name), json.dumps(receipt, indent=1))
+
+
+def read(layout: Layout, chapter: Chapter) -> tuple[str, list[str]] | None:
+    """Its section and its notes, if all its files are as they should be."""
+    try:
+        receipt = json.loads(layout.receipt(chapter.name).read_bytes())
+        found = receipt["section"], receipt["notes"]
+        proof = _proof(layout, chapter, source(layout, chapter), *found)
+    except (FileNotFoundError, ValueError, KeyError):
+        return None
+    stray = any(path.exists() for path in layout.leftovers(chapter))
+    return found if receipt.get("proof") == proof and not stray else None
+
+
+def _proof(layout: Layout, chapter: Chapter, *more: object) -> str:
+    return checksum(*map(hash_of, layout.products(chapter)), *more)
+
+
+def summary(layout: Layout, chapters: list[Chapter]) -> tuple[str, list[str]] | None:
+    """The page that sums up these chapters, and the notes for the user. None if one is stale."""
+    sections, notes = ["# Summary"], []
+    for chapter in chapters:
+        if not (found := read(layout, chapter)):
+            return None
+        sections.append(found[0])
+        notes += found[1]
+    if others := _others(layout, chapters):
+        links = "\n".join(f"- [{name}]({quote(name)})" for name in others)
+        sections += ["## Not of this study", "These files were left as they are.", links]
+        notes.append(
+            f"{layout.root} also holds {others[0]} and {len(others) - 1} more files of another "
+            f"study, which stay. {layout.summary.name} is now of this one; running the other "
+            "brings its summary back"
+        )
+    return "\n\n".join(sections) + "\n", notes
+
+
+def _others(layout: Layout, chapters: list[Chapter]) -> list[str]:
+    ours: set[Path] = set()
+    for chapter in chapters:
+        ours |= {*layout.products(chapter), *map(layout.store, chapter.sweeps)}
+    found = (sorted(layout.root.glob(each)) for each in ("*.zarr", "tables/[!.]*", "figures/[!.]*"))
+    return [
+        p.relative_to(layout.root).as_posix() for paths in found for p in paths if p not in ours
+    ]

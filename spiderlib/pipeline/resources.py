@@ -1,0 +1,51 @@
+"""What a job asks of a cluster: its estimate, more on a retry, and no more than exists."""
+
+import math
+import re
+import shutil
+import subprocess
+from functools import cache
+
+_BASE_MB, _WORKER_MB = 700, 300
+"""For Python with its libraries: in the job, and in each worker process."""
+_MEMORY_MARGINS = (1.3, 1.8, 2.4)
+"""For each attempt. Estimates of memory hold within a factor of 2, so more would not help."""
+_TIME_MARGINS = (3, 6, 12)
+_BASE_SECONDS = 100
+
+
+def megabytes(needed: float, attempt: int, threads: int = 1) -> int:
+    """For work that is estimated to need so many bytes."""
+    margin = _MEMORY_MARGINS[min(attempt, len(_MEMORY_MARGINS)) - 1]
+    wanted = margin * (_BASE_MB + needed / 1e6) + _WORKER_MB * threads * (threads > 1)
+    return int(min(wanted, _largest_node()[0]))
+
+
+def minutes(seconds: float, attempt: int) -> int:
+    margin = _TIME_MARGINS[min(attempt, len(_TIME_MARGINS)) - 1]
+    return math.ceil(min(margin * (_BASE_SECONDS + seconds) / 60, _largest_node()[1]))
+
+
+@cache
+def _largest_node() -> tuple[float, float]:
+    """The most megabytes and minutes of the partition, where Slurm tells them.
+
+    That is the partition in SINFO_PARTITION, which `sinfo` heeds, or else the default one.
+    """
+    try:
+        call = [shutil.which("sinfo") or "sinfo", "--noheader", "--exact", "--format=%P %m %l"]
+        lines = subprocess.run(call, capture_output=True, text=True, timeout=5).stdout.splitlines()
+    except (OSError, subprocess.TimeoutExpired):
+        lines = []
+    nodes = [found for line in lines if (found := re.fullmatch(r"(\S+) (\d+)\+? (\S+)", line))]
+    nodes = [node for node in nodes if node[1].endswith("*")] or nodes
+    memory = max((int(node[2]) for node in nodes), default=math.inf)
+    return memory, max((_in_minutes(node[3]) for node in nodes), default=math.inf)
+
+
+def _in_minutes(limit: str) -> float:
+    """From Slurm's [days-][hours:]minutes:seconds."""
+    if not (found := re.fullmatch(r"(?:(\d+)-)?(?:(\d+):)?(\d+):\d+", limit)):
+        return math.inf
+    days, hours, whole = (int(each or 0) for each in found.groups())
+    return 1440 * days + 60 * hours + whole

@@ -1,0 +1,92 @@
+"""Which results outlive an upgrade, and which code counts as a release.
+
+A finished point is kept for ever, with two exceptions. A release that corrects a wrong result adds
+an entry to `CORRECTIONS`. And code that is not as it was released neither takes the points of a
+release nor passes its own off as such: its stamp is the version, a "+" and a hash of the source.
+
+`python -m spiderlib.releases` *seals* the source, by noting its hashes as those of this version.
+"""
+
+import json
+import sys
+from collections.abc import Callable, Iterable
+from functools import cache
+from pathlib import Path
+from typing import NamedTuple
+
+from spiderlib.measures import MEASURES
+from spiderlib.measures.request import Request
+from spiderlib.version import __version__, fingerprint
+
+_SEAL = Path(__file__).with_name("sealed.json")
+_SHARED = ("model", "measures", "protocol.py", "resampling.py", "jit.py")
+_SOLVERS = sorted(
+    {s for m in MEASURES.values() for each in m.solvers.values() for s in each.sources}
+)
+
+
+class Correction(NamedTuple):
+    release: str
+    """The first that gives the right result."""
+    solver: str
+    concerns: Callable[[Request], bool]
+    why: str
+
+
+CORRECTIONS: list[Correction] = []
+
+
+def stamp(request: Request, method: str) -> str:
+    """The release that computes this request by this method, marked if its source is edited."""
+    solvers = request.measure.solvers
+    return _stamp(solvers[method].sources if method in solvers else tuple(_SOLVERS))
+
+
+def numerics() -> str:
+    """Changes with any edit to any solver."""
+    return fingerprint(*_SHARED, *_SOLVERS)
+
+
+def corrections(request: Request, method: str) -> list[Correction]:
+    return [c for c in CORRECTIONS if method in ("auto", c.solver) and c.concerns(request)]
+
+
+def objection(request: Request, solver: str, release: str) -> str:
+    """Why a result with this stamp must be computed again, if it must."""
+    if release != (now := stamp(request, solver)) and "+" in release + now:
+        edited = "it was" if "+" in release else "it is now"
+        return f"{edited} an edited copy of the solver {solver}"
+    for each in corrections(request, solver):
+        if _order(release) < _order(each.release):
+            return f"release {each.release} corrects them: {each.why}"
+    return ""
+
+
+def _order(release: str) -> list[int]:
+    return [*map(int, release.partition("+")[0].split("."))]
+
+
+@cache
+def _stamp(sources: tuple[str, ...]) -> str:
+    sealed, every = json.loads(_SEAL.read_bytes()), (*_SHARED, *sources)
+    if _hashes(every).items() <= sealed.items():
+        return __version__
+    return f"{__version__}+{fingerprint(*every)}"
+
+
+def _hashes(sources: Iterable[str]) -> dict[str, str]:
+    return {"version": __version__} | {source: fingerprint(source) for source in sources}
+
+
+def _seal(arguments: list[str]) -> str | None:
+    sealed, now = json.loads(_SEAL.read_bytes()), _hashes((*_SHARED, *_SOLVERS))
+    if arguments == ["--check"]:
+        return None if sealed == now else "The source is not sealed; see docs/architecture.md."
+    if sealed != now and sealed["version"] == __version__ and arguments != ["--unreleased"]:
+        return "Raise the version first, or pass --unreleased if nobody has results of this one."
+    _SEAL.write_text(json.dumps(now, indent=1) + "\n", encoding="utf-8")
+    return None
+
+
+if __name__ == "__main__":
+    sys.exit(_seal(sys.argv[1:]))

@@ -1,0 +1,119 @@
+"""Limits on memory. The control groups and Slurm's answers are mocks."""
+
+import signal
+import subprocess
+import sys
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
+from unittest.mock import Mock
+
+import pytest
+from distributed import LocalCluster
+
+import spiderlib as sl
+from spiderlib import machine
+from spiderlib.pipeline import resources
+from spiderlib.pipeline.reservation import reserve
+from tests import studies
+
+
+@pytest.fixture(autouse=True)
+def forget_the_machine():
+    yield
+    machine._of_this_process.cache_clear()
+    resources._largest_node.cache_clear()
+
+
+@pytest.mark.parametrize(
+    ("line", "folder", "name", "none"),
+    [
+        ("0::/slurm/job_7/step/task", "", "memory.max", "max"),
+        ("4:cpu,memory:/slurm/job_7/step/task", "memory", "memory.limit_in_bytes", str(2**63)),
+    ],
+)
+def test_the_limit_is_the_least_along_the_control_groups(
+    tmp_path, monkeypatch, line, folder, name, none
+):
+    (tmp_path / "proc" / "self").mkdir(parents=True)
+    (tmp_path / "proc" / "self" / "cgroup").write_text(f"5:pids:/other\n{line}\n")
+    groups = tmp_path / "sys" / "fs" / "cgroup" / folder
+    (groups / "slurm" / "job_7" / "step" / "task").mkdir(parents=True)
+    for group, limit in {
+        "slurm": 9 * 10**9,
+        "slurm/job_7": 2 * 10**9,
+        "slurm/job_7/step": none,
+    }.items():
+        (groups / group / name).write_text(f"{limit}\n")
+    monkeypatch.setattr(machine, "_ROOT", tmp_path)
+    monkeypatch.setenv("SPIDERLIB_MEMORY_GB", "100")
+    machine._of_this_process.cache_clear()
+    with pytest.raises(sl.InputError, match=r"the control group /slurm/job_7 has 1\.5 GB"):
+        sl.solve(sl.Spider("centipede", 17, 3), "exact")
+
+
+def test_slurm_limits_a_job_without_a_control_group(monkeypatch):
+    monkeypatch.setenv("SLURM_MEM_PER_NODE", "1000")
+    monkeypatch.setenv("SLURM_JOB_ID", "7")
+    machine._of_this_process.cache_clear()
+    assert machine.memory_limit() == (pytest.approx(0.64e9, rel=0.01), "job 7")
+
+
+def test_a_dask_worker_refuses_what_its_limit_cannot_hold(tmp_path):
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
+    with LocalCluster(n_workers=1, memory_limit="380MB", **options) as cluster:
+        sweep = {"gait": "centipede", "legs": [2, 15], "span": 3, "method": ["formula", "exact"]}
+        results = studies.compute(tmp_path, scheduler=cluster.scheduler_address, **sweep)
+    assert results.status.values[:, 0].tolist() == ["ok", "refused"]
+    assert "GB, and the Dask worker 0 has 0.042 GB" in results.message.values[1, 0]
+
+
+def test_a_point_that_lacked_memory_is_computed_once_there_is_room(tmp_path, monkeypatch):
+    sweep = {"gait": "centipede", "legs": [3, 11], "span": 3}
+    monkeypatch.setenv("SPIDERLIB_MEMORY_GB", "0.001")
+    assert studies.compute(tmp_path, **sweep).status.values.tolist() == ["ok", "refused"]
+    assert not studies.project(tmp_path, **sweep).outdated
+    monkeypatch.delenv("SPIDERLIB_MEMORY_GB")
+    assert studies.project(tmp_path, **sweep).outdated
+    assert studies.compute(tmp_path, **sweep).status.values.tolist() == ["ok", "ok"]
+
+
+def test_no_retry_asks_for_more_than_a_node_has(monkeypatch):
+    answer = Mock(stdout="short* 8000 30:00\nshort* 16000 1-02:00:00\nfat 900000 infinite\n")
+    monkeypatch.setattr(resources.subprocess, "run", Mock(return_value=answer))
+    resources._largest_node.cache_clear()
+    assert resources.megabytes(1e9, attempt=10) == resources.megabytes(1e9, attempt=3) < 5000
+    assert resources.megabytes(6e9, attempt=1) < resources.megabytes(6e9, attempt=10) == 16000
+    assert resources.minutes(1e5, attempt=10) == 26 * 60
+
+
+def test_large_solves_take_turns_within_the_memory(monkeypatch):
+    monkeypatch.setenv("SPIDERLIB_MEMORY_GB", "1")
+    inside, most, lock = 0, 0, threading.Lock()
+
+    def solve(_):
+        nonlocal inside, most
+        with reserve(4e8):
+            with lock:
+                inside += 1
+                most = max(most, inside)
+            time.sleep(0.3)
+            with lock:
+                inside -= 1
+
+    with ThreadPoolExecutor(5) as pool:
+        list(pool.map(solve, range(5)))
+    assert most == 2
+
+
+def test_a_killed_solve_gives_its_memory_back(monkeypatch):
+    monkeypatch.setenv("SPIDERLIB_MEMORY_GB", "1")
+    code = "from spiderlib.pipeline.reservation import *\n"
+    code += "with reserve(8e8): print(flush=True); input()"
+    holder = subprocess.Popen(
+        [sys.executable, "-c", code], stdin=subprocess.PIPE, stdout=subprocess.PIPE
+    )
+    holder.stdout.readline()
+    threading.Timer(0.5, holder.kill).start()
+    with reserve(8e8):
+        assert holder.wait(1) == -signal.SIGKILL

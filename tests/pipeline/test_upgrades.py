@@ -1,0 +1,128 @@
+"""Finished points outlive upgrades, but neither a correction nor an edit of their solver."""
+
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+import xarray as xr
+
+import spiderlib as sl
+from spiderlib import releases, version
+from spiderlib.paper.study import Study
+from spiderlib.pipeline import ledger, reading
+from spiderlib.pipeline.project import Project
+from tests import release, studies
+
+GRID = {"gait": "centipede", "legs": [2, 3, 4], "span": 3}
+
+
+@pytest.fixture(autouse=True)
+def source(tmp_path, monkeypatch):
+    """A sealed copy of the source, to edit. The code takes it for its own."""
+    ignored = shutil.ignore_patterns("__pycache__")
+    copy = shutil.copytree(Path(version.__file__).parent, tmp_path / "source", ignore=ignored)
+    monkeypatch.setattr(version, "__file__", str(copy / "version.py"))
+    monkeypatch.setattr(releases, "_SEAL", copy / "sealed.json")
+    releases._seal(["--unreleased"])
+    yield copy
+    forget()
+
+
+def forget():
+    version.fingerprint.cache_clear()
+    releases._stamp.cache_clear()
+
+
+def edit(path, text="TOLERANCE = 1\n"):
+    path.write_text(path.read_text("utf-8") + text, "utf-8")
+    forget()
+
+
+def project(results, sweep, **changes):
+    given = reading.parse((release.DATA / "release_1_0_0.yaml").read_text())
+    sweeps = {sweep: given["sweeps"][sweep] | changes}
+    return Project(Study.of(given | {"output": str(results), "sweeps": sweeps}))
+
+
+def assert_same_bits(new, old):
+    for name, variable in old.data_vars.items():
+        np.testing.assert_equal(new[name].values.tolist(), variable.values.tolist(), name)
+
+
+@pytest.mark.parametrize("gone", [".work", "*.zarr"])
+@pytest.mark.parametrize("sweep", release.SWEEPS)
+def test_a_study_of_the_first_release_computes_nothing_again(tmp_path, capsys, sweep, gone):
+    old = sl.load((results := release.unpack(tmp_path)) / f"{sweep}.zarr")
+    for path in results.glob(gone):
+        shutil.rmtree(path)
+    new = studies.finish(project(results, sweep), sweep)
+    assert ", 0 to compute" in capsys.readouterr().err
+    assert_same_bits(new, old)
+    assert set(new.variables) == set(old.variables)
+    assert set(new.release.values[new.status == "ok"]) == {"1.0.0"}
+
+
+def test_one_more_value_computes_one_point(tmp_path, capsys):
+    old = sl.load((results := release.unpack(tmp_path)) / "crowds.zarr")
+    shutil.rmtree(results / ".work")
+    new = studies.finish(project(results, "crowds", count=[2, 3, 4]), "crowds")
+    assert "2 points are stored already, 1 to compute" in capsys.readouterr().err
+    assert_same_bits(new.sel(count=[3, 4]), old)
+    assert new.release.values.tolist() == [sl.__version__, "1.0.0", "1.0.0"]
+
+
+def test_a_correction_computes_its_points_again_and_says_why(tmp_path, monkeypatch):
+    fix = releases.Correction("1.0.1", "formula", lambda r: r.model.legs > 10, "a sign was wrong")
+    monkeypatch.setattr(releases, "CORRECTIONS", [fix])
+    planned = project(results := release.unpack(tmp_path), "long")
+    new = studies.finish(planned, "long")
+    assert new.release.values.tolist() == ["1.0.0"] * 5 + [sl.__version__] * 2
+    assert "2 points of" in planned.notes[0]
+    assert "release 1.0.1 corrects them: a sign was wrong" in planned.notes[0]
+    shutil.rmtree(results / ".work")
+    assert project(results, "long", legs=[10, 12, 14]).recalled["long"].stored == 3
+
+
+def test_an_edited_solver_reuses_nothing_of_its_own(tmp_path, capsys, source):
+    original = (path := source / "exact" / "floats.py").read_text("utf-8")
+    first = studies.compute(tmp_path, **GRID)
+    for _ in range(2):
+        edit(path)
+        capsys.readouterr()
+        edited = studies.compute(tmp_path, **GRID)
+        assert "1 points are stored already, 2 to compute" in capsys.readouterr().err
+        assert ["+" in each for each in edited.release.values] == [False, True, True]
+    path.write_text(original, "utf-8")
+    forget()
+    xr.testing.assert_identical(studies.compute(tmp_path, **GRID), first)
+    assert ", 0 to compute" in capsys.readouterr().err
+
+
+def test_an_edited_solver_takes_no_point_of_an_earlier_release(tmp_path, source):
+    edit(source / "theory" / "ring.py")
+    assert project(release.unpack(tmp_path), "long").recalled["long"].stored == 0
+
+
+def test_points_of_an_edited_first_release_are_not_taken(tmp_path):
+    shutil.rmtree((results := release.unpack(tmp_path)) / ".work")
+    metadata = json.loads((path := results / "long.zarr" / "zarr.json").read_text())
+    metadata["attributes"]["versions"]["numerics"] = "0123"
+    path.write_text(json.dumps(metadata))
+    assert project(results, "long").recalled["long"].stored == 0
+
+
+def test_an_edit_is_sealed_only_under_a_new_version(source):
+    edit(source / "exact" / "floats.py")
+    assert "not sealed" in releases._seal(["--check"])
+    assert "Raise the version" in releases._seal([])
+
+
+def test_unfinished_samples_of_another_release_are_dropped_with_a_line(tmp_path):
+    folder, key = (results := release.unpack(tmp_path)) / ".work" / "ledger", bytes(range(16))
+    for name in (f"{key.hex()}.journal", f"{key.hex()}-1.0.5.checkpoint"):
+        (folder / name).write_bytes(ledger.encode([(key, 1, "samples")]))
+    studies.finish(planned := project(results, "long", legs=[2, 3]), "long")
+    assert "unfinished samples of 2 points are of another release" in planned.notes[0]
+    assert not list(folder.glob(f"{key.hex()}*"))
