@@ -4,6 +4,7 @@ Each model has a known V and D. Over all runs, the z-scores of both must have a 
 and a spread between 0.85 and 1.15. The table also sets each run's seconds beside their estimate.
 """
 
+import math
 import sys
 import time
 from concurrent.futures import ProcessPoolExecutor
@@ -56,6 +57,15 @@ TWINS = {
     Spider("centipede", 1, substrate_rate=0.4): Spider("centipede", 1),
     Spider("global", 2, 3, bias=1, substrate_rate=0.5): Spider("global", 2, 3, bias=1, beta=0.5),
 }
+VELOCITY_GOALS = [
+    *((model, 1e-3) for model in SMALL if isinstance(model, Spider) and model.bias),
+    (Spider("centipede", 30, 2, bias=1), 2e-4),
+    (Spider("centipede", 20, 2, bias=1, alpha=0.25, beta=0.25), 1e-3),
+    (Spider("centipede", 300, 2, bias=1), 2e-3),
+    (Spider("centipede", 1000, 2, bias=1), 5e-3),
+    (Spider("centipede", 400, 2, bias=1, alpha=0.3), 5e-3),
+    (Spider("centipede", 400, 2, bias=1, alpha=0.2, beta=0.25), 2e-2),
+]
 
 
 def z_scores(model, seeds, precision=0.01):
@@ -79,6 +89,29 @@ def z_scores(model, seeds, precision=0.01):
     return pd.DataFrame(rows)
 
 
+def velocity_scores(model, goal, seeds):
+    """With a goal for V alone. Where D is missing, V is from the burn-in, with a cautious error."""
+    if model.span == 2 and model.bias == 1:
+        known = sl.theory.lame_velocity(model.legs, model.alpha, model.beta)
+    else:
+        known = sl.solve(model, "exact").velocity
+    found = [sl.solve(model, "montecarlo", velocity_precision=goal, seed=seed) for seed in seeds]
+    scores = [(each.velocity - known) / each.velocity_error for each in found]
+    return pd.DataFrame({"V": scores, "early": [math.isnan(each.diffusion) for each in found]})
+
+
+def velocity_alone(pool, seeds):
+    models, goals = zip(*VELOCITY_GOALS, strict=True)
+    table = pd.concat(pool.map(velocity_scores, models, goals, [range(seeds)] * len(models)))
+    early, late = table.V[table.early], table.V[~table.early]
+    for name, scores in (("after", late), ("during", early)):
+        print(
+            f"V alone, {name} the burn-in: {len(scores)} runs, mean {scores.mean():+.3f}, "
+            f"spread {scores.std():.3f}, largest {scores.abs().max():.2f}"
+        )
+    return honest(late) and (early**2).mean() <= 1
+
+
 def honest(scores):
     return abs(scores.mean()) <= 0.2 and 0.85 <= scores.std() <= 1.15
 
@@ -87,6 +120,7 @@ def main(seeds=12):
     models = [*TWINS, *LARGE, *SMALL]
     with ProcessPoolExecutor() as pool:
         table = pd.concat(pool.map(z_scores, models, [range(seeds)] * len(models)))
+        alone = velocity_alone(pool, 2 * seeds)
     by_model = table.groupby("model", sort=False)
     summary = by_model.agg(
         {"V": ["mean", "std"], "D": ["mean", "std"], "seconds": "median", "estimate": "first"}
@@ -95,7 +129,7 @@ def main(seeds=12):
     for name in "VD":
         scores = table[name]
         print(f"{name}: {len(scores)} runs, mean {scores.mean():+.3f}, spread {scores.std():.3f}")
-    return all(table[name].notna().all() and honest(table[name]) for name in "VD")
+    return alone and all(table[name].notna().all() and honest(table[name]) for name in "VD")
 
 
 if __name__ == "__main__":

@@ -43,3 +43,8 @@ def rows():
             f"{seconds(plain):.2g} s with a lag that outlasts the slowest mode" if plain else ""
         )
         yield work, f"{seconds(model):.2g} s", "none", detail
+    for goal in (1e-2, 1e-3):
+        spider = Spider("centipede", 1000, 3, bias=1)
+        found, taken = timed(sl.solve, spider, "montecarlo", velocity_precision=goal)
+        detail = f"V = {found.velocity:.5f} +- {found.velocity_error:.1g}"
+        yield f"V alone to {goal:.1%}, 1,000 legs, bias 1", f"{taken:.2g} s", "none", detail

@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from benchmarks.common import limit_row, ratio_row, timed
-from spiderlib.cli.checking import total_seconds
-from spiderlib.pipeline import plan
+from spiderlib.pipeline.estimate import seconds_left
+from spiderlib.pipeline.project import Project
 from spiderlib.pipeline.study import Study
 from spiderlib.shipped import initialise
 
@@ -41,7 +41,7 @@ def run(sweep, cores):
             (_, status, usage), seconds = timed(os.wait4, process.pid, 0)
         assert status == 0
         files = sum(path.is_file() for path in folder.rglob("*"))
-        estimate = total_seconds(plan.plan("it", Study.read(study).sweeps["it"], 0)[0])
+        estimate = seconds_left(Project(Study.read(study), keep=False), "it")
         return Run(seconds, estimate, files, usage.ru_maxrss / 1e6)
 
 

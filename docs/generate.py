@@ -20,8 +20,9 @@ def row(name, meaning, default):
 
 
 def keys(model):
+    needed = {"sweeps", *(name for name, each in SPIDER.items() if each.default is REQUIRED)}
     return [
-        row(name, field.description, REQUIRED if field.is_required() else field.default)
+        row(name, field.description, REQUIRED if name in needed else field.default)
         for name, field in model.model_fields.items()
     ]
 

@@ -18,6 +18,7 @@ from spiderlib.version import __version__
 if TYPE_CHECKING:
     from spiderlib.analysis.crossovers import crossovers
     from spiderlib.analysis.figures import plot
+    from spiderlib.pipeline.direct import sweep
     from spiderlib.pipeline.store import load
 
 __all__ = [
@@ -39,6 +40,7 @@ __all__ = [
     "rate_function",
     "snakefile",
     "solve",
+    "sweep",
     "theory",
     "to_exclusion",
     "walk",
@@ -47,6 +49,7 @@ __all__ = [
 _SLOW_TO_IMPORT = {
     "crossovers": "analysis.crossovers",
     "load": "pipeline.store",
+    "sweep": "pipeline.direct",
     "plot": "analysis.figures",
 }
 

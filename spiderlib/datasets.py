@@ -23,6 +23,7 @@ _KNOWN = VARIABLES | {
     "leg": Variable("leg, from the left at the start"),
     "position": Variable("position", "site"),
 }
+_DIGITS, _PLAIN_DENOMINATOR = (6, 12, 17, 18), 10**6
 
 
 class JsonText(str):
@@ -87,7 +88,15 @@ def assemble(
             data.reshape([*sizes.values(), *shape]),
             attributes_of(name),
         )
-    return xr.Dataset(variables, _coordinates(parameters, sizes) | _axes(axes))
+    return completed(xr.Dataset(variables, _coordinates(parameters, sizes) | _axes(axes)), measure)
+
+
+def completed(results: xr.Dataset, measure: Measure) -> xr.Dataset:
+    """With what follows from the rest."""
+    if "method" in results.dims:  # `sel(method=...)` is xarray's own keyword, and selects nothing
+        results = results.assign_coords(asked=results["method"].variable.to_base_variable())
+    derived = measure.derive(results).items() if set(measure.headline) <= set(results) else ()
+    return results.assign({k: (v.dims, v.values, attributes_of(k)) for k, v in derived})
 
 
 def outcomes_of(results: xr.Dataset, measure: Measure) -> Iterator[Outcome]:
@@ -137,7 +146,8 @@ def walk_array(model: Model, times: np.ndarray, positions: np.ndarray) -> xr.Dat
 
 
 def attributes_of(name: str) -> dict[str, str]:
-    return {"long_name": _KNOWN[name].long_name, "units": _KNOWN[name].units}
+    known = _KNOWN.get(name, Variable(name))
+    return {"long_name": known.long_name, "units": known.units}
 
 
 def _axes(axes: Mapping[str, np.ndarray]) -> dict[str, Any]:
@@ -149,16 +159,33 @@ def _fixed(model: Model) -> Coordinates:
 
 
 def _coordinates(parameters: Coordinates, sizes: Mapping[str, int]) -> dict[str, Any]:
-    coordinates = {}
-    for name, (dims, values) in parameters.items():
-        labels = [*map(label, values)]
-        data = np.array(labels, dtype=object if isinstance(labels[0], str) else None)
-        coordinates[name] = (dims, data.reshape([sizes[dim] for dim in dims]), attributes_of(name))
-    return coordinates
+    return {
+        name: (dims, _labels(values).reshape([sizes[dim] for dim in dims]), attributes_of(name))
+        for name, (dims, values) in parameters.items()
+    }
 
 
-def label(value: Any) -> int | float | str:
-    """A parameter's value as a coordinate. Rates per leg become text such as "1, 1/2, 1"."""
+def _labels(values: Sequence[Any]) -> np.ndarray:
+    """A key that has no value at a point is NaN or empty there."""
+    known = {each for each in values if not (each is None or isinstance(each, Exception))}
+    for digits in _DIGITS:  # as few as tell the values apart
+        labels = {each: label(each, digits) for each in known}
+        if len(set(labels.values())) == len(labels):
+            break
+    if any(isinstance(each, str) for each in labels.values()):
+        return np.array([str(labels.get(each, "")) for each in values], dtype=object)
+    return np.array([labels.get(each, np.nan) for each in values])
+
+
+def label(value: Any, digits: int = _DIGITS[0]) -> int | float | str:
+    """A parameter's value as a coordinate. Rates per leg become text such as "1, 1/2, 0.135335"."""
     if isinstance(value, tuple):
-        return ", ".join(map(str, value))
+        plain = (each.denominator <= _PLAIN_DENOMINATOR or digits > 17 for each in value)
+        texts = (
+            str(each) if short else f"{float(each):.{digits}g}"
+            for each, short in zip(value, plain, strict=True)
+        )
+        return ", ".join(texts)
+    if isinstance(value, int) and abs(value) >= 2**63:
+        return str(value)
     return float(value) if isinstance(value, Fraction) else value

@@ -1,5 +1,8 @@
 """The errors that spiderlib raises on purpose."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 
 class InputError(ValueError):
     """A value, a model or a study file is wrong. The message names the cause."""
@@ -31,3 +34,12 @@ class DamagedError(InputError):
 
 class MachineError(RuntimeError):
     """A process or a worker died, or files changed under a job. It says nothing about a point."""
+
+
+@contextmanager
+def blaming(source: object) -> Iterator[None]:
+    """Put `source` in front of any complaint about the input."""
+    try:
+        yield
+    except InputError as error:
+        raise type(error)(f"{source}: {error}") from None

@@ -23,7 +23,9 @@ def key(request: Request) -> bytes:
     """That of the request's outcome in the ledger."""
     options, solver = request.options, request.solver
     name, order = (request.model.name, request.measure.name, solver), options.get("cumulants", 0)
-    if saves := request.cost.saves:
+    if (saves := request.cost.saves) and options.get("velocity_precision"):
+        return b""
+    if saves:
         names: tuple = ((*name, *saves), options["precision"], options["budget"], order, NUMERICS)
     else:
         names = ((*name, options.get("profile"), order), _SOURCES.get(solver))

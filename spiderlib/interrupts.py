@@ -40,7 +40,9 @@ def wait(future: Future) -> Any:
 
 
 @contextmanager
-def apart(function: Callable, *arguments: Any, **environment: str) -> Iterator[Future]:
+def apart(
+    function: Callable, *arguments: Any, environment: dict[str, str] | None = None
+) -> Iterator[Future]:
     """Makes the call in a new Python, which ends with the block or with this process.
 
     Unlike `multiprocessing`, that needs no guard in the user's script, and works within a pool.
@@ -49,7 +51,7 @@ def apart(function: Callable, *arguments: Any, **environment: str) -> Iterator[F
         [sys.executable, "-c", f"from {__name__} import _serve; _serve()"],
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
-        env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)} | environment,
+        env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)} | (environment or {}),
     )
 
     def call() -> Any:

@@ -64,6 +64,8 @@ class Step(NamedTuple):
     """The nominal work that `saved` holds."""
     note: str = ""
     """How far it has come, in words."""
+    left: float = 0.0
+    """About how much more work it needs."""
 
 
 def from_cumulants(cumulants: Iterable[Any], errors: Iterable[float] = (), **more: Any) -> Outcome:

@@ -49,7 +49,8 @@ def solve(
     model: Model,
     method: str = "auto",
     *,
-    precision: Number = transport.PRECISION,
+    precision: Number | None = None,
+    velocity_precision: Number | None = None,
     seed: Number = 0,
     budget: Number = BUDGET,
     cores: int = 1,
@@ -61,8 +62,9 @@ def solve(
     method
         "formula", "exact", "rational" or "montecarlo". "auto" takes a formula where there is one,
         else "exact" while that is cheap, else "montecarlo".
-    precision
-        The relative standard error that Monte Carlo should reach on D.
+    precision, velocity_precision
+        The relative standard errors that Monte Carlo should reach on D and on V. If neither is
+        given, the goal is 0.01 on D. With a goal for V alone, D may be NaN.
     seed
         With the model, it fixes Monte Carlo's numbers.
     budget
@@ -76,7 +78,9 @@ def solve(
     Fraction(22, 117)
     """
     asked = dynamics_of(model), transport.MEASURE, METHOD.parse(method, "method")
-    request = Request.of(*asked, precision=precision, seed=seed, budget=budget)
+    request = Request.of(
+        *asked, precision=precision, velocity_precision=velocity_precision, seed=seed, budget=budget
+    )
     return _result(_run(request, cores))
 
 

@@ -16,7 +16,7 @@ class Variable(NamedTuple):
     """Lengths are in lattice sites, and times in the inverse of the unit of the rates."""
 
     long_name: str
-    units: str = "1"
+    units: str = "-"
     dims: tuple[str, ...] = ()
     """Its own dimensions, which follow those of the sweep."""
     counts: bool = False

@@ -60,6 +60,10 @@ def test_links_lead_somewhere(page):
     assert [target for target in targets if not (page.parent / target).exists()] == []
 
 
+def test_the_citation_is_of_this_version():
+    assert f"version: {sl.__version__}\n" in (ROOT / "CITATION.cff").read_text("utf-8")
+
+
 def test_the_excerpts_are_of_the_real_code():
     excerpts = blocks(ROOT / "docs" / "architecture.md", "python")
     for name, *lines in map(str.splitlines, excerpts):

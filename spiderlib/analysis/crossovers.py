@@ -82,12 +82,13 @@ def _power_law(line: pd.DataFrame, x: str, quantity: str) -> dict[str, float]:
 
 
 def fit(curve: xr.Dataset) -> dict[str, Any]:
-    count, sites = int(curve["count"]), int(curve.sites)
+    count, sites = curve["count"].item(), curve.sites.item()
     row: dict[str, Any] = {"count": count, "sites": sites}
     ends = ("", "_error", "_lattice", "_dilute", "_predicted")
     row |= {name + end: math.nan for name in QUANTITIES for end in ends}
     if not curve.sizes["time"]:
         return row | {"note": curve.message.item()}
+    count, sites = int(count), int(sites)
     lone = float(curve.lone_diffusion)
     if math.isnan(lone):
         return row | {"note": "the fits need the D of a lone spider, which could not be found"}

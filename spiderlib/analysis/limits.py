@@ -18,6 +18,7 @@ import pandas as pd
 import xarray as xr
 
 from spiderlib.analysis.points import slices, swept
+from spiderlib.model.parameters import PARAMETERS
 
 _FEWEST = 7
 _HALF_POWERS = np.array([0, 1, 1.5, 2, 2.5, 3, 3.5, 4])
@@ -35,6 +36,8 @@ class Extrapolation(NamedTuple):
 
 def extrapolation(line: xr.Dataset) -> Extrapolation | None:
     """Of results along `legs` alone, if they are of a kind and a number that allow one."""
+    if any(line[k].ndim for k in PARAMETERS if k in line.coords and k != "legs"):
+        return None  # another parameter follows the legs
     if (
         "count" in line.coords
         or "bias" not in line.coords

@@ -1,17 +1,21 @@
 """Walking through the points of a dataset."""
 
+import json
 from collections.abc import Iterable, Iterator
 from itertools import product
+from textwrap import shorten
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from spiderlib.errors import InputError
+from spiderlib.errors import ImpossibleError, InputError
 from spiderlib.measures import AXES, MEASURES
 from spiderlib.measures.measure import Measure
 from spiderlib.model import Dynamics, build, dynamics_of
 from spiderlib.model.parameters import PARAMETERS
+
+_LONGEST_LIST = 36
 
 
 def checked(results: Any) -> tuple[xr.Dataset, Measure]:
@@ -35,12 +39,14 @@ def checked(results: Any) -> tuple[xr.Dataset, Measure]:
     return results.compute(), measure
 
 
-def model_at(point: xr.Dataset, **changes: Any) -> Dynamics:
-    """The model at one point of a dataset, with these parameters changed."""
-    names = [name for name in PARAMETERS if name in point.coords and name not in changes]
-    keys = {name: point[name].item() for name in names}
+def model_at(point: xr.Dataset) -> Dynamics:
+    """The model at one point of a dataset."""
+    names = [name for name in PARAMETERS if name in point.coords]
+    keys = {k: value for k in names if (value := point[k].item()) == value and value != ""}
     lists = {k: v.split(",") for k, v in keys.items() if PARAMETERS[k].form == "list"}
-    return dynamics_of(build(keys | lists | changes))
+    if not {"gait", "legs"} <= keys.keys():
+        raise ImpossibleError("a formula has failed at this point")
+    return dynamics_of(build(keys | lists))
 
 
 def swept(results: xr.Dataset) -> list[str]:
@@ -66,11 +72,12 @@ def caption(labels: dict[str, Any]) -> str:
 
     def one(name: str, value: Any) -> str:
         parameter = AXES.get(name)
-        if parameter and parameter.form == "word":
-            return str(value)
-        if isinstance(value, str):
-            return f"{name} = ({value})"
-        return f"{(parameter and parameter.symbol) or name} = {value:.4g}"
+        if not isinstance(value, str):
+            number = value if isinstance(value, int) else f"{value:.4g}"
+            return f"{(parameter and parameter.symbol) or name} = {number}"
+        if parameter and parameter.form == "list":
+            return f"{name} = ({shorten(value, _LONGEST_LIST, placeholder=' ...')})"
+        return f"{name} = {value}" if name == "seed" else value
 
     return ", ".join(one(name, value) for name, value in labels.items())
 
@@ -79,4 +86,17 @@ def fixed(results: xr.Dataset) -> dict[str, Any]:
     """The parameters with one value, but for those at their defaults."""
     single = (name for name in AXES if name in results.coords and results[name].size == 1)
     values = {name: results[name].item() for name in single}
+    if {"count", "sites"} <= values.keys():
+        values["density"] = values["count"] / values["sites"]
     return {k: v for k, v in values.items() if v != AXES[k].default or k == "bias"}
+
+
+def tied(results: xr.Dataset) -> list[str]:
+    """Such as "span = 2 * legs", for each key that varies by a formula."""
+    sweeps = json.loads(results.attrs.get("study", "{}")).get("sweeps", {})
+    return [
+        f"{name} = {text}"
+        for keys in sweeps.values()
+        for name, text in keys.items()
+        if isinstance(text, str) and name in results.coords and results[name].size > 1
+    ]

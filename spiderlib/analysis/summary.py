@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from spiderlib.analysis.points import caption, fixed, swept
+from spiderlib.analysis.points import caption, fixed, swept, tied
 from spiderlib.measures import AXES
 
 
@@ -36,7 +36,7 @@ def lead(results: xr.Dataset) -> tuple[str, list[str]]:
     ranges = [f"{dim} ({results.sizes[dim]})" for dim in swept(results)]
     text = (
         f"{caption(fixed(results))}. " * bool(fixed(results))
-        + f"Swept: {', '.join(ranges) or 'nothing'}."
+        + f"Swept: {', '.join([*ranges, *(f'`{each}`' for each in tied(results))]) or 'nothing'}."
     )
     text = "\n\n".join([text, *(f"**Note:** {note}" for note in notes)])
     return text, [f"sweep {results.sweep!r}: {note}" for note in notes]
@@ -74,8 +74,13 @@ def _markdown(table: pd.DataFrame, whole: bool) -> str:
     ]
     if whole and len(table) > 1:  # a parameter with one value stands above the figure
         spare += [
-            name for name in (*AXES, "status") if name in table and table[name].nunique() == 1
+            name
+            for name in (*AXES, "status", "release")
+            if name in table and table[name].nunique() == 1
         ]
+    spare += [
+        k for k, v in AXES.items() if k in table and (table[k] == v.default).all() and k != "bias"
+    ]
     table = table.drop(columns=list(set(spare)))
     for name in [name for name in table if f"{name}_error" in table]:
         table[name] = list(map(with_error, table[name], table.pop(f"{name}_error")))

@@ -45,6 +45,7 @@ profile, visits = partial(along, dim="gap"), partial(along, dim="sites_visited")
 
 def _flat(results: xr.Dataset, own: tuple[str, ...]) -> pd.DataFrame:
     dims = [*swept(results), *own]
+    results = results.drop_vars("asked", errors="ignore")
     results = results.drop_dims([dim for dim in results.dims if dim not in dims])
     table = (results if dims else results.expand_dims("point")).to_dataframe(dims or None)
     table = table.reset_index(drop=not dims)
@@ -56,7 +57,8 @@ def _flat(results: xr.Dataset, own: tuple[str, ...]) -> pd.DataFrame:
             column in NOTES,
             column not in results.coords,
             "fraction" in stem,
-            rank.get(stem, 99),
+            column != "case",
+            rank.get(stem, -1 if column in results.coords else 99),
             column,
         )
 

@@ -12,6 +12,7 @@ import typer
 
 from spiderlib.cli import solve
 from spiderlib.errors import ConvergenceError, InputError, MachineError
+from spiderlib.pipeline.jobs import ONE_THREAD
 from spiderlib.shipped import initialise
 from spiderlib.version import __version__
 
@@ -43,15 +44,13 @@ def init(folder: Path) -> None:
 
 @app.command()
 def check(study: Path) -> None:
-    """Validate a study file, and show its points, methods and estimated cost."""
+    """Validate a study file, and show its points, what is stored, and the cost of the rest."""
     import_module("spiderlib.cli.checking").main(study)
 
 
 @app.command(hidden=True)
 def job(name: str, arguments: list[str]) -> None:
-    """Dask's workers are the one layer of parallelism, so libraries get a thread each."""
-    threads = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS")
-    os.environ.update(dict.fromkeys(threads, "1"), MPLBACKEND="agg")
+    os.environ.update(ONE_THREAD, MPLBACKEND="agg")
     if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
         signal.signal(signal.SIGINT, signal.SIG_DFL)  # at once: every file is whole or absent
     import_module(f"spiderlib.pipeline.jobs.{name}").main(*arguments)

@@ -16,7 +16,8 @@ from spiderlib.model import build, dynamics_of, parameters, values
 from spiderlib.model.parameters import PARAMETERS, REQUIRED, Parameter
 from spiderlib.protocol import Outcome
 
-_FLAGS = AXES | SHARED | {"cores": Parameter(values.cores, 1, "Monte Carlo's threads.")}
+_GOALS = {name: transport.MEASURE.declared[name] for name in transport.MEASURE.goals}
+_FLAGS = AXES | _GOALS | SHARED | {"cores": Parameter(values.cores, 1, "Monte Carlo's threads.")}
 _SHOWN_AS = {"number": "NUMBER", "list": "A,B,...", "word": "WORD"}
 
 
@@ -83,6 +84,8 @@ def _run(request: Request, cores: int) -> Outcome:
 
 def _line(symbol: str, name: str, outcome: Outcome) -> str:
     value, error = outcome.values[name], outcome.values[f"{name}_error"]
+    if math.isnan(value):
+        return f"{symbol} is not known yet"
     if fraction := outcome.values.get(f"{name}_fraction"):
         return f"{symbol} = {fraction} = {value:.15g}"
     known = abs(value * error) > 0

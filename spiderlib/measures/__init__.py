@@ -19,3 +19,4 @@ OPTIONS = SHARED | {k: v for each in MEASURES.values() for k, v in each.options.
 
 VARIABLES = {name: Variable(each.long_name, each.units) for name, each in AXES.items()}
 VARIABLES |= {k: v for each in MEASURES.values() for k, v in each.variables.items()} | NOTES
+VARIABLES |= {"case": Variable("case"), "asked": VARIABLES["method"]}

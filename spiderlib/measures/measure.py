@@ -20,7 +20,7 @@ SHARED = {
     "budget": Parameter(
         values.as_float(values.positive),
         BUDGET,
-        "The most Monte Carlo work for one point, in nominal seconds of one core.",
+        "The most work to spend on one point, in seconds of one core as spiderlib estimates them.",
     ),
     "seed": Parameter(
         values.seed, 0, "With a point's parameters, it fixes that point's Monte Carlo numbers."
@@ -62,8 +62,8 @@ class Product(NamedTuple):
 class Measure(NamedTuple):
     name: str
     meaning: str
-    precision: float
-    """The default."""
+    goals: Mapping[str, float | None]
+    """The options that say how precise to be, with their values if none of them is given."""
     options: Mapping[str, Parameter]
     """Beside the shared ones."""
     variables: Mapping[str, Variable]
@@ -77,14 +77,20 @@ class Measure(NamedTuple):
     finish: Callable[[Dynamics, Options, Outcome], Outcome]
     """Completes what any of the solvers has found."""
     products: tuple[Product, ...]
+    derive: Callable[[Any], Mapping[str, Any]] = lambda results: {}
+    """More variables, which follow from those of a dataset."""
+
+    @property
+    def declared(self) -> dict[str, Parameter]:
+        return {**SHARED, **self.options}
 
     def checked(self, given: Mapping[str, Any]) -> Options:
         """Its options, with defaults for those that are missing or None."""
         options = {
             name: each.default if given.get(name) is None else each.parse(given[name], name)
-            for name, each in {**SHARED, **self.options}.items()
+            for name, each in self.declared.items()
         }
-        return options | {"precision": options["precision"] or self.precision}
+        return options if any(options[goal] for goal in self.goals) else {**options, **self.goals}
 
     def __reduce__(self) -> tuple:
         """A worker is sent the name, and finds the measure in its own copy of the code."""

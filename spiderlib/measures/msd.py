@@ -45,7 +45,7 @@ def _collapses(keys: Keys, swept: Collection[str]) -> bool:
 MEASURE = Measure(
     "msd",
     "the variance of the displacement over time",
-    PRECISION,
+    {"precision": PRECISION},
     options={
         "duration": Parameter(
             values.as_float(values.positive),
@@ -84,8 +84,9 @@ MEASURE = Measure(
             "figure",
             "spiderlib.analysis.figures.curves:figure",
             "The variance of one spider's displacement (MSD) and its local exponent, in bands of "
-            "one standard error. In a crowd, dashed lines are the fitted asymptotes 2 D t, "
-            "A sqrt(t) and 2 D_N t, which cross at t_lower and t_upper.",
+            "one standard error. In a crowd, a spider first diffuses as if alone, then in single "
+            "file, and at last as one with the whole crowd. Dashed lines are the fitted asymptotes "
+            "of these regimes, which cross at t_lower and t_upper.",
         ),
         Product("", "table", "spiderlib.analysis.tables:curves", "A row for each time of a curve."),
         Product(

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Collection
 from functools import partial
+from typing import Any
 
 from spiderlib.measures.measure import Keys, Measure, Product, Solver
 from spiderlib.model import Dynamics, values
@@ -41,6 +42,14 @@ def _finish(model: Dynamics, options: Options, outcome: Outcome) -> Outcome:
     return outcome._replace(values=found, message=outcome.message or lacking)
 
 
+def _current(results: Any) -> dict[str, Any]:
+    """The spiders that pass any one place of a ring per unit time."""
+    if "count" not in results.coords:
+        return {}
+    density = results["count"] / results.sites
+    return {f"current{end}": results[f"velocity{end}"] * density for end in ("", "_error")}
+
+
 def _has_limits(keys: Keys, swept: Collection[str]) -> bool:
     lone = "centipede" in keys["gait"] and not {"count", "forward"} & keys.keys()
     return lone and "legs" in swept and len(keys["legs"]) >= 7
@@ -49,8 +58,14 @@ def _has_limits(keys: Keys, swept: Collection[str]) -> bool:
 MEASURE = Measure(
     "transport",
     "V and D",
-    PRECISION,
+    {"precision": PRECISION, "velocity_precision": None},
     options={
+        "velocity_precision": Parameter(
+            values.as_float(values.proper),
+            None,
+            "The relative standard error wanted on V. Without `precision` it is the only goal, "
+            "which costs far less.",
+        ),
         "cumulants": Parameter(
             partial(values.whole, least=0, most=MOST_CUMULANTS),
             0,
@@ -66,6 +81,7 @@ MEASURE = Measure(
         **with_errors(
             velocity=Variable("velocity V", "site / time"),
             diffusion=Variable("diffusion coefficient D", "site^2 / time"),
+            current=Variable("current J", "spider / time"),
             cumulant=Variable("cumulant per unit time", "site^order / time", ("order",)),
             gap_profile=Variable("mean empty sites between adjacent legs", "site", ("gap",)),
         ),
@@ -86,7 +102,7 @@ MEASURE = Measure(
         "montecarlo": Solver(
             "spiderlib.montecarlo.transport",
             ("montecarlo",),
-            (*_ASKED, "precision", "budget", "seed"),
+            (*_ASKED, "precision", "velocity_precision", "budget", "seed"),
         ),
     },
     finish=_finish,
@@ -117,4 +133,5 @@ MEASURE = Measure(
             _has_limits,
         ),
     ),
+    derive=_current,
 )

@@ -23,11 +23,11 @@ class Parameter(NamedTuple):
     default: Any
     meaning: str
     long_name: str = ""
-    units: str = "1"
+    units: str = "-"
     symbol: str = ""
     """What figures call it, where that is not its name."""
     form: str = "number"
-    """How it is written: as a "number", a "list" of numbers, a "word" or a "flag"."""
+    """How it is written: as a "number", a "list" of numbers, a "word", a "flag" or a "table"."""
     choices: Collection[str] = ()
     since: str = "1.0.0"
     """The release that brought it. Older results have it at its default."""
@@ -125,7 +125,8 @@ CROWD = {
     "density": Parameter(
         values.proper,
         None,
-        "Spiders per site, in place of `sites`, which is rounded to a whole number.",
+        "Spiders per site. Any two of `count`, `sites` and `density` give the third, where a count "
+        "is rounded to a whole number.",
         "spiders per site",
         "1 / site",
         "n",
@@ -142,11 +143,16 @@ class Derived(NamedTuple):
     function: Callable[..., Any]
 
 
+_IMPLIED = {
+    "count": Derived(("sites", "density"), lambda sites, density: round(sites * density)),
+    "sites": Derived(("count", "density"), lambda count, density: round(count / density)),
+    "density": Derived(("count", "sites"), Fraction),
+}
+
+
 def implied(given: Collection[str]) -> dict[str, Derived]:
     """The parameters that follow from those with these names."""
-    if "density" not in given:
-        return {}
-    return {"sites": Derived(("count", "density"), lambda count, density: round(count / density))}
+    return {k: each for k, each in _IMPLIED.items() if all(name in given for name in each.needs)}
 
 
 def replaced(given: Collection[str]) -> set[str]:
@@ -173,5 +179,20 @@ def completed(given: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _check_crowd(given: Collection[str]) -> None:
-    if ("sites" in given) + ("density" in given) != ("count" in given):
-        raise InputError("count: a crowd needs both count and one of sites and density")
+    if len(named := [name for name in CROWD if name in given]) in (1, 3):
+        raise InputError(f"{named[0]}: a crowd needs exactly two of count, sites and density")
+
+
+def check_alike(cases: Collection[Collection[str]]) -> None:
+    """Refuse cases, each given by the names of its keys, that cannot share a dataset."""
+    if len({"count" in keys for keys in cases}) > 1:
+        raise InputError("cases: some are crowds and some are not; give each kind its own sweep")
+
+
+def advice(swept: Collection[str]) -> list[str]:
+    """What may be a mistake in a sweep with these dimensions."""
+    pairs = (
+        "every list of forward is combined with every list of backward. To pair them up, use "
+        "cases, or formulas with vary"
+    )
+    return [pairs] * ("forward" in swept and "backward" in swept)

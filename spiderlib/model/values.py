@@ -15,7 +15,7 @@ Number = int | float | Fraction | str
 _DECIMAL = r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d{1,3})?"
 _NUMBER = re.compile(rf"({_DECIMAL})(?:\s*/\s*({_DECIMAL}))?")
 _LARGEST = 10**100
-_DIGITS = Context(prec=20)
+_DIGITS, _MORE_DIGITS = Context(prec=20), Context(prec=30)
 
 
 def _bare(value: Any) -> object:
@@ -44,6 +44,10 @@ def number(value: object, name: str) -> Fraction:
     if top > bottom * _LARGEST or 0 < top * _LARGEST < bottom:
         raise InputError(f"{name}: numbers must be 0 or between 1e-100 and 1e100 in size")
     return exact
+
+
+def is_number(text: str) -> bool:
+    return bool(_NUMBER.fullmatch(text.strip().replace("\N{MINUS SIGN}", "-")))
 
 
 def whole(value: object, name: str, least: int = 1, most: int = 10**9) -> int:
@@ -123,4 +127,13 @@ def exp(exponent: Fraction) -> Fraction:
     """To 20 digits, which unlike those of `math.exp` are the same on every machine."""
     if not exponent:
         return Fraction(1)
-    return Fraction(_DIGITS.exp(_DIGITS.divide(exponent.numerator, exponent.denominator)))
+    return Fraction(_DIGITS.exp(_decimal(exponent)))
+
+
+def log(value: Fraction) -> Fraction:
+    """To more digits than `exp`, so that a power keeps all of those."""
+    return Fraction(_MORE_DIGITS.ln(_decimal(value)))
+
+
+def _decimal(value: Fraction) -> Decimal:
+    return _MORE_DIGITS.divide(value.numerator, value.denominator)

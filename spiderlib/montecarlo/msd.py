@@ -16,7 +16,7 @@ def cost(model: Dynamics, options: Options) -> Cost:
     limits.check(model)
     times = _times(model, options)
     seconds = min(spreading.seconds(model, times, options["precision"]), options["budget"])
-    affordable = spreading.round_of(model, times, 1).seconds <= options["budget"]
+    affordable = spreading.seconds(model, times, 1) <= options["budget"]
     saves = (False, options["seed"], f"{times[-1]:.6g}")
     return Cost(
         seconds, limits.memory(model, times[-1] if affordable else 0), saves, divisible=True
@@ -25,7 +25,8 @@ def cost(model: Dynamics, options: Options) -> Cost:
 
 def run(model: Dynamics, options: Options, turn: Turn) -> Step:
     times = _times(model, options)
-    step = simulate(spreading.measure(model, times), (model.name, "msd"), options, turn)
+    seconds = spreading.seconds(model, times, options["precision"])
+    step = simulate(spreading.measure(model, times), (model.name, "msd"), options, turn, seconds)
     if not (step.outcome and step.outcome.values):
         return step
     values, message = {**step.outcome.values, "time": times}, step.outcome.message

@@ -11,12 +11,13 @@ def cost(model: Dynamics, options: Options) -> Cost:
     if model.stuck:
         return Cost(1e-4)
     limits.check(model)
-    if _ages(model):
-        seconds = ageing.seconds(model, options["precision"])
-    else:
-        seconds = stationary.seconds(model.forgetful, options["precision"])
     saves = (options["profile"], options["seed"], None)
-    return Cost(min(seconds, options["budget"]), limits.memory(model), saves, divisible=True)
+    return Cost(
+        min(_seconds(model, options), options["budget"]),
+        limits.memory(model),
+        saves,
+        divisible=True,
+    )
 
 
 def run(model: Dynamics, options: Options, turn: Turn) -> Step:
@@ -26,7 +27,16 @@ def run(model: Dynamics, options: Options, turn: Turn) -> Step:
         measurement = ageing.measure(model)
     else:
         measurement = stationary.measure(model.forgetful, options["profile"])
-    return simulate(measurement, (model.name, "transport"), options, turn)
+    return simulate(measurement, (model.name, "transport"), options, turn, _seconds(model, options))
+
+
+def _seconds(model: Dynamics, options: Options) -> float:
+    goals = options["precision"], options["velocity_precision"]
+    return (
+        ageing.seconds(model, *goals)
+        if _ages(model)
+        else stationary.seconds(model.forgetful, *goals)
+    )
 
 
 def _ages(model: Dynamics) -> bool:

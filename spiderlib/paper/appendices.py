@@ -37,9 +37,9 @@ def _derivative(spider: Spider, order: int) -> float:
 
 def _master_equation() -> Iterator[Statement]:
     for source, says, order in (
-        ("eq:defV", "V = mu'(0)", 1),
-        ("eq:defDelta", "2D = mu''(0)", 2),
-        ("eq:limF3", "the higher derivatives of mu are the cumulants", 4),
+        ("Eq. (A9)", "V = mu'(0)", 1),
+        ("Eq. (A10)", "2D = mu''(0)", 2),
+        ("Eq. (A8)", "the higher derivatives of mu are the cumulants", 4),
     ):
         cases = over(
             SPIDERS,
@@ -68,9 +68,9 @@ def _master_equation() -> Iterator[Statement]:
         lambda s, a, b, k: chains.weights(driven(s, a, b))[k,],
         1e-10,
     )
-    yield Statement("eqpk", "the stationary state of the biased lame biped", "exact", cases)
+    yield Statement("Eq. (A17)", "the stationary state of the biased lame biped", "exact", cases)
     cases = over(grid, _diffusion_from_q, lambda *x: solve(driven(*x), "rational").diffusion)
-    yield Statement("eqqk, eqDelta", "its first-order vector gives D", "rational", cases)
+    yield Statement("Eqs. (A18), (A16)", "its first-order vector gives D", "rational", cases)
 
 
 def _diffusion_from_q(s: int, a: F, b: F) -> F:
@@ -87,7 +87,7 @@ def _diffusion_from_q(s: int, a: F, b: F) -> F:
 
 def _detailed_balance() -> Iterator[Statement]:
     cases = over(SPIDERS, lambda *_: 0, lambda *x: solve(_unbiased(*x), "rational").velocity)
-    yield Statement("YDetBal", "detailed balance makes V = 0", "rational", cases)
+    yield Statement("Eq. (B1)", "detailed balance makes V = 0", "rational", cases)
 
     def mirrored(gait: str, legs: int, span: int, bias: F, tilt: float) -> float:
         epsilon = -legs * math.log(1 - bias)  # a step of the spider is a step of every leg
@@ -95,14 +95,14 @@ def _detailed_balance() -> Iterator[Statement]:
 
     grid = SPIDERS | {"bias": [F(1, 10), F(3, 4)], "lambda": [-0.1, 0.5, 2]}
     cases = over(grid, mirrored, lambda *x: generating_function(_partly_biased(*x[:4]), x[4]), 1e-9)
-    yield Statement("eq:GC", "mu(lambda) = mu(-epsilon - lambda)", "eigenvalue", cases)
+    yield Statement("Eq. (B3)", "mu(lambda) = mu(-epsilon - lambda)", "eigenvalue", cases)
 
     def mobility(gait: str, legs: int, span: int) -> F:
         weak = F(1, 10**12)
         return F(solve(_partly_biased(gait, legs, span, weak), "rational").velocity) / (legs * weak)
 
     cases = over(SPIDERS, mobility, lambda *x: solve(_unbiased(*x), "rational").diffusion, 1e-10)
-    yield Statement("eq:FDT", "D = V/epsilon", "rational", cases)
+    yield Statement("Eq. (B4)", "D = V/epsilon", "rational", cases)
     cases = over(SPIDERS, mobility, lambda *x: cumulants(_unbiased(*x), 2, "rational")[1], 1e-10)
     cases = [case._replace(corrected=2 * case.paper) for case in cases]
-    yield Statement("eq:FDT", "mu''(0) = mu'(0)/epsilon", "rational", cases)
+    yield Statement("Eq. (B4)", "mu''(0) = mu'(0)/epsilon", "rational", cases)

@@ -40,16 +40,16 @@ def statements() -> Iterator[Statement]:
 def _plain() -> Iterator[Statement]:
     one = {"L": [1]}
     yield from rational(
-        "RW-master", "one leg: {} = 1", one, lambda _: Spider("centipede", 1), diffusion=lambda _: 1
+        "Eq. (5)", "one leg: {} = 1", one, lambda _: Spider("centipede", 1), diffusion=lambda _: 1
     )
     yield from rational(
-        "D2", "biped, s = 2: {} = 1/4", {"s": [2]}, biped, diffusion=lambda s: F(1, 4)
+        "Eq. (2)", "biped, s = 2: {} = 1/4", {"s": [2]}, biped, diffusion=lambda s: F(1, 4)
     )
     yield from rational(
-        "Ds", "biped: {} = (1 - 1/s)/2", SPANS, biped, diffusion=lambda s: (1 - F(1, s)) / 2
+        "Eq. (3)", "biped: {} = (1 - 1/s)/2", SPANS, biped, diffusion=lambda s: (1 - F(1, s)) / 2
     )
     yield from rational(
-        "VDL", "{} of the biased biped", SPANS, driven,
+        "Eq. (4)", "{} of the biased biped", SPANS, driven,
         velocity=lambda s: 1 - F(1, s), diffusion=lambda s: (1 - F(1, s)) * (1 - F(1, 2 * s)) / 3,
     )  # fmt: skip
     cases = over(
@@ -67,22 +67,22 @@ def _plain() -> Iterator[Statement]:
     cases = over(
         SPANS, lambda s: 1 / s, lambda s: max(chains.weights(biped(s, F(1, 3))).values()), 1e-10
     )
-    yield Statement("w1 to wL", "each shape of a symmetric biped weighs 1/s", "exact", cases)
+    yield Statement(
+        "Eqs. (18a) to (18c)", "each shape of a symmetric biped weighs 1/s", "exact", cases
+    )
     curve = msd(biped(2), duration=100, precision=0.01, seed=1)
     cases = over(
         {"t": [0.1, 1, 10, 100]},
         lambda t: t / 2,
         lambda t: measured(curve.sel(time=t, method="nearest"), "msd"),
     )
-    yield Statement(
-        "mean-2-simple", "biped, s = 2: the MSD is t/2 at all times", "montecarlo", cases
-    )
+    yield Statement("Eq. (13)", "biped, s = 2: the MSD is t/2 at all times", "montecarlo", cases)
 
 
 def _lame() -> Iterator[Statement]:
     two, three, spans = {"s": [2]} | LAME, {"s": [3]} | LAME, SPANS | LAME
     yield from rational(
-        "DAB",
+        "Eq. (19)",
         "{} of the lame biped, s = 2",
         two,
         biped,
@@ -94,29 +94,29 @@ def _lame() -> Iterator[Statement]:
         lambda a: solve(biped(2, a), "rational").diffusion,
         1e-6,
     )
-    yield Statement("DAB", "a very lame biped has D = alpha/2", "rational", cases)
+    yield Statement("Eq. (19)", "a very lame biped has D = alpha/2", "rational", cases)
     cases = over(LAME, lambda a, b: (a - b) / (4 * (a + b)), _moment_gap, 1e-9)
     yield Statement(
-        "uv-eq", "u - v tends to (alpha - beta)/4(alpha + beta)", "master equation", cases
+        "Eq. (22)", "u - v tends to (alpha - beta)/4(alpha + beta)", "master equation", cases
     )
     yield from rational(
-        "V-lame, D-lame", "{} of the biased lame biped, s = 2", two, driven,
+        "Eqs. (23), (25)", "{} of the biased lame biped, s = 2", two, driven,
         velocity=lambda s, a, b: a * b / (a + b),
         diffusion=lambda s, a, b: a * b * (a**2 + b**2) / (a + b) ** 3 / 2,
     )  # fmt: skip
     cases = over(
         LAME, lambda a, b: a / (a + b), lambda a, b: chains.weights(driven(2, a, b))[0,], 1e-10
     )
-    yield Statement("Pn-lame-bias", "its compact shape weighs alpha/(alpha + beta)", "exact", cases)
+    yield Statement("Eq. (24a)", "its compact shape weighs alpha/(alpha + beta)", "exact", cases)
     yield from rational(
-        "DAB-s",
+        "Eq. (26)",
         "{} of the lame biped",
         spans,
         biped,
         diffusion=lambda s, a, b: a * b / (a + b) * (1 - F(1, s)),
     )
     yield from rational(
-        "V-lame-gen, Ds-lame",
+        "Eqs. (27), (28)",
         "{} of the biased lame biped",
         spans,
         driven,

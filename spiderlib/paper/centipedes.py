@@ -61,10 +61,10 @@ def _span_two() -> Iterator[Statement]:
     )
     yield Statement("III A", "a centipede has s^(L-1) shapes", "enumeration", cases)
     yield from rational(
-        "DN", "s = 2: {} = 1/4(L - 1)", LEGS, centipede, diffusion=lambda n: F(1, 4 * (n - 1))
+        "Eq. (30)", "s = 2: {} = 1/4(L - 1)", LEGS, centipede, diffusion=lambda n: F(1, 4 * (n - 1))
     )
     yield from rational(
-        "VL, DL",
+        "Eqs. (31), (32)",
         "{} of the biased centipede, s = 2",
         LEGS,
         lambda n: centipede(n, bias=1),
@@ -73,14 +73,14 @@ def _span_two() -> Iterator[Statement]:
     )
     long = solve(centipede(MANY, bias=1), "formula")
     cases = over({"L": [MANY]}, lambda _: 1 / 4, lambda _: long.velocity, 2 / MANY)
-    yield Statement("VL", "with infinitely many legs V = 1/4", "formula", cases)
+    yield Statement("Eq. (31)", "with infinitely many legs V = 1/4", "formula", cases)
     cases = over(
         {"L": [MANY]},
         lambda n: 3 * math.sqrt(2 * math.pi / n) / 128,
         lambda _: long.diffusion,
         3 / MANY,
     )
-    yield Statement("DL-largeL", "D tends to 3 sqrt(2 pi / L) / 128", "formula", cases)
+    yield Statement("Eq. (33)", "D tends to 3 sqrt(2 pi / L) / 128", "formula", cases)
 
 
 def _span_three() -> Iterator[Statement]:
@@ -171,7 +171,7 @@ def _boundary_driven() -> Iterator[Statement]:
         "delta": [F(1), F(4)],
     }
     yield Statement(
-        "Jsym", "the current between two reservoirs", "rational", over(grid, printed, _current)
+        "Eq. (35)", "the current between two reservoirs", "rational", over(grid, printed, _current)
     )
     grid = {"L": [2, 3, 6], "exp(epsilon/2)": [F(1, 2), F(3)]}
     cases = over(
@@ -193,9 +193,9 @@ def _boundary_driven() -> Iterator[Statement]:
 def from_sweeps(load: Load) -> Iterator[Statement]:
     runs, grid = load("long_tasep"), {"L": [30, 100, 200]}
     for source, name, bias, formula in (
-        ("DN", "diffusion", 0, lambda n: F(1, 4 * (n - 1))),
-        ("VL", "velocity", 1, velocity),
-        ("DL", "diffusion", 1, diffusion),
+        ("Eq. (30)", "diffusion", 0, lambda n: F(1, 4 * (n - 1))),
+        ("Eq. (31)", "velocity", 1, velocity),
+        ("Eq. (32)", "diffusion", 1, diffusion),
     ):
         cases = over(
             grid,

@@ -39,17 +39,17 @@ def from_sweeps(load: Load) -> Iterator[Statement]:
     for source, says, name in (
         ("V", "at first a spider has its own D", "diffusion"),
         ("V", "the single-file amplitude is that of lambda = D/n^2", "amplitude"),
-        ("D-many", "at last the diffusion coefficient is D/N", "crowd_diffusion"),
-        ("time-small", "t_* goes as 1/D n^2", "t_lower"),
-        ("time-large", "t^* goes as S^2/D", "t_upper"),
+        ("Eq. (80)", "at last the diffusion coefficient is D/N", "crowd_diffusion"),
+        ("Eq. (79)", "t_* goes as 1/D n^2", "t_lower"),
+        ("Eq. (81)", "t^* goes as S^2/D", "t_upper"),
     ):
         found, errors = _regress(table, name, scale=table[f"{name}_dilute"])
         case = Case("n -> 0", 1, math.exp(found[0]), errors[0])
         yield Statement(source, f"{says} (ratio to the law)", method, [case])
     for source, says, name, against, exponent in (
-        ("time-small", "the exponent of t_* in n is -2", "t_lower", "density", -2),
-        ("D-many", "the exponent of the final D in N is -1", "crowd_diffusion", "count", -1),
-        ("time-large", "the exponent of t^*/t_* in N is 2", "ratio", "count", 2),
+        ("Eq. (79)", "the exponent of t_* in n is -2", "t_lower", "density", -2),
+        ("Eq. (80)", "the exponent of the final D in N is -1", "crowd_diffusion", "count", -1),
+        ("Eq. (81)", "the exponent of t^*/t_* in N is 2", "ratio", "count", 2),
     ):
         found, errors = _regress(table, name, np.log(table[against]))
         yield Statement(source, says, method, [Case("n -> 0", exponent, found[1], errors[1])])

@@ -55,7 +55,7 @@ def _limiting_ratio(alpha: float, beta: float) -> tuple[float, float]:
 
 def statements() -> Iterator[Statement]:
     yield from rational(
-        "VLab", "{} with lame end legs", {"L": [2, 3, 4, 7]} | LAME, lame,
+        "Eq. (70)", "{} with lame end legs", {"L": [2, 3, 4, 7]} | LAME, lame,
         velocity=lambda n, a, b: _normalisation(n - 2, a, b) / _normalisation(n - 1, a, b),
     )  # fmt: skip
     yield from rational(
@@ -69,10 +69,10 @@ def statements() -> Iterator[Statement]:
         lambda a, b: openchain.lame_velocity(MANY, a, b),
         2 / MANY,
     )
-    yield Statement("V-inf", "the three phases of V", "formula, a million legs", cases)
+    yield Statement("Eq. (71)", "the three phases of V", "formula, a million legs", cases)
     line = {"alpha": [F(1, 10), F(1, 2), F(2, 3)]}
     yield from rational(
-        "DLab",
+        "Eq. (72)",
         "{} on the line alpha + beta = 1",
         {"L": [2, 3, 4, 7]} | line,
         lambda n, a: lame(n, a, 1 - a),
@@ -86,7 +86,7 @@ def statements() -> Iterator[Statement]:
     )
     cases.append(Case("alpha = 1/2", 0, solve(lame(MANY, 0.5, 0.5)).diffusion, 0, 0.1 / MANY**0.5))
     yield Statement(
-        "D-inf-ab", "its limit is alpha beta |alpha - beta| / 2", "formula, a million legs", cases
+        "Eq. (73)", "its limit is alpha beta |alpha - beta| / 2", "formula, a million legs", cases
     )
     for says, alphas, betas, printed in (
         ("D/V = 0 if both rates are 1/2 or more", [1], [1, 2], lambda a, b: 0),
@@ -110,7 +110,7 @@ def statements() -> Iterator[Statement]:
         ),
     ):
         cases = over({"alpha": alphas, "beta": betas}, printed, _limiting_ratio, 1e-9)
-        yield Statement("D-inf", says, "exact, extrapolated", cases)
+        yield Statement("Eq. (74)", says, "exact, extrapolated", cases)
 
 
 def from_sweeps(load: Load) -> Iterator[Statement]:
@@ -126,4 +126,6 @@ def from_sweeps(load: Load) -> Iterator[Statement]:
         lambda b: measured(cut.sel(beta=b), "diffusion"),
         3 / 80,
     )
-    yield Statement("D-inf", "D across the line alpha = beta = 1/4", "montecarlo, 80 legs", cases)
+    yield Statement(
+        "Eq. (74)", "D across the line alpha = beta = 1/4", "montecarlo, 80 legs", cases
+    )

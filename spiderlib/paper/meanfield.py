@@ -18,7 +18,7 @@ _ROUGH = 0.1
 
 
 def _gaps(s: int, ratio: float) -> np.ndarray:
-    """The geometric distribution of (xAB) and (B-eq)."""
+    """The geometric distribution of Eq. (46) and Eq. (49)."""
     weights = ratio ** np.arange(s)
     return weights / weights.sum()
 
@@ -28,7 +28,8 @@ def _speed(x: np.ndarray) -> float:
 
 
 def _imbalance(s: int, ratio: float) -> float:
-    """The largest net flow between two sizes of gap, which (xj), (x0) and (xs) set to 0."""
+    """The largest net flow between two sizes of gap, which Eq. (38), Eq. (39a) and Eq. (39b) set to
+    0."""
     x = _gaps(s, ratio)
     return float(abs(x[:-1] * (1 - x[0]) - x[1:] * (1 - x[-1])).max())
 
@@ -50,7 +51,7 @@ def statements() -> Iterator[Statement]:
     grid = SPANS | {"lambda": [0.3, 0.8, 2.0]}
     cases = over(grid, lambda *_: 1, lambda s, ratio: 1 + _imbalance(s, ratio), 1e-14)
     yield Statement(
-        "xAB, B-eq", "geometric gaps are stationary (1 + residual)", "mean field", cases
+        "Eqs. (46), (49)", "geometric gaps are stationary (1 + residual)", "mean field", cases
     )
 
     def x_sol(ratio: float) -> float:
@@ -58,19 +59,19 @@ def statements() -> Iterator[Statement]:
         return 1 - (z + math.sqrt(z * (4 - 3 * z))) / 2
 
     cases = over({"lambda": [0.3, 1, 2]}, x_sol, lambda ratio: _gaps(3, ratio)[0], 1e-12)
-    yield Statement("x-sol", "s = 3: x in terms of z", "mean field", cases)
+    yield Statement("Eq. (42)", "s = 3: x in terms of z", "mean field", cases)
     cases = over(
         grid,
         lambda s, k: k * ((1 - k ** (s - 1)) / (1 - k**s)) ** 2,
         lambda s, k: _speed(_gaps(s, k)),
         1e-12,
     )
-    yield Statement("Vs-lambda", "V in terms of lambda", "mean field", cases)
+    yield Statement("Eq. (51)", "V in terms of lambda", "mean field", cases)
     cases = over({"j": [0, 1, 2]}, lambda _: 1 / 3, lambda j: _fastest(3)[j], 1e-6)
-    yield Statement("V-s3", "s = 3: V is greatest where every x_j = 1/3", "mean field", cases)
+    yield Statement("Eq. (45)", "s = 3: V is greatest where every x_j = 1/3", "mean field", cases)
     cases = over(SPANS, lambda s: (1 - 1 / s) ** 2, lambda s: _speed(_fastest(s)), 1e-12)
     yield Statement(
-        "V-s3, V-s", "the greatest V is (1 - 1/s)^2, so 4/9 at s = 3", "mean field", cases
+        "Eqs. (45), (48)", "the greatest V is (1 - 1/s)^2, so 4/9 at s = 3", "mean field", cases
     )
     cases = over(
         {"s": [1, 2]},
@@ -85,7 +86,7 @@ def statements() -> Iterator[Statement]:
         lambda s: mean_field_velocity(s, beta=1 - 1 / s - 1e-4),
         1e-6,
     )
-    yield Statement("V-inf-s", "the lame phase begins at the rate 1 - 1/s", "mean field", cases)
+    yield Statement("Eq. (52)", "the lame phase begins at the rate 1 - 1/s", "mean field", cases)
     for s, formula in (
         (2, lambda b: b * (1 - b)),
         (3, lambda b: b * (1 - b) * (1 + math.sqrt(1 + 4 * b / (1 - b))) / 2),
@@ -97,13 +98,13 @@ def statements() -> Iterator[Statement]:
             lambda b, s=s: mean_field_velocity(s, beta=b),
             1e-12,
         )
-        yield Statement(f"W{s}", f"the closed form of W_{s}", "mean field", cases)
+        yield Statement(f"Eq. ({53 + s})", f"the closed form of W_{s}", "mean field", cases)
 
     def lame(alpha: float, beta: float) -> float:
         return float(solve(Spider("centipede", 13, 3, bias=1, alpha=alpha, beta=beta)).velocity)
 
     cases = over({"alpha": [0.1], "beta": [0.5, 3]}, lambda a, _: lame(1, a), lame, 1e-6)
-    yield Statement("V-inf-s", "s = 3: the slower end leg alone sets V", "exact, 13 legs", cases)
+    yield Statement("Eq. (52)", "s = 3: the slower end leg alone sets V", "exact, 13 legs", cases)
 
 
 def from_sweeps(load: Load) -> Iterator[Statement]:
@@ -112,7 +113,10 @@ def from_sweeps(load: Load) -> Iterator[Statement]:
         said = (1 - 1 / row.span) ** 2
         case = Case("L = infinity", said, row.extrapolated, row.extrapolated_error, _ROUGH * said)
         yield Statement(
-            "V-s", f"s = {row.span}: the mean field is close to V", "exact, extrapolated", [case]
+            "Eq. (48)",
+            f"s = {row.span}: the mean field is close to V",
+            "exact, extrapolated",
+            [case],
         )
     runs = load("lame_ends")
     for s in (2, 3, 4):
@@ -123,4 +127,4 @@ def from_sweeps(load: Load) -> Iterator[Statement]:
             0 if s == 2 else _ROUGH,
         )
         says = f"W_{s} is {'exactly' if s == 2 else 'close to'} V with a lame leg"
-        yield Statement("V-inf-s", says, "montecarlo, 100 legs", cases)
+        yield Statement("Eq. (52)", says, "montecarlo, 100 legs", cases)

@@ -51,7 +51,7 @@ def _global() -> Iterator[Statement]:
     cases = over({"L": [2, 5], "s": [2, 4]}, lambda n, s: (n - 1) * s, longest)
     yield Statement("III B", "a centipede stretches to (L - 1) s", "enumeration", cases)
     cases = over(GRID, lambda n, s: comb(s, n - 1), lambda n, s: chains.shapes(spider(n, s)))
-    yield Statement("number-conf", "a global spider has C(S, L - 1) shapes", "enumeration", cases)
+    yield Statement("Eq. (58)", "a global spider has C(S, L - 1) shapes", "enumeration", cases)
     cases = over(
         GRID | {"bias": [0, 1]},
         lambda n, s, _: 1 / comb(s, n - 1),
@@ -60,37 +60,37 @@ def _global() -> Iterator[Statement]:
     )
     yield Statement("III B", "they all weigh the same, with bias or without", "exact", cases)
     cases = over(GRID, lambda n, s: n * comb(s - 1, n - 1), _pairs)
-    yield Statement("NLS", "they have L C(S - 1, L - 1) forward moves", "enumeration", cases)
+    yield Statement("Eq. (61)", "they have L C(S - 1, L - 1) forward moves", "enumeration", cases)
     yield from rational(
-        "V-Tibor",
+        "Eq. (62)",
         "{} from the number of moves",
         GRID,
         driven,
         velocity=lambda n, s: F(_pairs(n, s), n * comb(s, n - 1)),
     )
     yield from rational(
-        "D-Tibor",
+        "Eq. (64)",
         "{} from the number of moves",
         GRID,
         spider,
         diffusion=lambda n, s: F(_pairs(n, s), n * n * comb(s, n - 1)),
     )
     yield from rational(
-        "D-global",
+        "Eq. (65)",
         "{} of the global spider",
         GRID,
         spider,
         diffusion=lambda n, s: (1 - F(n - 1, s)) / n,
     )
     yield from rational(
-        "V-global, DL-ring", "{} of the biased global spider", GRID, driven,
+        "Eqs. (63), (66)", "{} of the biased global spider", GRID, driven,
         velocity=lambda n, s: 1 - F(n - 1, s),
         diffusion=lambda n, s: (
             F(comb(2 * s - 1, 2 * n - 1), 2 * (2 * s - 2 * n + 1) * comb(s, n - 1) ** 2)
         ),
     )  # fmt: skip
     yield from rational(
-        "DL-clumsy",
+        "Eq. (67)",
         "the clumsiest has {} = 1/2L^2",
         LEGS,
         lambda n: driven(n, n),
@@ -103,11 +103,11 @@ def _global() -> Iterator[Statement]:
     cases = over(
         LEGS | {"S": [10**9]}, lambda n, _: 2 ** (2 * n - 2) / n / comb(2 * n, n), formula, 1e-8
     )
-    yield Statement("DL-agile", "D of the most agile spider", "formula", cases)
+    yield Statement("Eq. (68)", "D of the most agile spider", "formula", cases)
     cases = over(
         {"L": [10**4], "S": [10**9]}, lambda n, _: math.sqrt(math.pi / n) / 4, formula, 1e-4
     )
-    yield Statement("DL-large", "it tends to sqrt(pi / L) / 4", "formula", cases)
+    yield Statement("Eq. (69)", "it tends to sqrt(pi / L) / 4", "formula", cases)
     cases = over(
         {"L": [100, 300], "S": [10**6]}, lambda n, _: math.sqrt(math.pi / 16 / n), formula, 1e-2
     )
@@ -144,17 +144,17 @@ def _quick() -> Iterator[Statement]:
     )
     bipeds = {"L": [2], "S": [1, 2, 3, 10]}
     yield from rational(
-        "DS-jump",
+        "Eq. (76)",
         "quick biped: {} = S(S + 1)(2S + 1)/6",
         bipeds,
         quick,
         diffusion=lambda _, s: F(s * (s + 1) * (2 * s + 1), 6),
     )
     yield from rational(
-        "DiffS-jump", "that {} as a sum over jumps", bipeds, quick, diffusion=printed_sum
+        "Eq. (78)", "that {} as a sum over jumps", bipeds, quick, diffusion=printed_sum
     )
     found = solve(quick(3, 3), "rational").diffusion
     case = Case("L = 3, S = 3", mean_square_step(3, 3), found, corrected=F(91, 27))
     yield Statement(
-        "D-Tibor", "as a general formula, it also gives D of quick spiders", "rational", [case]
+        "Eq. (64)", "as a general formula, it also gives D of quick spiders", "rational", [case]
     )

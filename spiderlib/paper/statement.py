@@ -48,7 +48,7 @@ class Case(NamedTuple):
 @dataclass
 class Statement:
     source: str
-    """A label of the paper's, or its section."""
+    """The numbers of the paper's equations, or its section."""
     says: str
     method: str
     cases: list[Case]

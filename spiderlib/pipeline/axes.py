@@ -1,4 +1,4 @@
-"""A parameter's values in a study: one value, a list or a range."""
+"""A parameter's values in a study: one value, a formula, a list or a range."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
@@ -8,6 +8,8 @@ from typing import Any
 from spiderlib.errors import InputError
 from spiderlib.model import values
 from spiderlib.model.parameters import Parameter
+from spiderlib.pipeline import formulas
+from spiderlib.pipeline.formulas import Formula
 
 MOST_POINTS = 10**6
 Parser = Callable[[Any, str], Any]
@@ -20,36 +22,67 @@ class Axis:
     swept: bool = False
     """Whether it is a dimension of the results, as even a list of one value is."""
 
+    @property
+    def formulas(self) -> list[Formula]:
+        """Those of its one value, which may be a list."""
+        items = self.values[0] if isinstance(self.values[0], tuple) else self.values[:1]
+        return [each for each in items if isinstance(each, Formula)]
+
     def plain(self) -> Any:
         """As JSON that reads back to the same axis."""
 
         def text(value: Any) -> Any:
             if isinstance(value, tuple):
                 return [text(each) for each in value]
-            return str(value) if isinstance(value, Fraction) else value
+            return str(value) if isinstance(value, Fraction | Formula) else value
 
         return text(self.values if self.swept else self.values[0])
 
 
-def axis(given: Any, name: str, parameter: Parameter) -> Axis:
-    parse = parameter.parse
-    if isinstance(given, Axis):
-        return given
+def axis(given: Any, name: str, parameter: Parameter, sweepable: bool = True) -> Axis:
+    given = _listed(given, name)
     nested = isinstance(given, list) and any(isinstance(item, list) for item in given)
     if not (nested if parameter.form == "list" else isinstance(given, list | dict)):
-        return Axis((parse(given, name),))
+        return Axis((_value(given, name, parameter),))
+    if not sweepable:
+        raise InputError(f"{name}: takes one value or a formula here; to sweep it, use vary")
     found: list[Any] = []
     for item in given if isinstance(given, list) else [given]:
-        each = (
-            _range(item, name, parse, MOST_POINTS - len(found))
-            if isinstance(item, dict)
-            else [item]
-        )
-        found += (parse(value, name) for value in each)
+        room = MOST_POINTS - len(found)
+        each = _range(item, name, parameter.parse, room) if isinstance(item, dict) else [item]
+        found += (_value(value, name, parameter) for value in each)
     if not found:
         raise InputError(f"{name}: the list is empty")
+    if any(Axis((value,)).formulas for value in found):
+        raise InputError(
+            f"{name}: the values of a dimension cannot depend on other keys; use cases"
+        )
     labels = {float(value) if isinstance(value, Fraction) else value: value for value in found}
     return Axis(tuple(labels[label] for label in sorted(labels)), swept=True)
+
+
+def _listed(given: Any, name: str) -> Any:
+    """Python's ranges and tuples, and any kind of array, as lists."""
+    if not (isinstance(given, list | tuple | range) or getattr(given, "ndim", False)):
+        return given
+    if len(given[: MOST_POINTS + 1]) > MOST_POINTS:
+        raise InputError(f"{name}: more than {MOST_POINTS:,} values are too many")
+    return [
+        _listed(each, name) for each in (given.to_numpy() if hasattr(given, "to_numpy") else given)
+    ]
+
+
+def _value(given: Any, name: str, parameter: Parameter) -> Any:
+    """The value, or a formula for it, or a list that holds formulas."""
+    if parameter.form == "number":
+        given = formulas.parse(given, name)
+    elif parameter.form == "list" and isinstance(given, list):
+        given = tuple(formulas.parse(each, name) for each in given)
+    if not (held := Axis((given,)).formulas):
+        return parameter.parse(given, name)
+    if isinstance(given, tuple):
+        return tuple(each if each in held else values.number(each, name) for each in given)
+    return given
 
 
 def known_keys(given: Any, known: Iterable[str], prefix: str = "") -> dict[str, Any]:
@@ -75,11 +108,17 @@ def known_keys(given: Any, known: Iterable[str], prefix: str = "") -> dict[str, 
     return result
 
 
+def _constant(given: Any, name: str) -> Fraction:
+    if isinstance(found := formulas.parse(given, name), Formula):
+        raise InputError(f"{name}: a range cannot depend on other keys; use vary and a formula")
+    return values.number(found, name)
+
+
 def _range(given: dict, name: str, parse: Parser, room: int) -> Iterable[Fraction | int]:
     keys = known_keys(given, ("from", "to", "step", "points", "log"), f"{name}: ")
     if not {"from", "to"} <= keys.keys():
         raise InputError(f"{name}: a range needs both 'from' and 'to'")
-    first, last = (values.number(keys[end], f"{name}: {end}") for end in ("from", "to"))
+    first, last = (_constant(keys[end], f"{name}: {end}") for end in ("from", "to"))
     log = values.flag(keys.get("log", False), f"{name}: log")
     if "points" in keys:
         if "step" in keys:
@@ -91,7 +130,7 @@ def _range(given: dict, name: str, parse: Parser, room: int) -> Iterable[Fractio
     elif "step" not in keys and (last - first).denominator != 1:
         raise InputError(f"{name}: this range needs a 'step' or 'points'")
     else:
-        size = abs(values.number(keys.get("step", 1), f"{name}: step"))
+        size = abs(_constant(keys.get("step", 1), f"{name}: step"))
         if not size:
             raise InputError(f"{name}: step: must not be 0")
         count, step = int(abs(last - first) / size) + 1, size if last >= first else -size

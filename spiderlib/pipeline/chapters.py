@@ -41,8 +41,7 @@ class Chapter(BaseModel):
 
 
 def of_sweep(name: str, sweep: Sweep, digest: str) -> Chapter:
-    keys = {name: column.values for name, column in sweep.coordinates.items()}
-    keys |= {name: (value,) for name, value in sweep.options.items()}
+    keys = {name: column.values for name, column in sweep.columns.items()}
     wanted = [each for each in MEASURES[sweep.measure].products if each.wanted(keys, sweep.sizes)]
     return Chapter(
         name=name, title=name, sweeps={name: digest}, items=[*map(Item.of, [*wanted, _LEAD])]

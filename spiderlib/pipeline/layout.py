@@ -23,6 +23,10 @@ class Layout:
         return self.root / ".work"
 
     @property
+    def logs(self) -> Path:
+        return self.root / "logs"
+
+    @property
     def trigger(self) -> Path:
         return self.work / "trigger"
 
@@ -43,6 +47,9 @@ class Layout:
     def known(self, digest: str, number: int) -> Path:
         """Where in the ledger a shard's points lie."""
         return self.ledger / "known" / f"{digest}-{number}"
+
+    def progress(self, digest: str, number: int) -> Path:
+        return self.work / "progress" / f"{digest}-{number}"
 
     def staged(self, sweep: str, digest: str) -> Path:
         return self.work / "staged" / f"{digest}-{sweep}"
@@ -67,7 +74,7 @@ class Layout:
         return self.root / ".receipts" / f"{chapter}.json"
 
     def log(self, name: str) -> Path:
-        return self.root / "logs" / f"{name}.log"
+        return self.logs / f"{name}.log"
 
     def files(self, chapter: str, kind: str, form: str) -> list[Path]:
         return [self.root / each.format(named(chapter, kind)) for each in _FILES[form]]

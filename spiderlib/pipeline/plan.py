@@ -19,7 +19,7 @@ from spiderlib.pipeline.sweep import Sweep
 from spiderlib.releases import numerics
 from spiderlib.version import checksum, fingerprint
 
-_BOOKKEEPING = 3e-4
+BOOKKEEPING = 3e-4
 """Seconds per point, outside the solver."""
 _MOST_THREADS = 64
 _CODE = ("pipeline", "datasets.py", "variables.py", "version.py", "releases.py", "sealed.json")
@@ -92,7 +92,7 @@ def plan(name: str, sweep: Sweep, seed: int) -> tuple[Plan, list[Row]]:
         if isinstance(point, Request):
             counts[point.solver] += 1
             cost, saved = point.cost, saved_key(point) if point.cost.saves else b""
-            facts.append((cost.seconds + _BOOKKEEPING, outcome_keys(point), saved))
+            facts.append((cost.seconds + BOOKKEEPING, outcome_keys(point), saved))
             piece = _Piece(cost.seconds, cost.memory, cost.divisible, [])
         else:
             counts[point.status] += 1
@@ -111,16 +111,16 @@ def plan(name: str, sweep: Sweep, seed: int) -> tuple[Plan, list[Row]]:
 def _share(pieces: list[_Piece]) -> list[Shard]:
     """The dearest point first, each to the lightest shard.
 
-    A job takes seconds to start, so a shard lasts about 25 s. Beyond 16 shards they grow to ten
+    A job takes seconds to start, so a shard lasts 4 to 25 s. Beyond 16 shards they grow to ten
     minutes, and beyond 1,000 without limit. A simulation that outweighs a shard gets more threads.
     """
-    total = sum(piece.seconds + _BOOKKEEPING for piece in pieces)
-    number = min(max(min(2 * round(total / 50), 16), round(total / 600), 1), 1000)
+    total = sum(piece.seconds + BOOKKEEPING for piece in pieces)
+    number = min(max(min(2 * round(total / 50), 16), 2 * (total > 8), round(total / 600), 1), 1000)
     shards = [Shard() for _ in range(number)]
     loads = [(0.0, i) for i in range(number)]
     for seconds, memory, divisible, indices in sorted(pieces, reverse=True):
         load, i = loads[0]
-        heapq.heapreplace(loads, (load + seconds + _BOOKKEEPING, i))
+        heapq.heapreplace(loads, (load + seconds + BOOKKEEPING, i))
         shard = shards[i]
         if divisible and not shard.points:
             shard.threads = max(1, min(round(seconds * number / total), _MOST_THREADS))

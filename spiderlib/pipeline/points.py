@@ -4,7 +4,7 @@ import hashlib
 from collections.abc import Iterable, Iterator
 
 from spiderlib import first_release, releases
-from spiderlib.errors import ImpossibleError, RefusedError
+from spiderlib.errors import ImpossibleError, InputError, RefusedError
 from spiderlib.measures import MEASURES
 from spiderlib.measures.request import Request
 from spiderlib.model import build, dynamics_of
@@ -15,15 +15,20 @@ from spiderlib.protocol import Outcome
 def points(sweep: Sweep, seed: int, indices: Iterable[int]) -> Iterator[Request | Outcome]:
     """What to compute at each point, or why there is nothing to."""
     measure = MEASURES[sweep.measure]
-    options = measure.checked(sweep.options | {"seed": seed})
+    varies = any(sweep.columns[name].dims for name in measure.declared.keys() & sweep.columns)
+    options = None
     for keys in sweep.points(indices):
         try:
+            for value in keys.values():
+                if isinstance(value, ImpossibleError):
+                    raise ImpossibleError(str(value))
+            options = options if options and not varies else measure.checked({"seed": seed} | keys)
             request = Request(dynamics_of(build(keys)), measure, keys["method"], options)
             _ = request.solver
-        except ImpossibleError as error:
-            yield Outcome("impossible", message=str(error))
         except RefusedError as error:
             yield Outcome("refused", message=str(error))
+        except InputError as error:
+            yield Outcome("impossible", message=str(error))
         else:
             yield request
 

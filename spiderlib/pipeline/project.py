@@ -4,13 +4,14 @@ from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
 
-from spiderlib.errors import DamagedError
+from spiderlib.errors import DamagedError, blaming
 from spiderlib.machine import memory_limit
+from spiderlib.model import parameters
 from spiderlib.pipeline import integrity, ledger, plan
 from spiderlib.pipeline.layout import Layout
 from spiderlib.pipeline.plan import Plan, Row
 from spiderlib.pipeline.recall import Memory, Recalled
-from spiderlib.pipeline.study import Study, blaming
+from spiderlib.pipeline.study import Study
 
 
 class Project:
@@ -24,6 +25,7 @@ class Project:
         for name, sweep in study.sweeps.items():
             known = ledger.kept(self.layout.plan(name, plan.digest(name, sweep, study.seed)))
             self.plans[name] = known or self._plan(name)
+            self.notes += [f"{name}: {each}" for each in parameters.advice(sweep.sizes)]
         for name in self._rows if keep else ():
             self._write(name)
 

@@ -53,6 +53,8 @@ def parse(text: str) -> Any:
     for number, line in enumerate(lines):
         if "\t" in re.sub(r"(^|\s)#.*", "", line, count=1):
             raise InputError(f"{_place(lines, number)}has a tab; YAML needs spaces")
+        if re.search(r"(^ *|^ *-|^[^#]*:)[\xa0\u2007\u202f]", line):
+            raise InputError(f"{_place(lines, number)}has a no-break space; type a plain one there")
     try:
         return _Converter().convert(yaml.compose(text, _LOADER), ())
     except yaml.MarkedYAMLError as error:

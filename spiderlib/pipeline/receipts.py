@@ -13,7 +13,15 @@ from spiderlib.files import hash_of, write
 from spiderlib.pipeline import integrity
 from spiderlib.pipeline.chapters import Chapter
 from spiderlib.pipeline.layout import Layout
-from spiderlib.version import checksum
+from spiderlib.version import __version__, checksum
+
+_INTRODUCTION = (
+    f"These results were put together by spiderlib {__version__}. Each sweep has a section. "
+    "Lengths "
+    "are in lattice sites, and times in the inverse of the unit of the rates. The models are those "
+    "of T. Antal, P. L. Krapivsky and K. Mallick, *Molecular Spiders in One Dimension*, "
+    "Phys. Rev. E 75, 061909 (2007)."
+)
 
 
 def source(layout: Layout, chapter: Chapter) -> str:
@@ -54,7 +62,7 @@ def _proof(layout: Layout, chapter: Chapter, *more: object) -> str:
 
 def summary(layout: Layout, chapters: list[Chapter]) -> tuple[str, list[str]] | None:
     """The page that sums up these chapters, and the notes for the user. None if one is stale."""
-    sections, notes = ["# Summary"], []
+    sections, notes = ["# Summary", _INTRODUCTION], []
     for chapter in chapters:
         if not (found := read(layout, chapter)):
             return None

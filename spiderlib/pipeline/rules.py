@@ -7,9 +7,11 @@ a newer file whose contents it has seen before.
 """
 
 import os
+import re
 import shlex
 import sys
 from collections.abc import Mapping, Sequence
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -17,13 +19,13 @@ from snakemake.common.configfile import load_configfile
 from snakemake.io import ancient
 from snakemake.utils import update_config
 
-from spiderlib.errors import InputError
+from spiderlib.errors import InputError, blaming
 from spiderlib.files import discard, hash_of, write
 from spiderlib.measures import MEASURES
-from spiderlib.pipeline import integrity, reading, receipts, resources
+from spiderlib.pipeline import integrity, reading, receipts, report, resources
 from spiderlib.pipeline.chapters import Chapter, Item
 from spiderlib.pipeline.project import Project
-from spiderlib.pipeline.study import Study, blaming
+from spiderlib.pipeline.study import Study
 from spiderlib.version import checksum
 
 DEFAULT_STUDY = Path("config/config.yaml")
@@ -101,6 +103,11 @@ class Workflow(Project):
     def chapter_path(self, chapter: Chapter) -> str:
         return self._kept(chapter.name, chapter.model_dump_json(), chapter.digest, "chapter")
 
+    @property
+    def report_page(self) -> str:
+        text = report.first_page(self.layout) if _reporting() else "See summary.md."
+        return str(Path(self._kept("report", text, checksum(_reporting()), "rst")).absolute())
+
     def caption(self, item: Item) -> str:
         """Snakemake's report reads each caption from a file."""
         path = self._kept("caption", item.caption, checksum(item.caption), "rst")
@@ -120,6 +127,10 @@ def from_snakemake(kind: type[Study], config: Mapping[str, Any], workflow: Any) 
     """
     files, overrides = workflow.configfiles, workflow.config_settings.config
 
+    for before, target in pairwise(sys.argv if not files and "sweeps" not in config else ()):
+        if re.fullmatch(r"[^=]*\.ya?ml", target) and not before.startswith("-"):
+            raise InputError(f"to run that study, type: snakemake --cores N --configfile {target}")
+
     def is_the_source(path: Path) -> bool:
         theirs = load_configfile(path)
         update_config(theirs, overrides)
@@ -135,20 +146,24 @@ def from_snakemake(kind: type[Study], config: Mapping[str, Any], workflow: Any) 
         try:
             project = Workflow(kind.of(given))
             if workflow.is_main_process:  # and not a job on a cluster, which reads the rules too
-                _begin(project)
+                _begin(project, workflow.modifier.is_main_snakefile())
         except OSError as error:
             raise InputError(f"output: cannot be written: {error}") from None
     return project
 
 
-def _begin(project: Workflow) -> None:
-    project.inspect()
+def _reporting() -> bool:
     flags = {word.partition("=")[0] for word in sys.argv}
-    if project.stale and flags & {"--report", "--reporter"} and "--report-after-run" not in flags:
+    return bool(flags & {"--report", "--reporter"}) and "--report-after-run" not in flags
+
+
+def _begin(project: Workflow, alone: bool) -> None:
+    project.inspect()
+    if project.stale and _reporting():
         raise InputError(
             f"the results in {project.layout.root} are out of date, so there is no report; run the "
             "same command with --cores N and without --report first"
         )
     project.prepare()
-    for note in project.notes:
-        print(f"note: {note}", file=sys.stderr)
+    if not alone:  # a module of another workflow, which has no start of its own
+        print(*(f"note: {note}\n" for note in project.notes), sep="", end="", file=sys.stderr)

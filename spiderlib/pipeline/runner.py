@@ -15,11 +15,11 @@ from distributed import Client, Future, KilledWorker, as_completed
 from spiderlib import releases
 from spiderlib.errors import InputError, MachineError
 from spiderlib.measures.request import Request
-from spiderlib.pipeline import ledger, tasks
+from spiderlib.pipeline import ledger, progress, tasks
 from spiderlib.pipeline.cluster import connect
 from spiderlib.pipeline.layout import Layout
 from spiderlib.pipeline.ledger import Entry, Ledger
-from spiderlib.pipeline.plan import Plan
+from spiderlib.pipeline.plan import BOOKKEEPING, Plan
 from spiderlib.pipeline.points import outcome_key, outcome_keys, points, saved_key
 from spiderlib.protocol import Outcome, Step, Turn
 
@@ -33,14 +33,19 @@ Work = tuple[Request, Step]
 
 
 def run(
-    plan: Plan, number: int, layout: Layout, threads: int = 1, scheduler: str | Client | None = None
+    plan: Plan,
+    number: int,
+    layout: Layout,
+    threads: int = 1,
+    scheduler: str | Client | None = None,
+    quiet: bool = False,
 ) -> dict[int, Outcome]:
     """The outcome of each of the shard's points, by its index in the sweep."""
     indices = plan.shards[number].points
     everything = dict(zip(indices, points(plan.sweep, plan.seed, indices), strict=True))
     keys = {i: outcome_key(p, p.solver) for i, p in everything.items() if isinstance(p, Request)}
     requests = {keys[i]: point for i, point in everything.items() if isinstance(point, Request)}
-    shard = _Shard(plan, number, layout, requests)
+    shard = _Shard(plan, number, layout, requests, quiet)
     missing = [request for key, request in requests.items() if key not in shard.outcomes]
     shard.say(f"{len(shard.outcomes)} points are stored already, {len(missing)} to compute")
     if missing:
@@ -56,7 +61,9 @@ def run(
 
 
 class _Shard:
-    def __init__(self, plan: Plan, number: int, layout: Layout, requests: dict[bytes, Request]):
+    def __init__(
+        self, plan: Plan, number: int, layout: Layout, requests: dict[bytes, Request], quiet: bool
+    ) -> None:
         self._title, self._total = f"{plan.name} {number + 1}/{len(plan.shards)}", len(requests)
         keys = {key: outcome_keys(request) for key, request in requests.items()}
         saved = {saved_key(request) for request in requests.values() if request.cost.saves}
@@ -69,10 +76,20 @@ class _Shard:
         self.outcomes = {k: found for k in requests if (found := self._ledger.outcome(keys[k]))}
         self._said = time.monotonic()
         self._troubles: list[Exception] = []
+        self._quiet, self._progress = quiet, layout.progress(plan.digest, number)
+        self._left = {
+            id(r): r.cost.seconds + BOOKKEEPING
+            for k, r in requests.items()
+            if k not in self.outcomes
+        }
 
     def say(self, text: str) -> None:
-        print(f"[{self._title}] {text}", file=sys.stderr, flush=True)
+        if not self._quiet:
+            print(f"[{self._title}] {text}", file=sys.stderr, flush=True)
         self._said = time.monotonic()
+
+    def _tell(self, running: float) -> None:
+        progress.tell(self._progress, sum(self._left.values()), running)
 
     def compute(self, client: Client, requests: list[Request]) -> None:
         """Trouble with one point holds up no other, and is raised at the end."""
@@ -90,11 +107,13 @@ class _Shard:
             raise MachineError("the Dask scheduler has gone away; run again") from None
         if self._troubles:
             raise self._troubles[0]
+        self._tell(0)
 
     def _resumed(self, request: Request) -> Work:
         step = self._ledger.get(saved_key(request)) if request.cost.saves else None
         if step:
             self.say(f"{request.model.name}: resumes from {step.note}")
+            self._left[id(request)] = step.left
         return request, step or Step(None)
 
     def _run_batches(self, client: Client, batches: Iterable[list[Work]]) -> list[Work]:
@@ -107,8 +126,14 @@ class _Shard:
             waiting[future] = batch
             running.add(future)
 
+        def tell() -> None:
+            self._tell(
+                sum(self._left.get(id(each), 0) for each, _ in next(iter(waiting.values()), ()))
+            )
+
         for batch in batches:
             submit(batch)
+        tell()
         while waiting:
             if not running.has_ready():
                 if time.monotonic() > self._said + tasks.SLICE:
@@ -127,6 +152,7 @@ class _Shard:
             ]
             if rest := again + batch[len(steps) :]:
                 submit(rest)
+            tell()
         return suspects
 
     def _run_spread(self, client: Client, request: Request, step: Step) -> None:
@@ -136,6 +162,7 @@ class _Shard:
         try:
             while step.outcome is None:
                 before, workers = step, max(1, sum(client.nthreads().values()))
+                self._tell(min(tasks.SLICE * workers, self._left[id(request)]))
                 step = tasks.take(request, Turn(step.saved, tasks.SLICE, mapper, workers))
                 self._record([((request, before), step)])
         except KilledWorker:
@@ -150,6 +177,7 @@ class _Shard:
                 step.add_note(f"at the point {request.model.name}")
                 self._troubles.append(step)
                 continue
+            self._left[id(request)] = 0 if step.outcome else step.left
             if step.seconds > before.seconds or not step.outcome:
                 saved = saved_key(request), int(1e6 * step.seconds), step._replace(outcome=None)
                 if not step.outcome:

@@ -22,6 +22,7 @@ _FORMS = {
     "list": {"type": "array", "items": _NUMBER, "minItems": 1},
     "word": {"type": "string"},
     "flag": {"type": "boolean"},
+    "table": {"type": ["object", "array"]},
 }
 _RANGE = {
     "type": "object",
@@ -41,16 +42,17 @@ class Keys(BaseModel):
         return known_keys(given, cls.model_fields)
 
 
-def field(parameter: Parameter, swept: bool = False) -> Any:
-    """The type and the default of a field. One that can be `swept` holds an `Axis`."""
+def field(parameter: Parameter, sweepable: bool | None = None) -> Any:
+    """The type and the default of a field. It holds an `Axis`, unless `sweepable` is None."""
     schema: Any = {"enum": list(parameter.choices)} if parameter.choices else _FORMS[parameter.form]
-    parse, default, more = parameter.parse, parameter.default, []
-    if swept:
+    parse, default = parameter.parse, parameter.default
+    if sweepable:
         item = [schema, _RANGE] if schema is _NUMBER else [schema]
         schema = {"anyOf": [*item, {"type": "array", "items": {"anyOf": item}, "minItems": 1}]}
-        parse = partial(axis, parameter=parameter)
-        default = default if default in (None, REQUIRED) else Axis((default,))
-        more = [PlainSerializer(Axis.plain, when_used="unless-none")]
+    if sweepable is not None:  # even a key that is required may be left to the cases
+        parse = partial(axis, parameter=parameter, sweepable=sweepable)
+        default = None if default in (None, REQUIRED) else Axis((default,))
     check = PlainValidator(lambda value, info: parse(value, str(info.field_name)))
-    kind = Annotated[Any, check, WithJsonSchema(schema), *more]
+    shown = PlainSerializer(lambda value: value.plain() if isinstance(value, Axis) else value)
+    kind = Annotated[Any, check, WithJsonSchema(schema), shown]
     return kind, Field(default, description=parameter.meaning)

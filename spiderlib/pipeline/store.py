@@ -12,7 +12,7 @@ from dask.array.core import normalize_chunks
 from zarr.codecs import BloscCodec, GzipCodec, ZstdCodec
 
 from spiderlib import first_release
-from spiderlib.datasets import JsonText, attributes_of, label
+from spiderlib.datasets import JsonText, attributes_of, completed, label
 from spiderlib.errors import DamagedError
 from spiderlib.files import atomically
 from spiderlib.measures import MEASURES
@@ -96,13 +96,16 @@ def _lacks_values(results: xr.Dataset, name: str, given: dict) -> bool:
         return values.isnull() | (values == "") if values.dtype.kind in "Of" else values == 0
 
     if name in results.coords:  # only a 0 that the study names may be blank
+        if "cases" in given:
+            return False
         return bool(blank(name).any()) and 0 not in np.ravel(given.get(name, [])).tolist()
     if not {"status", "solver"} <= set(results):
         return False
     partner = name.rpartition("_")[0] if name.endswith(("_error", "_groups")) else f"{name}_error"
     measure, ok = MEASURES.get(results.attrs.get("measure", "")), results.status == "ok"
     reasons: Any = {"status": True, "solver": ok, "message": results.status.isin([*STATUSES][1:])}
-    needed = reasons.get(name, False) | (ok & (measure is not None and name in measure.headline))
+    always = measure.headline[: None if results.format_version == 1 else 1] if measure else ()
+    needed = reasons.get(name, False) | (ok & (name in always))
     if name.endswith("_fraction"):
         needed = ok & (results.solver == "rational")
     if (needed & blank(name).all(set(results[name].dims) - set(ok.dims))).any():
@@ -124,4 +127,5 @@ def _migrated(results: xr.Dataset) -> xr.Dataset:
     for name in SPIDER.keys() - results.variables.keys() - replaced([*map(str, results.coords)]):
         if SPIDER[name].since > "1.0.0" and SPIDER[name].default is not None:
             results.coords[name] = (), label(SPIDER[name].default), attributes_of(name)
-    return results
+    measure = MEASURES.get(results.attrs.get("measure", ""))
+    return completed(results, measure) if measure and results.format_version == 1 else results

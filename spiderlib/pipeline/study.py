@@ -2,14 +2,12 @@
 
 import re
 import unicodedata
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, Self
 
 from pydantic import Field, ValidationError, create_model, model_validator
 
-from spiderlib.errors import InputError
+from spiderlib.errors import InputError, blaming
 from spiderlib.measures.measure import SHARED
 from spiderlib.model.parameters import Parameter
 from spiderlib.pipeline import reading
@@ -99,12 +97,3 @@ def _with_text_keys(value: Any) -> Any:
     if not isinstance(value, dict):
         return value
     return {unicodedata.normalize("NFC", str(key).strip()): each for key, each in value.items()}
-
-
-@contextmanager
-def blaming(source: object) -> Iterator[None]:
-    """Put `source` in front of any complaint about the input."""
-    try:
-        yield
-    except InputError as error:
-        raise type(error)(f"{source}: {error}") from None

@@ -1,102 +1,160 @@
 """One sweep of a study: its keys, its dimensions, and the keys of each of its points."""
 
+import keyword
 import math
+import re
 from collections.abc import Iterable, Iterator
 from functools import cached_property
-from itertools import product
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 from pydantic import create_model, model_validator
 
-from spiderlib.errors import InputError
-from spiderlib.measures import AXES, MEASURES, OPTIONS
-from spiderlib.measures.measure import SHARED
-from spiderlib.model import parameters
-from spiderlib.model.parameters import Derived, choice
-from spiderlib.pipeline.axes import MOST_POINTS, Axis
+from spiderlib.errors import InputError, blaming
+from spiderlib.measures import AXES, MEASURES, OPTIONS, VARIABLES
+from spiderlib.model import parameters, values
+from spiderlib.model.parameters import REQUIRED, Parameter, choice
+from spiderlib.pipeline import columns
+from spiderlib.pipeline.axes import MOST_POINTS, Axis, axis, known_keys
+from spiderlib.pipeline.columns import CASE, Column
+from spiderlib.pipeline.formulas import FUNCTIONS
 from spiderlib.pipeline.schema import Keys, field
 
+_SEED = OPTIONS["seed"]._replace(
+    default=None, meaning="In place of the study's seed. A list repeats every point with each."
+)
+KEYS = AXES | OPTIONS | {"seed": _SEED}
+"""Each takes one value or a formula, and may differ between cases."""
+_SWEEPABLE = (*AXES, "seed")
+_OWN = Parameter(values.number, None, "")
+_RESERVED = {*KEYS, *VARIABLES, *FUNCTIONS, *keyword.kwlist, "measure", "vary", "cases"}
+
+
+def _vary(given: Any, key: str) -> dict[str, Axis]:
+    if not isinstance(given, dict) or not given:
+        raise InputError(f"{key}: give each new dimension a name and values, as in f: [0, 1, 2]")
+    found = {}
+    for typed, each in given.items():
+        name = str(typed).strip()
+        if not name.isidentifier() or name.lower() in _RESERVED:
+            raise InputError(f"{key}: {name[:40]!r} is taken, or is no name for a formula to use")
+        found[name] = axis(each, f"{key}: {name}", _OWN)
+        if found[name].formulas:
+            raise InputError(f"{key}: {name}: give numbers here, and formulas in the other keys")
+    return found
+
+
+def _cases(given: Any, key: str) -> dict[Any, dict[str, Axis]]:
+    """A list has the labels 0, 1, and so on."""
+    if not isinstance(given, dict | list | tuple) or not given:
+        raise InputError(f"{key}: give a list of cases, or a name for each, with its own keys")
+    found = {}
+    named = isinstance(given, dict)
+    labels: Any = [str(label).strip() for label in given] if named else range(len(given))
+    for label, keys in zip(
+        labels, given.values() if isinstance(given, dict) else given, strict=True
+    ):
+        with blaming(f"{key}: {label}"):
+            if named and not re.fullmatch(r"[^\x00-\x1f$]{1,60}", str(label)):
+                raise InputError("a name has 1 to 60 characters, and no $")
+            tidy = known_keys(keys, KEYS).items()
+            found[label] = {name: axis(value, name, KEYS[name], False) for name, value in tidy}
+    return found
+
+
 _MEANINGS = ", or ".join(f"`{name}` for {each.meaning}" for name, each in MEASURES.items())
-_MEASURE = choice(MEASURES, next(iter(MEASURES)), f"{_MEANINGS}.")
-_OPTIONS = {name: each for name, each in OPTIONS.items() if name != "seed"}
-_FIELDS: dict[str, Any] = {"measure": field(_MEASURE)}
-_FIELDS |= {name: field(each, swept=True) for name, each in AXES.items()}
-_FIELDS |= {name: field(each) for name, each in _OPTIONS.items()}
+_FIELDS: dict[str, Any] = {
+    "measure": field(choice(MEASURES, next(iter(MEASURES)), f"{_MEANINGS}."))
+}
+_FIELDS |= {name: field(each, name in _SWEEPABLE) for name, each in KEYS.items()}
+_FIELDS["vary"] = field(
+    Parameter(_vary, None, "Dimensions of your own, by name, for formulas to use.", form="table")
+)
+_FIELDS["cases"] = field(
+    Parameter(_cases, None, "Sets of keys that go together, as the dimension `case`.", form="table")
+)
 _Keys: Any = create_model("_Keys", __base__=Keys, **_FIELDS)
 
 
-class Column(NamedTuple):
-    """The values of one key, over the product of the dimensions that it varies along."""
-
-    dims: tuple[str, ...]
-    values: tuple[Any, ...]
-
-
 class Sweep(_Keys):
-    """The product of its parameters' values. Each is one value, a list or a range."""
+    """The product of its dimensions. A key is one value, a formula, a list or a range."""
 
     @model_validator(mode="after")
     def _check_keys_together(self) -> Self:
-        given = {k: v.values for k, v in self if isinstance(v, Axis) and k in self.model_fields_set}
-        parameters.check_together(given)
-        allowed = {*SHARED, *MEASURES[self.measure].options}
-        if stray := [name for name in _OPTIONS if name not in allowed and getattr(self, name)]:
-            raise InputError(f"{stray[0]}: does not go with measure {self.measure}")
         if self.size > MOST_POINTS:
             raise InputError(
                 f"{', '.join(self.sizes)}: {self.size:,} points are too many; the limit is "
                 f"{MOST_POINTS:,}"
             )
+        _ = self.columns
         return self
-
-    @cached_property
-    def _axes(self) -> dict[str, Axis]:
-        replaced = parameters.replaced(self.model_fields_set)
-        return {k: v for k, v in self if isinstance(v, Axis) and k not in replaced}
 
     @cached_property
     def sizes(self) -> dict[str, int]:
         """Of its dimensions. Points are numbered in their order, the last running fastest."""
-        return {name: len(each.values) for name, each in self._axes.items() if each.swept}
+        swept = {k: len(each.values) for k, each in self._axes().items() if each.swept}
+        return ({CASE: len(self.cases)} if self.cases else {}) | swept
 
     @property
     def size(self) -> int:
         return math.prod(self.sizes.values())
 
+    def _axes(self) -> dict[str, Axis]:
+        return (self.vary or {}) | {k: each for k in KEYS if (each := getattr(self, k))}
+
     @cached_property
-    def coordinates(self) -> dict[str, Column]:
-        columns = {k: Column((k,) * each.swept, each.values) for k, each in self._axes.items()}
-        for name, derived in parameters.implied(columns).items():
-            columns[name] = self._derive(derived, columns)
-        return columns
+    def columns(self) -> dict[str, Column]:
+        if not self.cases:
+            return self._resolved({})
+        cases = []
+        for label, own in self.cases.items():
+            with blaming(f"cases: {label}"):
+                cases.append(self._resolved(own))
+        parameters.check_alike(cases)
+        return {CASE: Column((CASE,), tuple(self.cases))} | columns.stack(cases, self.sizes)
+
+    def _resolved(self, own: dict[str, Axis]) -> dict[str, Column]:
+        axes, measure = self._axes() | own, MEASURES[self.measure]
+        if both := own.keys() & self.sizes:
+            raise InputError(f"{min(both)}: the sweep runs over it, so a case cannot set it")
+        if missing := [k for k, each in KEYS.items() if each.default is REQUIRED and k not in axes]:
+            raise InputError(f"{missing[0]}: is missing")
+        parameters.check_together(
+            {k: axes[k].values for k in axes if k in {*self.model_fields_set, *own}}
+        )
+        for name in OPTIONS.keys() - measure.declared.keys():
+            if any(axes.pop(name, Axis(())).values):
+                raise InputError(f"{name}: does not go with measure {self.measure}")
+        axes = {name: each for name, each in axes.items() if name not in parameters.replaced(axes)}
+        return columns.resolve(axes, parameters.implied(axes), KEYS, self.sizes)
 
     @property
-    def options(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in _OPTIONS}
-
-    def _derive(self, derived: Derived, columns: dict[str, Column]) -> Column:
-        needs = [columns[name] for name in derived.needs]
-        dims = tuple(dim for dim in self.sizes if any(dim in each.dims for each in needs))
-        values = []
-        for places in product(*(range(self.sizes[dim]) for dim in dims)):
-            place = dict(zip(dims, places, strict=True))
-            values.append(derived.function(*(self._at(each, place) for each in needs)))
-        return Column(dims, tuple(values))
-
-    def _at(self, column: Column, place: dict[str, int]) -> Any:
-        index = 0
-        for dim in column.dims:
-            index = index * self.sizes[dim] + place[dim]
-        return column.values[index]
+    def coordinates(self) -> dict[str, Column]:
+        """An option is one only where it varies."""
+        return {k: v for k, v in self.columns.items() if k not in OPTIONS or v.dims}
 
     def points(self, indices: Iterable[int]) -> Iterator[dict[str, Any]]:
         """The keys of each of these points."""
+        fixed = {name: each.values[0] for name, each in self.columns.items() if not each.dims}
+        varying = {name: each for name, each in self.columns.items() if each.dims}
         for index in indices:
             place = {}
             for dim, size in reversed(self.sizes.items()):
                 index, place[dim] = divmod(index, size)
-            yield {name: self._at(column, place) for name, column in self.coordinates.items()}
+            found = ((name, each.at(place, self.sizes)) for name, each in varying.items())
+            yield fixed | {name: value for name, value in found if value is not None}
 
     def plain(self) -> dict[str, Any]:
         """As JSON, the same for every way of writing this sweep."""
-        return self.model_dump(exclude_defaults=True, warnings=False)
+        fields = type(self).model_fields.items()
+        given = {k: value for k, each in fields if (value := getattr(self, k)) != each.default}
+        if self.cases and not isinstance(next(iter(self.cases)), str):
+            given["cases"] = [*self.cases.values()]
+        return _plain(given)
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {name: _plain(each) for name, each in value.items()}
+    if isinstance(value, list):
+        return [*map(_plain, value)]
+    return value.plain() if isinstance(value, Axis) else value

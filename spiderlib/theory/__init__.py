@@ -1,6 +1,6 @@
 """Closed forms, mean field and the laws of single-file diffusion.
 
-Equations are named by their labels in Antal, Krapivsky and Mallick, Phys. Rev. E 75, 061909.
+Equations go by their numbers in Antal, Krapivsky and Mallick, Phys. Rev. E 75, 061909.
 """
 
 from spiderlib.theory.infinite import infinite_centipede, mean_field_velocity

@@ -6,12 +6,12 @@ from fractions import Fraction
 
 
 def symmetric(span: int, alpha: Fraction, beta: Fraction) -> float:
-    """D, by (DAB-s)."""
+    """D, by Eq. (26)."""
     return float(alpha * beta / (alpha + beta) * (span - 1) / span)
 
 
 def biased(span: int, alpha: Fraction, beta: Fraction) -> tuple[float, float]:
-    """V and D, by (V-lame-gen) and (Ds-lame), or by their limit (VDL) at alpha = beta."""
+    """V and D, by Eq. (27) and Eq. (28), or by their limit Eq. (4) at alpha = beta."""
     s, slow, ratio = span, min(alpha, beta), min(alpha, beta) / max(alpha, beta)
     if ratio == 1:
         velocity = slow * (s - 1) / s
@@ -26,5 +26,5 @@ def biased(span: int, alpha: Fraction, beta: Fraction) -> tuple[float, float]:
 
 
 def quick(span: int) -> float:
-    """D of the symmetric quick biped, by (DS-jump)."""
+    """D of the symmetric quick biped, by Eq. (76)."""
     return span * (span + 1) * (2 * span + 1) / 6

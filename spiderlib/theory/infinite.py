@@ -7,7 +7,7 @@ from spiderlib.model.values import Number
 
 
 def infinite_centipede(alpha: Number = 1, beta: Number = 1) -> tuple[float, float]:
-    """V and D at span 2, exactly, by (V-inf) and (D-inf). D jumps on the line alpha = beta.
+    """V and D at span 2, exactly, by Eq. (71) and Eq. (74). D jumps on the line alpha = beta.
 
     >>> infinite_centipede(alpha=0.25)
     (0.1875, 0.046875)
@@ -19,9 +19,9 @@ def infinite_centipede(alpha: Number = 1, beta: Number = 1) -> tuple[float, floa
 
 
 def mean_field_velocity(span: int, alpha: Number = 1, beta: Number = 1) -> float:
-    """V with neighbouring gaps taken as independent, by (V-inf-s). Exact only up to span 2.
+    """V with neighbouring gaps taken as independent, by Eq. (52). Exact only up to span 2.
 
-    A slow end leg sets a geometric distribution of gaps. Its ratio lambda solves (beta-eq), and
+    A slow end leg sets a geometric distribution of gaps. Its ratio lambda solves Eq. (54), and
     then W_s = beta^2 / lambda.
 
     >>> round(mean_field_velocity(2, alpha=0.25), 12)

@@ -11,18 +11,18 @@ from spiderlib.theory.binomial import central
 
 
 def symmetric(legs: int) -> float:
-    """D, by (DN)."""
+    """D, by Eq. (30)."""
     return 1 / (4 * (legs - 1))
 
 
 def biased(legs: int) -> tuple[float, float]:
-    """V and D, by (VL) and (DL)."""
+    """V and D, by Eq. (31) and Eq. (32)."""
     rest = 3 * (legs + 1) ** 2 / (2 * (4 * legs - 1) * (4 * legs - 2) * (2 * legs + 1))
     return (legs + 1) / (4 * legs - 2), central(2 * legs) / central(legs) ** 2 * rest
 
 
 def lame_velocity(legs: int, alpha: Number = 1, beta: Number = 1) -> float:
-    """V of the fully biased centipede with span 2 and any rates of its end legs, by (VLab).
+    """V of the fully biased centipede with span 2 and any rates of its end legs, by Eq. (70).
 
     The p-th terms of C_{N-1} and C_N have a simple ratio. V is the mean of that ratio, weighted by
     the terms of C_N, which are all positive. So nothing cancels or overflows.
@@ -51,7 +51,7 @@ def lame_velocity(legs: int, alpha: Number = 1, beta: Number = 1) -> float:
 
 
 def lame_diffusion(legs: int, alpha: Fraction) -> float:
-    """D of the biased centipede on the line alpha + beta = 1, by (DLab).
+    """D of the biased centipede on the line alpha + beta = 1, by Eq. (72).
 
     Its bracket is the Taylor polynomial of sqrt(1 - 4V), here as a sum of two positive terms.
     """
@@ -67,7 +67,7 @@ def lame_diffusion(legs: int, alpha: Fraction) -> float:
 def boundary_current(
     legs: int, alpha: Number, beta: Number, gamma: Number, delta: Number
 ) -> Fraction:
-    """The current to the right through a symmetric chain of legs - 1 sites, by (Jsym).
+    """The current to the right through a symmetric chain of legs - 1 sites, by Eq. (35).
 
     Particles enter on the left at rate alpha and leave there at gamma; they leave on the right at
     beta and enter there at delta. They are a centipede's gaps, so its velocity is minus this.

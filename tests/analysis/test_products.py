@@ -6,43 +6,12 @@ import xarray as xr
 
 import spiderlib as sl
 from spiderlib.analysis import summary
+from spiderlib.analysis.figures import style
 from spiderlib.analysis.limits import limits
 from spiderlib.pipeline.jobs import analyse
 from tests import studies
+from tests.odd_sweeps import SWEEPS
 from tests.support import VERSION_1
-
-BIPED = {"gait": "centipede", "legs": 2, "span": 2}
-TWELVE = {"from": 0.1, "to": 1.2, "step": 0.1}
-SWEEPS = {
-    "no dimension": BIPED | {"method": "montecarlo", "bias": 1, "precision": 0.05},
-    "one": BIPED | {"alpha": {"from": 0.01, "to": 10, "points": 7, "log": True}},
-    "words only": BIPED | {"gait": ["quick", "global"], "method": ["formula", "rational"]},
-    "rates per leg": BIPED | {"forward": [[1, 2], [1, "1/3"]], "backward": [0, 1]},
-    "a map": BIPED | {"bias": [0, 1], "alpha": TWELVE, "beta": TWELVE},
-    "four, with corners": {
-        "gait": ["global", "quick"],
-        "legs": [1, 2, 3],
-        "span": [0, 2, 3],
-        "bias": [0, 0.5, 1],
-    },
-    "cumulants and gaps": BIPED
-    | {"legs": [1, 2, 4], "bias": 1, "cumulants": 4, "profile": True, "method": "rational"},
-    "one gap profile": BIPED | {"legs": 1, "profile": True},
-    "lone curves": BIPED | {"measure": "msd", "substrate_rate": [0, 0.2, 1], "duration": 100},
-    "crowds that cannot move": BIPED
-    | {
-        "measure": "msd",
-        "count": 2,
-        "sites": [4, 9],
-        "substrate_rate": [0, 1],
-        "alpha": [0, 1e-11],
-        "duration": 10,
-    },
-    "one crowd": BIPED | {"measure": "msd", "count": 3, "sites": 30},
-    "crowds with corners": BIPED | {"measure": "msd", "count": [1, 3, 4], "sites": [6, 20]},
-    "no curve in the budget": BIPED
-    | {"measure": "msd", "count": [3, 4], "sites": 30, "duration": 1e12},
-}
 
 
 @pytest.mark.parametrize("name", SWEEPS)
@@ -53,7 +22,14 @@ def test_any_sweep_gets_its_tables_and_figures(tmp_path, name):
     for (kind, form), product in made.items():
         if form == "figure":
             product.savefig(tmp_path / f"{kind or 'main'}.png", dpi=60)
-            assert product.axes[0].has_data() or not (results.status == "ok").any()
+            panels = [
+                each for each in product.axes if each.get_label() != "<colorbar>" and each.axison
+            ]
+            assert all(
+                style.has_points(each) or each.collections[0].get_array().count() for each in panels
+            )
+            lacking = results.status.isin(["impossible", "refused", "unsettled"]).any()
+            assert "lack a value" in product.get_suptitle() or not (lacking and panels)
         elif form == "table":
             product.to_csv(path := tmp_path / f"{kind or 'main'}.csv", index=False)
             assert summary.section(name, made["", "text"][0], {path: ""}, 9).startswith("## ")

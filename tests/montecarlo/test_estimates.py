@@ -103,3 +103,36 @@ def test_a_curve_that_the_budget_cuts_short_says_so():
     with pytest.warns(RuntimeWarning, match="the budget ends the curve"):
         curve = sl.msd(Crowd(Spider("centipede", 2, 2, bias=1), 12, 120), budget=1)
     assert 100 < curve.time[-1] < 1e4
+
+
+def test_v_is_given_during_the_burn_in_with_an_estimate_of_the_whole_need():
+    spider = Spider("centipede", 1000, 2, bias=1)
+    with pytest.warns(RuntimeWarning, match=r"whole needs a budget of about \d{4} s"):
+        result = sl.solve(spider, "montecarlo", budget=3)
+    assert math.isnan(result.diffusion)
+    assert abs(result.velocity - sl.solve(spider).velocity) < result.velocity_error < 0.005
+
+
+def test_a_goal_for_v_alone_is_met_and_is_the_only_one():
+    found = sl.solve(SPIDER, "montecarlo", velocity_precision=0.002)
+    assert found.status == "ok"
+    assert_within(found.velocity, found.velocity_error, sl.solve(SPIDER).velocity)
+    assert found.velocity_error < 0.002 * found.velocity
+    both = sl.solve(SPIDER, "montecarlo", velocity_precision=0.5, precision=0.003)
+    assert both.diffusion_error < 0.003 * both.diffusion < found.diffusion_error
+    assert sl.solve(Spider("global", 3, 5), "montecarlo", velocity_precision=1e-9).status == "ok"
+
+
+def test_the_budget_that_a_result_asks_for_is_enough():
+    with pytest.warns(RuntimeWarning) as caught:
+        sl.solve(SPIDER, "montecarlo", precision=0.002, budget=0.2)
+    needed = str(caught[0].message).split()[-2]
+    assert sl.solve(SPIDER, "montecarlo", precision=0.002, budget=needed).status == "ok"
+
+
+def test_a_small_budget_gives_a_rough_curve_from_fewer_walks():
+    walker = Spider("centipede", 1, bias=1, substrate_rate=0.5)
+    with pytest.warns(RuntimeWarning, match="gave a precision of"):
+        end = sl.msd(walker, duration=2e6, budget=2).isel(time=-1)
+    assert end.status == "imprecise"
+    assert_within(end.msd.item(), end.msd_error.item(), end.time.item() / 2)

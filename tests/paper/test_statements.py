@@ -13,7 +13,7 @@ def test_the_paper_holds_but_for_its_known_slips():
     table = report.table(report.statements(None))
     assert len(table) > 100
     assert table.source[table.verdict == DISAGREES].tolist() == []
-    assert table.source[table.verdict == CORRECTED].tolist() == ["D-Tibor", "A", "eq:FDT"]
+    assert table.source[table.verdict == CORRECTED].tolist() == ["Eq. (64)", "A", "Eq. (B4)"]
 
 
 def test_one_wrong_digit_turns_its_row_red(monkeypatch):

@@ -88,6 +88,7 @@ def test_ranges_give_the_floats_that_one_would_type(tmp_path, typed, values):
         ("    span", "\tspan", "sweep 'it': .*span: line 6 has a tab"),
         ("    span: 3\n", "", "sweep 'it': span: is missing"),
         ("    gait: centipede\n", "", "sweep 'it': gait: is missing"),
+        ("span: 3", "span:\N{NO-BREAK SPACE}3", "span: line 6 has a no-break space"),
         ("span: 3", "span:", "sweep 'it': span: has no value"),
         ("span: 3", "span: 1:30", "sweep 'it': span: '1:30' is not a number"),
         ("[2, 4]", "[2, 4", "sweep 'it': .*is not valid YAML"),

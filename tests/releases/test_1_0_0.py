@@ -153,7 +153,8 @@ def test_its_study_gives_the_same_files_variables_and_columns(released, tmp_path
         assert new.status.meanings["ok"] == old.status.meanings["ok"]
         assert json.loads(new.study) == json.loads(old.study)
         for name, variable in old.variables.items():
-            assert (new[name].dims, new[name].units) == (variable.dims, variable.attrs["units"])
+            units = {"1": "-"}.get(variable.attrs["units"], variable.attrs["units"])
+            assert (new[name].dims, new[name].units) == (variable.dims, units)
         for name in [*old.status.coords, "status", "solver"]:
             assert new[name].values.tolist() == old[name].values.tolist()
         main = "msd" if "msd" in old else "diffusion"

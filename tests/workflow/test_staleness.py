@@ -49,7 +49,7 @@ def test_another_studys_results_stay_and_are_mentioned(tmp_path):
     snakemake(tmp_path, "a", sweep="first")
     assert "also holds first.zarr" in snakemake(tmp_path, "b", sweep="second")
     assert "(figures/first.png)" in (tmp_path / "results" / "summary.md").read_text("utf-8")
-    assert "to compute" not in snakemake(tmp_path, "a", sweep="first")
+    assert "All is stored" in snakemake(tmp_path, "a", sweep="first")
 
 
 def events(folder, backup, generator):

@@ -1,6 +1,7 @@
 """Snakemake, end to end, in folders made by `spiderlib init`."""
 
 import os
+import re
 import shutil
 import signal
 import subprocess
@@ -26,6 +27,10 @@ sweeps:
 """
 
 
+def logs(output):
+    return "".join(path.read_text("utf-8") for path in output.glob("logs/*/shard*"))
+
+
 def snakemake(folder, *arguments, **options):
     return run("snakemake", "--cores", 2, *arguments, cwd=folder, **options)
 
@@ -49,6 +54,9 @@ def test_a_study_runs_once_and_then_only_what_is_new(folder):
     ]
     assert not (folder / "x").exists()
     assert "sweep 'hard': " in said
+    assert said.index("of work is left") < said.index("100% of the work") < said.index("summed up")
+    assert "localrule" not in said
+    assert "localrule" in max(folder.glob(".snakemake/log/*")).read_text("utf-8")
     assert "points failed" in said
     few = xr.open_zarr(out / "few.zarr").load()
     assert few.diffusion.loc["centipede", 3, "exact"].item() == pytest.approx(22 / 117)
@@ -61,7 +69,9 @@ def test_a_study_runs_once_and_then_only_what_is_new(folder):
     assert "Nothing to be done" in snakemake(folder, *mine)
 
     snakemake(folder, *mine, "--report", "report.html")
-    assert "fitted asymptotes" in (folder / "report.html").read_text(encoding="utf-8")
+    report = (folder / "report.html").read_text(encoding="utf-8")
+    assert "fitted asymptotes" in report
+    assert "put together by spiderlib" in report
 
     (folder / "mine.yaml").write_text(STUDY.replace("span: 3,", "spna: 3,"), encoding="utf-8")
     said = snakemake(folder, *mine, expect=1)
@@ -72,14 +82,18 @@ def test_a_study_runs_once_and_then_only_what_is_new(folder):
     shutil.rmtree(folder / ".snakemake")  # its records of what made each output
     (folder / "mine.yaml").write_text(STUDY.replace("[1, 3]", "[1, 2, 3]"), encoding="utf-8")
     said = snakemake(folder, *mine)
-    assert said.count("to compute") == 1
-    assert "6 points are stored already, 4 to compute" in said
+    assert re.findall(r"^(?:few|hard) +(\d+) +(\d+)", said, re.M) == [("12", "8"), ("2", "2")]
+    assert "6 points are stored already, 4 to compute" in logs(out)
     xr.testing.assert_equal(xr.open_zarr(out / "few.zarr").sel(legs=[1, 3]), few)
 
 
 def test_the_default_study_is_used_only_without_another(folder):
     assert "single_file" in snakemake(folder, "--dry-run", "--config", "output=elsewhere")
     assert (folder / "elsewhere").is_dir()
+
+
+def test_a_study_given_as_a_target_gets_the_right_command(folder):
+    assert "--configfile mine.yaml" in snakemake(folder, "mine.yaml", expect=1)
 
 
 def test_a_repeated_key_does_not_slip_past_snakemake(folder):
@@ -137,6 +151,7 @@ def test_a_stopped_run_goes_on_within_a_point_to_the_same_result(folder, stop):
 
     if stop == signal.SIGKILL:
         snakemake(folder, "--unlock")
-    assert "resumes from" in snakemake(folder, target)
+    snakemake(folder, target)
+    assert "resumes from" in logs(folder / "results")
     found, known = sl.load(folder / target), sl.solve(sl.Spider("centipede", 100, 3, bias=1))
     assert (found.velocity, found.diffusion) == (known.velocity, known.diffusion)

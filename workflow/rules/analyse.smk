@@ -14,7 +14,7 @@ for chapter in PROJECT.chapters:
                     str(path),
                     caption=PROJECT.caption(item),
                     category=chapter.title,
-                    labels={"shows": item.kind or "results", "as": path.suffix[1:]},
+                    labels={"file": f"{item.kind} {item.form} ({path.suffix[1:]})".strip()},
                 )
                 for path, item in LAYOUT.products(chapter).items()
             ],
@@ -26,11 +26,11 @@ for chapter in PROJECT.chapters:
         params:
             chapter=PROJECT.chapter_path(chapter),
         shell:
-            JOB + " analyse {params.chapter:q} 2>&1 | tee {log:q}"
+            JOB + " analyse {params.chapter:q}" + LOGGED
 
 
 rule summary:
-    """Show everything on one page, and tell the user about points that are not ok."""
+    """Show everything on one page."""
     input:
         [LAYOUT.receipt(chapter.name) for chapter in PROJECT.chapters],
         [list(LAYOUT.products(chapter)) for chapter in PROJECT.chapters],
@@ -43,4 +43,4 @@ rule summary:
     params:
         chapters=[PROJECT.chapter_path(chapter) for chapter in PROJECT.chapters],
     shell:
-        JOB + " summary {params.chapters:q} 2>&1 | tee {log:q}"
+        JOB + " summary {params.chapters:q}" + LOGGED

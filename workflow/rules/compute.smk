@@ -17,11 +17,7 @@ rule shard:
         plan=lambda w: str(PROJECT.plan_path(w.sweep)),
         scheduler=STUDY.scheduler or "",
     shell:
-        JOB
-        + (
-            " shard {params.plan:q} {wildcards.number} {threads}"
-            " {params.scheduler:q} 2>&1 | tee {log:q}"
-        )
+        JOB + " shard {params.plan:q} {wildcards.number} {threads} {params.scheduler:q}" + LOGGED
 
 
 rule gather:
@@ -41,7 +37,7 @@ rule gather:
     params:
         plan=lambda w: str(PROJECT.plan_path(w.sweep)),
     shell:
-        JOB + " gather {params.plan:q} 2>&1 | tee {log:q}"
+        JOB + " gather {params.plan:q}" + LOGGED
 
 
 rule store:

@@ -3,6 +3,7 @@ import re
 from spiderlib.errors import InputError
 from spiderlib.paper.study import Study
 from spiderlib.pipeline import resources
+from spiderlib.pipeline.console import Console
 from spiderlib.pipeline.rules import from_snakemake
 
 # There is no `configfile:` directive, as Snakemake would merge its sweeps into the user's.
@@ -12,5 +13,7 @@ except InputError as error:
     raise SystemExit(f"error: {error}")
 
 STUDY, LAYOUT = PROJECT.study, PROJECT.layout
+CONSOLE = Console(PROJECT, workflow)
 JOB = PROJECT.command
+LOGGED = " >{log:q} 2>&1 || (tail -n 20 {log:q} >&2; exit 1)"
 ONE_SWEEP = "|".join(map(re.escape, STUDY.sweeps))

@@ -23,6 +23,8 @@ def figure(results: xr.Dataset, crossovers: pd.DataFrame) -> Figure:
         ("t_lower", density, table.diffusion_dilute, "density $n$", "$D\\, t_\\mathrm{lower}$"),
         ("ratio", table["count"], 1, "count $N$", "$t_\\mathrm{upper} / t_\\mathrm{lower}$"),
     ]
+    if not (results.msd > 0).any():
+        return style.empty(results)
     laws = [law for law in laws if law[1][table[law[0]].notna()].nunique() > 1]
     figure, ((collapse, *beside),) = style.grid(1, 1 + len(laws), caption(fixed(results)))
     ends: dict[int, float] = {}
@@ -58,7 +60,7 @@ def figure(results: xr.Dataset, crossovers: pd.DataFrame) -> Figure:
         _law(axis, x, table, quantity, scale)
         axis.set(xlabel=xlabel, ylabel=ylabel)
     style.legend(figure, figure.axes)
-    return figure
+    return style.annotated(figure, style.missing(results, "msd"))
 
 
 def _law(axis: Axes, x: pd.Series, table: pd.DataFrame, name: str, scale: pd.Series | int) -> None:

@@ -6,47 +6,63 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import NullFormatter
 
 from spiderlib.analysis import crossovers, spreading
 from spiderlib.analysis.figures import style
 from spiderlib.analysis.points import caption, curves, slices, swept
 
 _EXPONENT = "local exponent, d ln MSD / d ln $t$"
+_ALONG: Any = ("data", "axes fraction")
+_FEW_CROWDS = 4
+"""Curves of crowds share their start and hide each other, so a panel takes few."""
 
 
 def figure(results: xr.Dataset) -> Figure:
     results = results.squeeze([dim for dim in swept(results) if results.sizes[dim] == 1])
-    results, series, panels, title = style.arrange(results, swept(results))
-    crowd, number = "count" in results.coords, style.count(results, panels)
-    figure, axes = style.grid(number * (1 if crowd else 2), 2, title)
-    if not results.sizes["time"]:
-        axes[0, 0].text(0.5, 0.5, "no point has a result", ha="center")
-        return figure
-    for block, (labels, panel) in zip(
-        axes.reshape(number, -1), slices(results, panels), strict=True
-    ):
+    if not (results.msd > 0).any():
+        return style.empty(results)
+    crowd, notes = "count" in results.coords, style.missing(results, "msd")
+    if still := int((results.msd.max("time") == 0).sum()):
+        notes.append(f"At {still} of the points the spider never moves.")
+    colours = _FEW_CROWDS if crowd and len(swept(results)) > 1 else style.MOST_SERIES
+    results, series, panels, title = style.arrange(results, swept(results), colours)
+    parts = [(labels, panel) for labels, panel in slices(results, panels) if (panel.msd > 0).any()]
+    figure, axes = style.grid(len(parts) * (1 if crowd else 2), 2, title)
+    for block, (labels, panel) in zip(axes.reshape(len(parts), -1), parts, strict=True):
+        drawn = []
         for i, (name, curve) in enumerate(curves(panel)):
             if curve.sizes["time"] and (curve.msd > 0).any():
                 look = style.look(i, style.count(results, series))
                 _draw(block[0], block[1], curve, look, caption(name))
-                (_regimes if crowd else _exploration)(block, curve, look)
+                drawn.append(curve)
+                if not crowd:
+                    _exploration(block, curve, look)
         block[0].set(xscale="log", yscale="log", ylabel="MSD (sites$^2$)", title=caption(labels))
         block[1].set(xscale="log", ylabel=_EXPONENT)
+        if crowd:
+            regimes(block[0], max(drawn, key=lambda curve: curve.sizes["time"]), len(drawn) > 1)
         if crowd and (panel.msd > 10).any():  # leave out the first hops, to show the regimes better
             start = panel.time.where(panel.msd > 0.3).min().item()
             block[0].set(xlim=(start, None), ylim=(0.1, None))
-            block[1].set_xlim(start, None)
-        for level in (0.5, 1) if crowd else (1,):
+        for level in (0.5, 1)[not crowd :] if style.has_points(block[1]) else ():
             block[1].axhline(level, **style.THEORY | {"linestyle": ":"})
         for axis in block:
             axis.set_xlabel("time $t$")
+            axis.xaxis.set_minor_formatter(NullFormatter())
+        for axis in block[1:]:
+            axis.set_xlim(block[0].get_xlim())
+            if not style.has_points(axis):  # the curves are too short or too noisy for it
+                axis.remove()
     style.legend(figure, figure.axes)
-    return figure
+    return style.annotated(figure, notes)
 
 
 def band(axis: Axes, x: Any, y: Any, error: Any, look: dict[str, Any], **line: Any) -> None:
     """A line with a marker every decade, in a band of one standard error."""
-    axis.plot(x, y, markevery=(4, 10), markersize=3, **look, **line)
+    axis.plot(
+        x, y, markevery=(4, 10) if np.isfinite(y).sum() > 10 else 1, markersize=3, **look, **line
+    )
     axis.fill_between(x, y - error, y + error, color=look["color"], alpha=0.25, linewidth=0)
 
 
@@ -57,23 +73,27 @@ def _draw(left: Axes, right: Axes, curve: xr.Dataset, look: dict[str, Any], labe
     band(right, curve.time, exponent.where(error < 0.08), error, look)
 
 
-def _regimes(axes: np.ndarray, curve: xr.Dataset, look: dict[str, Any]) -> None:
-    """The fitted asymptotes, which meet at the crossovers."""
-    fit, (first, last) = crossovers.fit(curve), curve.time.values[[0, -1]]
+def regimes(axis: Axes, curve: xr.Dataset, among_others: bool = False) -> None:
+    """Names the regimes of one curve, beside the fitted asymptotes that meet at the crossovers."""
+    fit, last = crossovers.fit(curve), curve.time.values[-1]
     lower, upper = fit["t_lower"], fit["t_upper"]
-    pieces = [
-        (np.array([first, lower]), lambda t: 2 * fit["diffusion"] * t),
-        (np.array([lower, np.fmin(upper, last)]), lambda t: fit["amplitude"] * np.sqrt(t)),
-        (np.array([upper, last]), lambda t: 2 * fit["crowd_diffusion"] * t),
-    ]
-    for times, law in pieces:
-        if np.isfinite(law(times)).all():
-            axes[0].plot(times, law(times), **style.THEORY, label="fitted asymptotes")
-    for name, marker in (("t_lower", "x"), ("t_upper", "+")):
-        if np.isfinite(time := fit[name]):
-            label = f"$t_\\mathrm{{{name[2:]}}}$"
-            axes[0].plot(
-                time, fit["amplitude"] * time**0.5, marker, color="k", markersize=6, label=label
+    pieces = {
+        "alone\n$2Dt$": (lower / 300, lower, 2 * fit["diffusion"], 1),
+        "single file\n$A\\sqrt{t}$": (lower, np.fmin(upper, last), fit["amplitude"], 0.5),
+        "as one\n$2D_N t$": (upper, last, 2 * fit["crowd_diffusion"], 1),
+    }
+    label = "fitted asymptotes" + " of the longest curve" * among_others
+    for name, (start, end, factor, power) in pieces.items():
+        if start < end and np.isfinite(factor):
+            times = np.geomspace(start, end, 5)
+            axis.plot(times, factor * times**power, **style.THEORY, label=label)
+            middle = times[3 if end > upper else 2]
+            axis.annotate(name, (middle, 0.04), xycoords=_ALONG, ha="center", fontsize=8)
+    for name in ("lower", "upper"):
+        if np.isfinite(time := fit[f"t_{name}"]):
+            axis.axvline(time, color="0.75", linewidth=0.7, zorder=0)
+            axis.annotate(
+                f"$t_\\mathrm{{{name}}}$ ", (time, 0.97), xycoords=_ALONG, ha="right", va="top"
             )
 
 

@@ -1,6 +1,7 @@
 """The look that all figures share, and how a sweep's dimensions become colours and panels."""
 
 import math
+from collections import Counter
 from collections.abc import Sequence
 from contextlib import AbstractContextManager
 from pathlib import Path
@@ -13,9 +14,8 @@ from matplotlib import pyplot as plt
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from spiderlib.analysis.points import caption, fixed
+from spiderlib.analysis.points import caption, fixed, tied
 from spiderlib.files import atomically
-from spiderlib.model.gaits import GAITS
 
 # Okabe and Ito's colours and one of Tol's, chosen for colour blindness. Each has its own marker.
 COLOURS = (
@@ -77,7 +77,7 @@ def arrange(
 
     Where there are too many values to read, evenly spaced ones are kept, and the title says so.
     """
-    title = caption(fixed(results))
+    title = ", ".join(filter(None, [caption(fixed(results)), *tied(results)]))
     series: list[str] = []
     panels: list[str] = []
     room = {"series": colours, "panels": MOST_PANELS}
@@ -101,6 +101,12 @@ def count(results: xr.Dataset, dims: Sequence[str]) -> int:
     return math.prod(results.sizes[dim] for dim in dims)
 
 
+def _is_key(handle: Any) -> bool:
+    """Keys to the kinds of line are grey or black, and have no marker of a series."""
+    line = handle[0] if isinstance(handle, tuple) else handle
+    return line.get_color() in ("0.25", "k")
+
+
 def legend(figure: Figure, axes: Sequence[Axes]) -> None:
     """One legend below the panels, with each label once."""
     entries: dict[str, Any] = {}
@@ -108,13 +114,48 @@ def legend(figure: Figure, axes: Sequence[Axes]) -> None:
         handles, labels = each.get_legend_handles_labels()
         entries |= dict(zip(labels, handles, strict=True))
     # The series come first, then the keys to the kinds of line.
-    keys = {name: each for name, each in entries.items() if "=" not in name and name not in GAITS}
-    entries = {name: each for name, each in entries.items() if name not in keys} | keys
+    entries = dict(sorted(entries.items(), key=lambda entry: _is_key(entry[1])))
     if entries:
         width = figure.get_figwidth() // (0.6 + 0.058 * max(map(len, entries)))
         columns = int(max(1, min(len(entries), width)))
         figure.set_figheight(figure.get_figheight() + 0.17 * math.ceil(len(entries) / columns))
         figure.legend(entries.values(), entries.keys(), loc="outside lower center", ncols=columns)
+
+
+def missing(results: xr.Dataset, *quantities: str) -> list[str]:
+    """A sentence on the points that lack a value, if there are any."""
+    dims = results.status.dims
+    lacks = [results[name].isnull().all(set(results[name].dims) - set(dims)) for name in quantities]
+    lacking = (
+        np.any([each.transpose(*dims) for each in lacks], axis=0) & (results.status != "ok").values
+    )
+    counts = Counter(
+        str(each) if isinstance(each, str) else "masked" for each in results.status.values[lacking]
+    )
+    why = ", ".join(f"{number} {status}" for status, number in counts.items())
+    return [f"{counts.total()} of {results.status.size} points lack a value: {why}."] * bool(counts)
+
+
+def annotated(figure: Figure, notes: Sequence[str]) -> Figure:
+    """With these sentences under its title."""
+    figure.suptitle("\n".join(filter(None, [figure.get_suptitle(), *notes])), wrap=True)
+    figure.set_figheight(figure.get_figheight() + 0.15 * len(notes))
+    return figure
+
+
+def empty(results: xr.Dataset) -> Figure:
+    """What stands in for the figure of results that hold no value."""
+    figure = plt.figure(figsize=(5, 1.4))
+    reason = next(
+        (each for each in results.message.values.flat if isinstance(each, str) and each), ""
+    )
+    text = f"{caption(fixed(results))}\n\nNo point has a value to draw.\n{reason}"
+    figure.text(0.5, 0.5, text, ha="center", va="center", wrap=True, parse_math=False)
+    return figure
+
+
+def has_points(axis: Axes) -> bool:
+    return any(np.isfinite(np.asarray(line.get_ydata(), float)).any() for line in axis.lines)
 
 
 def is_wide(values: Any) -> bool:

@@ -1,4 +1,4 @@
-"""The theory lines that go with a series of V or D."""
+"""The theory that goes with a series of V or D."""
 
 from contextlib import suppress
 from typing import Any
@@ -8,47 +8,62 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from spiderlib.analysis.limits import extrapolation
-from spiderlib.analysis.points import model_at
+from spiderlib.analysis.points import model_at, swept
 from spiderlib.errors import InputError
-from spiderlib.model.parameters import SPIDER
+from spiderlib.model import Dynamics
 from spiderlib.model.values import exp
 from spiderlib.theory import formulas, mean_field_velocity
 
+_MOST_POINTS = 300
+_LONG = 10
+"""The mean field is for many legs, and is only shown where a series reaches so many."""
+_LINES: dict[str, dict[str, Any]] = {
+    "closed form": {"linewidth": 5, "alpha": 0.2, "solid_capstyle": "round"},
+    "extrapolated": {"linewidth": 5, "alpha": 0.3, "dashes": (0.5, 0.5)},
+    "mean field, $L\\to\\infty$": {"linestyle": ":", "linewidth": 0.9},
+}
 
-def draw(axis: Axes, series: xr.Dataset, x: str | None, quantity: str, colour: Any) -> None:
-    if x not in SPIDER or SPIDER[x].form != "number" or "count" in series.coords:
-        return
-    first, last = series[x].values[[0, -1]]
-    if series[x].dtype.kind == "f":
-        places = np.linspace(first, last, 100)
-    else:
-        places = np.unique(np.geomspace(max(first, 1), last, 100).round())
-    simulated, long = (series.solver == "montecarlo").any().item(), series.legs.max().item() >= 10
-    limit = extrapolation(series) if x == "legs" and "method" not in series.dims else None
 
-    closed, mean_field, extrapolated = np.full((3, len(places)), np.nan)
-    for i, place in enumerate(places):
-        with suppress(InputError):
-            spider = model_at(series, **{x: place})
-            if (
-                simulated
-                and quantity in ("velocity", "diffusion")
-                and (formula := formulas.find(spider))
-            ):
-                closed[i] = formula()[quantity == "diffusion"]
-            inner = spider.rate * exp(-spider.drag)
-            ends = spider.stretches[0].forward / inner, spider.stretches[-1].forward / inner
-            driven = spider.gait == "centipede" and spider.substrate_rate == 1
-            driven &= "bias" in series.coords and not any(s.backward for s in spider.stretches)
-            if quantity == "velocity" and driven and long:
-                mean_field[i] = inner * mean_field_velocity(spider.span, *ends)
-            if limit and limit.variable == quantity and place >= limit.exact_up_to:
-                extrapolated[i] = limit.at(place)[0] / (place if quantity == "diffusion" else 1)
-    for curve, dashes, label in (
-        (closed, "--", "closed form"),
-        (extrapolated, "-.", "extrapolated"),
-        (mean_field, ":", "mean field, $L\\to\\infty$"),
+def draw(
+    axis: Axes, series: xr.Dataset, x: str, places: np.ndarray, quantity: str, colour: Any
+) -> None:
+    """Each line is worked out for the models of the series, so it meets them where it holds."""
+    if (
+        quantity not in ("velocity", "diffusion")
+        or series[x].dtype.kind not in "if"
+        or x in ("seed", "case")
     ):
-        if np.isfinite(curve).sum() > 2:
-            axis.plot(places, curve, dashes, color=colour, linewidth=0.9)
-            axis.plot([], [], dashes, color="0.25", linewidth=0.9, label=label)
+        return
+    simulated = (series.solver == "montecarlo").any().item()
+    line = series.isel({dim: 0 for dim in swept(series) if dim != x})
+    limit = extrapolation(line) if x == "legs" else None
+    chosen = np.unique(np.linspace(0, len(places) - 1, _MOST_POINTS).round().astype(int))
+    closed, extrapolated, mean_field = curves = np.full((3, len(chosen)), np.nan)
+    for i, index in enumerate(chosen):
+        with suppress(InputError):
+            model = model_at(line.isel({x: index}))
+            if simulated and (formula := formulas.find(model)):
+                closed[i] = formula()[quantity == "diffusion"]
+            if limit and limit.variable == quantity and model.legs >= limit.exact_up_to:
+                extrapolated[i] = limit.at(model.legs)[0] / model.legs ** (quantity == "diffusion")
+            if quantity == "velocity" and line.legs.max() >= _LONG:
+                mean_field[i] = _mean_field(model)
+    for curve, (label, look) in zip(curves, _LINES.items(), strict=True):
+        if np.isfinite(curve[1:] + curve[:-1]).any():
+            axis.plot(places[chosen], curve, color=colour, **look)
+            axis.plot([], [], color="0.25", label=label, **look)
+
+
+def _mean_field(model: Dynamics) -> float:
+    """Of a lone, fully biased centipede whose inner legs are alike."""
+    inner, stretches = model.rate * exp(-model.drag), model.stretches
+    driven = model.gait == "centipede" and model.substrate_rate == 1 and not model.sites
+    odd = sum(each.legs for each in stretches if each.forward != inner)
+    ends = stretches[0].forward / inner, stretches[-1].forward / inner
+    if (
+        not driven
+        or any(each.backward for each in stretches)
+        or odd > sum(end != 1 for end in ends)
+    ):
+        return np.nan
+    return inner * mean_field_velocity(model.span, *ends)

@@ -19,6 +19,8 @@ from spiderlib.montecarlo.kernels.start import Equilibrium
 from spiderlib.montecarlo.kernels.streams import kernel_state, menu
 from spiderlib.montecarlo.kernels.tethers import leg_rates, length_factors, tethers
 
+REPLICAS = 16
+
 
 @dataclass
 class Walkers:
@@ -39,7 +41,7 @@ class General:
     """With `explores`, a lone spider starts compact on a fresh track, and the number of sites that
     it has visited follows the markers in each sample."""
 
-    def __init__(self, model: Dynamics, explores: bool, replicas: int = 16) -> None:
+    def __init__(self, model: Dynamics, explores: bool, replicas: int = REPLICAS) -> None:
         self.replicas = replicas
         self._model = model
         rates, ties = leg_rates(model), tethers(model)

@@ -10,32 +10,40 @@ import numpy as np
 
 from spiderlib.model import Dynamics
 from spiderlib.montecarlo.measuring import scales, spreading
-from spiderlib.montecarlo.measuring.stationary import UNKNOWN
+from spiderlib.montecarlo.measuring.readings import reading
 from spiderlib.montecarlo.running.rounds import GROUPS, Sums, add
 from spiderlib.montecarlo.running.simulation import Measurement, Reading
 from spiderlib.resampling import final_slope, is_linear
 
 _RATIO = 4.0
 _FRACTIONS = _RATIO ** np.arange(-3, 1)
+_WALKS = 35
+"""So many walks, over the square of the precision, are about enough. It decides only estimates."""
 
 
 def measure(model: Dynamics) -> Measurement:
-    duration, reading = _first_duration(model), UNKNOWN
+    duration, found = _first_duration(model), reading(model)
     while True:
         total: Sums = {}
         for repeats in spreading.growing_repeats():
             plan = spreading.round_of(model, duration * _FRACTIONS, 2 * repeats)
-            total = add(total, (yield reading, plan))
-            reading, settled = _read(total, duration * _FRACTIONS)
+            total = add(total, (yield found, plan))
+            found, settled = _read(model, total, duration * _FRACTIONS)
             if not settled:
                 break
         duration *= _RATIO
 
 
-def seconds(model: Dynamics, precision: float) -> float:
+def seconds(model: Dynamics, precision: float | None, velocity_precision: float | None) -> float:
     """About what `measure` costs, with the chance that its first walks are too short."""
-    first = spreading.round_of(model, _first_duration(model) * _FRACTIONS, 1)
-    return first.seconds * max(2, 35 / precision**2 / (GROUPS * first.engine.replicas))
+    first = spreading.round_of(model, (duration := _first_duration(model)) * _FRACTIONS, 1)
+    walks = _WALKS / precision**2 if precision else 0
+    if velocity_precision and not model.symmetric:
+        slowdown = max(1.0, float(1 / model.substrate_rate))
+        walks = max(
+            walks, _WALKS * slowdown * scales.drift_time(model) / duration / velocity_precision**2
+        )
+    return first.seconds * max(2, walks / (GROUPS * first.engine.replicas))
 
 
 def _first_duration(model: Dynamics) -> float:
@@ -43,14 +51,13 @@ def _first_duration(model: Dynamics) -> float:
     return 64 * max(scales.forgetting_time(model), slowdown * scales.relaxation_time(model))
 
 
-def _read(total: Sums, times: np.ndarray) -> tuple[Reading, bool]:
+def _read(model: Dynamics, total: Sums, times: np.ndarray) -> tuple[Reading, bool]:
+    """What is known, and whether the walks are long enough for D."""
     mean, variance = spreading.moments(total)
     velocity, velocity_error, drifts = final_slope(times, mean.groups)
     diffusion, error, spreads = final_slope(times, variance.groups / 2)
     settled = drifts and spreads and is_linear(times, variance.groups)
-    if not settled or diffusion <= 0:
-        return UNKNOWN, settled
-    values = {"velocity": velocity, "velocity_error": velocity_error}
-    return Reading(
-        values | {"diffusion": diffusion, "diffusion_error": error}, error / diffusion
-    ), True
+    known = [(velocity, velocity_error)] * drifts + [(diffusion, error)] * (
+        settled and diffusion > 0
+    )
+    return reading(model, *known), settled

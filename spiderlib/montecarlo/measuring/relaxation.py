@@ -14,54 +14,91 @@ import numpy as np
 from spiderlib.model import Dynamics
 from spiderlib.montecarlo.kernels.engine import Markers
 from spiderlib.montecarlo.measuring import scales
+from spiderlib.montecarlo.measuring.readings import Known, reading
 from spiderlib.montecarlo.running.rounds import Pass, Round, Sums
 from spiderlib.montecarlo.running.simulation import Reading
+from spiderlib.resampling import mean
 
 _LAGS = (0, 1, 2, 3, 4, 6, 8, 12, 16)
 _SAMPLES = 32
 _DECAYED = 0.2
 BURN_IN = 8
 """In relaxation times."""
+_SEGMENTS = 8
+_CHANGES = 3
+"""The rest of V's approach to its limit is taken as so many times its last change. For the slowest
+approach known, t^(-2/3) in a long driven chain, it is 1.7 times."""
+_WORTH_SECONDS = 0.5
+"""A round that is cheaper than this is not worth saving by a cautious V."""
 
 
-def relax(model: Dynamics, waiting: Reading) -> Generator[tuple[Reading, Round], Sums, float]:
-    """Leaves the walkers stationary, and returns the relaxation time."""
+def relax(model: Dynamics) -> Generator[tuple[Reading, Round], Sums, tuple[float, Reading]]:
+    """Leaves the walkers stationary. Returns the relaxation time, and what is known of V."""
     legs = model.legs * model.count
-    segment = np.arange(legs) * min(legs, 8) // legs
+    segment = np.arange(legs) * min(legs, _SEGMENTS) // legs
     markers = Markers(segment, 1 / np.bincount(segment)[segment])
-    crossing = 0 if model.jumps else legs / scales.fastest_rate(model)
-    duration, elapsed = max(8 * scales.local_time(model), crossing), 0.0
+    duration, elapsed, found, speeds = first_duration(model), 0.0, reading(model), []
     while True:
         times = np.linspace(0, duration, _SAMPLES + 1)
-        sums = yield waiting, Round(model, markers, (Pass(times, _tally),), pooled=True)
+        plan = Round(model, markers, (Pass(times, _tally),), pooled=("products",))
+        sums = yield found, plan
         elapsed += duration
         relaxation = _decay_lag(sums) * times[1]
+        speeds.append(sums["moved"] / duration)
+        if len(speeds) > 1:
+            # Once the slowest mode is known, it also bounds how much of the approach can be left.
+            left = min(1.0, _CHANGES * math.exp(-(elapsed - duration) / relaxation))
+            found = reading(
+                model, _early_velocity(speeds[-2], speeds[-1], np.bincount(segment) / legs, left)
+            )
+            if plan.seconds < _WORTH_SECONDS:
+                found.errors.clear()
         if BURN_IN * relaxation <= elapsed:
-            return relaxation
+            return relaxation, found
         duration = elapsed
+
+
+def first_duration(model: Dynamics) -> float:
+    """Long enough for a gap to cross the body."""
+    crossing = 0 if model.jumps else model.legs * model.count / scales.fastest_rate(model)
+    return max(8 * scales.local_time(model), crossing)
+
+
+def _early_velocity(
+    before: np.ndarray, last: np.ndarray, weights: np.ndarray, left: float
+) -> Known:
+    """V during the burn-in, from speeds[group, segment] in its last two rounds.
+
+    Its error is cautious. It counts what V may still change, and how far the segments differ, which
+    in the end all move at V. `left` is the share of those two that is still to be feared.
+    """
+    velocity, change = mean(last @ weights), mean((last - before) @ weights)
+    uneven = np.abs(last.mean(axis=0) - velocity.value).max()
+    doubt = max(_CHANGES * (abs(change.value) + change.error), uneven)
+    return float(velocity.value), math.hypot(velocity.error, left * doubt)
 
 
 def _tally(samples: np.ndarray, walkers: Any) -> Sums:
     shape = np.diff(samples, axis=1)
     shape = np.concatenate([np.ones_like(samples[:, :1]), shape], axis=1)
     products = [np.einsum("tir,tjr->ij", shape[: len(shape) - lag], shape[lag:]) for lag in _LAGS]
-    return {"products": np.array(products)}
+    return {"products": np.array(products), "moved": (samples[-1] - samples[0]).mean(axis=1)}
 
 
 def _decay_lag(sums: Sums) -> float:
     """The relaxation time in samples, or infinity if it is too long to tell."""
     products = sums["products"] / sums["products"][:, :1, :1]
-    mean = products[0, 0, 1:]
-    if not len(mean):
+    centre = products[0, 0, 1:]
+    if not len(centre):
         return 1.0
     covariances = (
         products[:, 1:, 1:]
-        - products[:, 1:, :1] * mean
-        - mean[:, None] * products[:, :1, 1:]
-        + np.outer(mean, mean)
+        - products[:, 1:, :1] * centre
+        - centre[:, None] * products[:, :1, 1:]
+        + np.outer(centre, centre)
     )
     variances, modes = np.linalg.eigh(covariances[0])
-    whiten = modes / np.sqrt(np.maximum(variances, 0) + 1e-9 * (1 + mean @ mean))
+    whiten = modes / np.sqrt(np.maximum(variances, 0) + 1e-9 * (1 + centre @ centre))
     for lag, covariance in zip(_LAGS[1:], covariances[1:], strict=True):
         correlation = float(np.linalg.norm(whiten.T @ covariance @ whiten, 2))
         if correlation < _DECAYED:

@@ -1,4 +1,8 @@
-"""Time scales that can be told from a model's parameters, before anything is simulated."""
+"""Time scales that can be told from a model's parameters, before anything is simulated.
+
+The numbers here are rough fits. They set costs, and where a measurement starts or a curve ends, but
+a measurement checks for itself whether it has settled.
+"""
 
 import math
 from functools import lru_cache
@@ -48,6 +52,12 @@ def rough_diffusion(model: Dynamics) -> float:
     if model.legs > 1 and not model.gaps_bind:
         free = model.slack / model.longest
     return free / float(sum(2 * n / (f + b) for n, f, b in model.stretches))
+
+
+def drift_time(model: Dynamics) -> float:
+    """About 2 D / V^2, after which the drift outweighs the spreading."""
+    hops = 2 * slowest_rate(model) * (model.slack + 1 if model.jumps else 1 / 2)
+    return 1 / (hops * max(bias(model), 1e-9) ** 2 * (model.legs * model.count) ** 0.5 * 4)
 
 
 def relaxation_time(model: Dynamics) -> float:

@@ -7,6 +7,7 @@ times at little cost. Anything else ages, and is averaged over walks alone.
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -14,6 +15,7 @@ import numpy as np
 
 from spiderlib.model import Dynamics
 from spiderlib.montecarlo.kernels.engine import Markers
+from spiderlib.montecarlo.kernels.general import REPLICAS, General
 from spiderlib.montecarlo.kernels.general_kernel import MILESTONES
 from spiderlib.montecarlo.measuring import scales
 from spiderlib.montecarlo.measuring.relaxation import BURN_IN
@@ -23,6 +25,9 @@ from spiderlib.resampling import Estimate, jackknife, mean
 
 PER_DECADE = 10
 _MOST_TAGGED = 64
+_LONG_SECONDS = 10
+_WALKS = 2.4
+"""So many walks, over the square of the precision, are about enough. It decides only estimates."""
 
 
 def time_axis(model: Dynamics, duration: float) -> np.ndarray:
@@ -46,13 +51,23 @@ def full_duration(model: Dynamics) -> float:
 
 
 def measure(model: Dynamics, times: np.ndarray) -> Measurement:
-    reading = Reading({}, math.nan)
+    reading = Reading({}, {})
     total: Sums = {}
-    for repeats in growing_repeats():
-        total = add(total, (yield reading, round_of(model, times, repeats)))
-        reading = _read(total)
+    for plan in _rounds(model, times):
+        sums = yield reading, plan
+        reading = _read(total := add(total, {k: v * plan.share for k, v in sums.items()}))
         if model.stuck:  # its variance ends on a plateau, which may be 0
-            reading = reading._replace(precision=np.nan_to_num(reading.precision))
+            reading.errors.setdefault("precision", 0)
+
+
+def _rounds(model: Dynamics, times: np.ndarray) -> Iterator[Round]:
+    """Long walks start with one to a group, so that a small budget gives a rough curve."""
+    whole = round_of(model, times, 1)
+    repeats = growing_repeats()
+    if whole.seconds > _LONG_SECONDS and isinstance(whole.engine, General):
+        yield from (replace(whole, share=walks / REPLICAS) for walks in (1, 1, 2, 4, 8))
+        next(repeats)
+    yield from (replace(whole, repeats=each) for each in repeats)
 
 
 def growing_repeats() -> Iterator[int]:
@@ -65,8 +80,8 @@ def growing_repeats() -> Iterator[int]:
 
 def seconds(model: Dynamics, times: np.ndarray, precision: float) -> float:
     """About what `measure` costs."""
-    first = round_of(model, times, 1)
-    return first.seconds * max(1, 2.4 / precision**2 / (GROUPS * first.engine.replicas))
+    first = next(_rounds(model, times))
+    return first.seconds * max(1, _WALKS / precision**2 / (GROUPS * first.engine.replicas))
 
 
 def round_of(model: Dynamics, times: np.ndarray, repeats: int) -> Round:
@@ -122,4 +137,4 @@ def _read(total: Sums) -> Reading:
     for name, estimate in estimates.items():
         values |= {name: estimate.value, f"{name}_error": estimate.error}
     last = variance.value[-1]
-    return Reading(values, variance.error[-1] / last if last > 0 else math.nan)
+    return Reading(values, {"precision": variance.error[-1] / last} if last > 0 else {})

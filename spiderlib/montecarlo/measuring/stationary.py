@@ -20,21 +20,32 @@ from spiderlib.montecarlo.kernels.engine import Markers
 from spiderlib.montecarlo.kernels.lanes import suits
 from spiderlib.montecarlo.kernels.tethers import leg_rates
 from spiderlib.montecarlo.measuring import scales
-from spiderlib.montecarlo.measuring.relaxation import BURN_IN, relax
+from spiderlib.montecarlo.measuring.readings import Known, reading
+from spiderlib.montecarlo.measuring.relaxation import BURN_IN, first_duration, relax
 from spiderlib.montecarlo.running.rounds import GROUPS, Pass, Round, Sums, add
-from spiderlib.montecarlo.running.simulation import Measurement, Reading
+from spiderlib.montecarlo.running.simulation import Measurement
 from spiderlib.resampling import jackknife, mean
 
 _LAGS = np.unique([n << octave for n in (1, 2, 3, 4, 5, 6, 7) for octave in range(6)] + [256])
 _SHORT = np.flatnonzero(np.isin(2 * _LAGS, _LAGS))
 _LONG = _LAGS.searchsorted(2 * _LAGS[_SHORT])
 _SHORTEST_PASS, _LONGEST_PASS = 32, 1024
-_MARGIN = 6
 
-UNKNOWN = Reading(
-    dict.fromkeys(("velocity", "velocity_error", "diffusion", "diffusion_error"), math.nan),
-    math.nan,
-)
+# These decide results. `python -m benchmarks.calibration` tests them.
+_MARGIN = 6
+"""The statistical error is at least so many times the bound on the lag's bias."""
+_AGREEMENT = 4
+"""In standard errors, between a lag and twice that lag."""
+_LOCAL_TIMES, _RELAXATIONS = 4, 0.7
+"""The time between samples: for symmetric spiders in local times, for others in relaxation
+times."""
+
+# These decide only estimates of the cost.
+_PER_LAG, _ROUND_SECONDS = 7, 0.03
+"""The samples per lag and per squared relative error, and the work that a first round is given."""
+_EARLY_ERROR = 2.0
+"""The cautious relative error of V during the burn-in, times (rate t)^(2/3)."""
+
 Bound = Callable[[np.ndarray, np.ndarray], np.ndarray]
 """The relative bias of D, from the lags and the intercepts of the variance, both in samples."""
 
@@ -42,52 +53,71 @@ Bound = Callable[[np.ndarray, np.ndarray], np.ndarray]
 def measure(model: Dynamics, profile: bool = False) -> Measurement:
     """With `profile`, also the mean gaps along the body, from the shapes that end each pass."""
     if model.symmetric:  # it starts in equilibrium
-        interval, bound = 4 * scales.local_time(model), _reversible_bias
+        interval, bound, found = (
+            _LOCAL_TIMES * scales.local_time(model),
+            _reversible_bias,
+            reading(model),
+        )
     else:
-        interval, bound = 0.7 * (yield from relax(model, UNKNOWN)), _driven_bias
+        relaxation, found = yield from relax(model)
+        interval, bound = _RELAXATIONS * relaxation, _driven_bias
 
-    reading = UNKNOWN
     total: Sums = {}
     wanted, taken = _first_samples(model, interval), 0
     while True:
-        total = add(total, (yield reading, _round(model, interval, wanted, profile)))
-        reading = _read(total, interval, bound)
+        total = add(total, (yield found, _round(model, interval, wanted, profile)))
+        found = reading(model, *_read(total, interval, bound))
         if profile:
             gaps = mean(total["gaps"] / total["passes"][:, None])
-            reading.values.update(gap_profile=gaps.value, gap_profile_error=gaps.error)
+            found.values.update(gap_profile=gaps.value, gap_profile_error=gaps.error)
         taken += wanted
         wanted = max(_SHORTEST_PASS, taken // 2)
 
 
-def seconds(model: Dynamics, precision: float) -> float:
+def seconds(model: Dynamics, precision: float | None, velocity_precision: float | None) -> float:
     """About what `measure` costs."""
-    if model.symmetric:
-        interval, bound, burn_in = 4 * scales.local_time(model), _reversible_bias, 0.0
-    else:
-        interval, bound = 0.7 * scales.relaxation_time(model), _driven_bias
+    interval, bound, burn_in = _LOCAL_TIMES * scales.local_time(model), _reversible_bias, 0.0
+    if not model.symmetric:
+        interval, bound = _RELAXATIONS * scales.relaxation_time(model), _driven_bias
         burn_in = max(2 * BURN_IN, 8 * scales.local_time(model) / interval)
-    enough = bound(_LAGS[_SHORT], np.zeros(1)) <= precision / _MARGIN
-    lag = _LAGS[_SHORT][enough.argmax() if enough.any() else -1]
-    walks: float = _round(model, interval, 1).engine.replicas
+    walks: float = GROUPS * _round(model, interval, 1).engine.replicas
     if not model.symmetric and suits(model):
         walks /= 1 + 15 / math.sqrt(model.legs * model.count)  # lanes share their picks
-    wanted = max(_first_samples(model, interval), 2 * lag + 7 * lag / precision**2 / GROUPS / walks)
-    return _round(model, interval, int(wanted + burn_in)).seconds + 0.06 * (1 + (burn_in > 0))
+    samples = burn_in + _first_samples(model, interval)
+    if velocity_precision and not model.symmetric:
+        settling = (_EARLY_ERROR / velocity_precision) ** 1.5 / (2 * scales.slowest_rate(model))
+        early = max(2 * first_duration(model), settling) / interval
+        needed = 3 * scales.drift_time(model) / velocity_precision**2 / walks / interval
+        samples = max(early, needed) if max(early, needed) < burn_in else burn_in + needed
+    if precision:
+        enough = bound(_LAGS[_SHORT], np.zeros(1)) <= precision / _MARGIN
+        lag = _LAGS[_SHORT][enough.argmax() if enough.any() else -1]
+        needed = max(_first_samples(model, interval), lag * (2 + _PER_LAG / precision**2 / walks))
+        samples = max(samples, burn_in + needed)
+    whole = _round(model, interval, _SHORTEST_PASS * 8).seconds * samples / (_SHORTEST_PASS * 8)
+    return whole + 2 * _ROUND_SECONDS * (1 + (burn_in > 0))
 
 
 def _reversible_bias(lags: np.ndarray, intercepts: np.ndarray) -> np.ndarray:
-    """In equilibrium the weights cancel the slow modes, and what is left has a t^(-3/2) tail."""
-    return 0.1 * (4 * lags) ** -1.5
+    """0.1 (tau / t)^(3/2). In equilibrium the weights cancel the slow modes, and leave this
+    tail."""
+    return 0.1 * (_LOCAL_TIMES * lags) ** -1.5
 
 
 def _driven_bias(lags: np.ndarray, intercepts: np.ndarray) -> np.ndarray:
-    """That of one mode with the measured relaxation time, which makes all of the intercept."""
-    return np.maximum(0.5, 0.7 * abs(intercepts)) * np.exp(-0.7 * lags) / (0.7 * lags)
+    """w (tau / t) exp(-t / tau), the bias from one mode that relaxes in tau and makes w of D.
+
+    w is what the intercept of the variance would give if it were all due to this mode, or 1/2.
+    """
+    times = _RELAXATIONS * lags
+    return np.maximum(0.5, _RELAXATIONS * abs(intercepts)) * np.exp(-times) / times
 
 
 def _first_samples(model: Dynamics, interval: float) -> int:
     """Enough that the first round is not all overhead."""
-    return int(np.clip(0.03 * 256 / _round(model, interval, 256).seconds, _SHORTEST_PASS, 256))
+    return int(
+        np.clip(_ROUND_SECONDS * 256 / _round(model, interval, 256).seconds, _SHORTEST_PASS, 256)
+    )
 
 
 def _round(model: Dynamics, interval: float, samples: int, profile: bool = False) -> Round:
@@ -130,7 +160,8 @@ def _moments(x: np.ndarray, lags: np.ndarray) -> np.ndarray:
     return sums.sum(axis=2) / x.shape[1]
 
 
-def _read(total: Sums, interval: float, bound: Bound) -> Reading:
+def _read(total: Sums, interval: float, bound: Bound) -> list[Known]:
+    """V, and D if a lag is long enough."""
     count = total["count"][0]
     usable = count[_LONG] >= count[0] / 4
     short, long = _SHORT[usable], _LONG[usable]
@@ -150,7 +181,7 @@ def _read(total: Sums, interval: float, bound: Bound) -> Reading:
     # The error grows as the root of the lag. Smoothing it keeps its noise out of the choice.
     typical = np.sqrt(lags) * np.median(diffusion.error / np.sqrt(lags))
 
-    values = UNKNOWN.values | {"velocity": velocity.value, "velocity_error": velocity.error}
+    known = [(float(velocity.value), float(velocity.error))]
     for i, lag in enumerate(lags):
         if diffusion.value[i] <= 0 or (_MARGIN * bias[i] > typical[i] and lag < _LAGS[_SHORT[-1]]):
             continue
@@ -158,8 +189,6 @@ def _read(total: Sums, interval: float, bound: Bound) -> Reading:
             diffusion.groups[:, min(lags.searchsorted(2 * lag), len(lags) - 1)]
             - diffusion.groups[:, i]
         )
-        if abs(change.mean()) <= 4 * change.std(ddof=1) / math.sqrt(GROUPS):
-            error = math.hypot(diffusion.error[i], bias[i])
-            found = {"diffusion": slope[i], "diffusion_error": error}
-            return Reading(values | found, error / slope[i])
-    return Reading(values, math.nan)
+        if abs(change.mean()) <= _AGREEMENT * change.std(ddof=1) / math.sqrt(GROUPS):
+            return [*known, (slope[i], math.hypot(diffusion.error[i], bias[i]))]
+    return known

@@ -16,7 +16,7 @@ import numpy as np
 
 from spiderlib.model import Dynamics
 from spiderlib.montecarlo.kernels.engine import Engine, Markers
-from spiderlib.montecarlo.kernels.general import General
+from spiderlib.montecarlo.kernels.general import REPLICAS, General
 from spiderlib.montecarlo.kernels.lanes import Lanes, suits
 from spiderlib.montecarlo.kernels.streams import stream
 
@@ -44,12 +44,14 @@ class Round:
     restarts: bool = False
     """Whether each repeat has new walkers. If not, they carry on from the last round."""
     explores: bool = False
-    pooled: bool = False
-    """Whether only the sum over the groups is kept."""
+    pooled: tuple[str, ...] = ()
+    """The sums of which only the total over the groups is kept."""
+    share: float = 1.0
+    """Of the usual number of walks in a group, where the engine allows fewer."""
 
     @property
     def engine(self) -> Engine:
-        return engine_of(self.model, self.explores)
+        return engine_of(self.model, self.explores, self.share)
 
     @property
     def seconds(self) -> float:
@@ -66,8 +68,10 @@ class Round:
 
 
 @lru_cache(maxsize=8)
-def engine_of(model: Dynamics, explores: bool) -> Engine:
-    return Lanes(model) if suits(model) and not explores else General(model, explores)
+def engine_of(model: Dynamics, explores: bool, share: float = 1.0) -> Engine:
+    if suits(model) and not explores:
+        return Lanes(model)
+    return General(model, explores, round(share * REPLICAS))
 
 
 @dataclass

@@ -1,5 +1,6 @@
 """Runs a measurement, round by round, until it is precise enough or its budget is spent."""
 
+import math
 import time
 from collections.abc import Callable, Generator, Iterable
 from dataclasses import dataclass, field
@@ -11,13 +12,17 @@ import numpy as np
 from spiderlib.montecarlo.running.rounds import GROUPS, Group, Round, Sums, advance
 from spiderlib.protocol import Options, Outcome, Step, Turn
 
+_ROUND_UP = 1.5
+"""The last round can overshoot the work needed by this factor."""
+
 
 class Reading(NamedTuple):
     """What a measurement has found so far."""
 
     values: dict[str, Any]
-    precision: float
-    """The relative error that the user's `precision` is about. NaN until there is one."""
+    errors: dict[str, float]
+    """The relative errors that the user's goals are about, by the goals' names. One that is not
+    known yet is missing."""
 
 
 Measurement = Generator[tuple[Reading, Round], Sums, None]
@@ -40,13 +45,23 @@ class Samples:
         return sum(each for _, each in self.rounds) + sum(group.seconds for group in self.groups)
 
 
-def simulate(measurement: Measurement, name: tuple, options: Options, turn: Turn) -> Step:
-    """One turn of a solver. With the seed, `name` fixes its random numbers."""
-    goal = options["precision"], options["budget"]
-    simulation = Simulation(measurement, (*name, options["seed"]), *goal, turn.saved)
+def simulate(
+    measurement: Measurement, name: tuple, options: Options, turn: Turn, estimate: float
+) -> Step:
+    """One turn of a solver. With the seed, `name` fixes its random numbers.
+
+    `estimate` is the whole work as it was foreseen.
+    """
+    simulation = Simulation(measurement, (*name, options["seed"]), options, estimate, turn.saved)
     simulation.work(turn.seconds, turn.mapper, turn.workers)
-    outcome = simulation.outcome() if simulation.finished else None
-    return Step(outcome, simulation.samples, simulation.samples.seconds, simulation.progress)
+    outcome, spent = (
+        simulation.outcome() if simulation.finished else None,
+        simulation.samples.seconds,
+    )
+    left = max(min(simulation.whole, options["budget"]) - spent, 0)
+    return Step(
+        outcome, simulation.samples, spent, f"{spent:.0f} s of work, {simulation.state}", left
+    )
 
 
 class Simulation:
@@ -54,20 +69,21 @@ class Simulation:
         self,
         measurement: Measurement,
         name: tuple,
-        precision: float,
-        budget: float,
+        options: Options,
+        estimate: float,
         samples: Samples | None = None,
     ) -> None:
         self.samples = samples or Samples([Group((*name, i)) for i in range(GROUPS)])
-        self.precision, self.budget = precision, budget
-        self.seconds = 0.0
+        self._goals = {k: v for k, v in options.items() if k.endswith("precision") and v}
+        self._budget, self._estimate, self.seconds = options["budget"], estimate, 0.0
         self._measurement, self._replayed, self._unskipped = measurement, 0, 1.0
         self.reading, self._round = next(measurement)
         self._replay()
 
     @property
-    def precise(self) -> bool:
-        return self.reading.precision <= self.precision
+    def shortfall(self) -> float:
+        """The largest ratio of an error to its goal. It is infinite while one is not known."""
+        return max(self.reading.errors.get(k, math.inf) / goal for k, goal in self._goals.items())
 
     @property
     def next_seconds(self) -> float:
@@ -75,27 +91,36 @@ class Simulation:
         return self.seconds + self._round.seconds * self._unskipped
 
     @property
-    def finished(self) -> bool:
-        return self.precise or self.next_seconds > self.budget
+    def whole(self) -> float:
+        """About the nominal seconds that all goals need. Errors fall as the root of the work."""
+        known = self.shortfall < math.inf
+        return max(self.next_seconds, self.seconds * self.shortfall**2 if known else self._estimate)
 
     @property
-    def progress(self) -> str:
-        spent = self.seconds + sum(group.seconds for group in self.samples.groups)
-        error = self.reading.precision
-        state = f"{error:.2%} of {self.precision:.2%}" if np.isfinite(error) else "warming up"
-        return f"{state}, {spent:.0f} s of work"
+    def finished(self) -> bool:
+        return self.shortfall <= 1 or self.next_seconds > self._budget
+
+    @property
+    def state(self) -> str:
+        if self.shortfall == math.inf:
+            return "no result yet"
+        each = (
+            f"a {k} of {self.reading.errors[k]:.2g}, not {v:g}"
+            for k, v in self._goals.items()
+            if self.reading.errors[k] > v
+        )
+        return " and ".join(each) or "done"
 
     def outcome(self) -> Outcome:
-        values, reached = self.reading
-        if self.precise:
-            return Outcome("ok", values)
-        spent = f"the budget of {self.budget:g} s"
-        if np.isnan(reached):
-            needed = f"the next step needs a budget of {self.next_seconds:.2g} s"
-            message = f"the variance had not settled within {spent}; {needed}"
-            return Outcome("unsettled", values, message)
-        message = f"{spent} gave a precision of {reached:.2g}, not {self.precision:g}"
-        return Outcome("imprecise", values, message)
+        if self.shortfall <= 1:
+            return Outcome("ok", self.reading.values)
+        status, gave = ("imprecise", f"gave {self.state}")
+        if self.shortfall == math.inf:
+            status, gave = "unsettled", "ran out while the result had not settled"
+        needs = f"the whole needs a budget of about {float(f'{_ROUND_UP * self.whole:.2g}'):g} s"
+        return Outcome(
+            status, self.reading.values, f"the budget of {self._budget:g} s {gave}; {needs}"
+        )
 
     def work(self, seconds: float, mapper: Map = map, workers: int = 1) -> None:
         """Go on for about so long, with `mapper` spreading the groups over so many workers."""
@@ -116,8 +141,7 @@ class Simulation:
     def _close_round(self) -> None:
         groups = self.samples.groups
         sums = {name: np.stack([group.sums[name] for group in groups]) for name in groups[0].sums}
-        if self._round.pooled:
-            sums = {name: value.sum(axis=0) for name, value in sums.items()}
+        sums |= {name: sums[name].sum(axis=0) for name in self._round.pooled}
         self.samples.rounds.append((sums, sum(group.seconds for group in groups)))
         self.samples.groups = [group.next_round() for group in groups]
         self._replay()

@@ -57,6 +57,7 @@ def dataset(plan: Plan, outcomes: dict[int, Outcome]) -> xr.Dataset:
     sweep = plan.sweep
     in_order = [outcomes[i] for i in range(sweep.size)]
     results = assemble(sweep.coordinates, sweep.sizes, in_order, MEASURES[sweep.measure])
+    seed = sweep.seed.values[0] if sweep.seed and "seed" not in sweep.coordinates else plan.seed
     results.status.attrs["meanings"] = JsonText.of(STATUSES)
     code = {"spiderlib": __version__, "numerics": numerics(), "python": platform.python_version()}
     return results.assign_attrs(
@@ -64,7 +65,7 @@ def dataset(plan: Plan, outcomes: dict[int, Outcome]) -> xr.Dataset:
         sweep=plan.name,
         digest=plan.digest,
         measure=sweep.measure,
-        seed=storable(plan.seed),
+        seed=storable(seed if isinstance(seed, int) else plan.seed),
         study=json.dumps({"seed": plan.seed, "sweeps": {plan.name: plan.definition}}),
         versions=JsonText.of(code | {name: metadata.version(name) for name in _LIBRARIES}),
     )

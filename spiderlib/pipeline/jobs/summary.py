@@ -1,6 +1,5 @@
-"""Show everything on one page, and tell the user about points that are not ok."""
+"""Show everything on one page."""
 
-import sys
 from pathlib import Path
 
 from spiderlib.errors import MachineError
@@ -16,4 +15,4 @@ def main(*paths: str) -> None:
     if not (found := receipts.summary(layout, chapters)):
         raise MachineError(f"something else changed {layout.root} during the run; run again")
     write(layout.summary, found[0])
-    print(*found[1], f"The results are summed up in {layout.summary}", sep="\n", file=sys.stderr)
+    print(*found[1], f"The results are summed up in {layout.summary}", sep="\n")

@@ -1,0 +1,23 @@
+"""V and D as a `Reading`, with the relative errors that the two goals are about."""
+
+import math
+
+from spiderlib.model import Dynamics
+from spiderlib.montecarlo.running.simulation import Reading
+
+Known = tuple[float, float]
+"""A value and its error."""
+
+_UNKNOWN = math.nan, math.nan
+
+
+def reading(model: Dynamics, velocity: Known = _UNKNOWN, diffusion: Known = _UNKNOWN) -> Reading:
+    """A symmetric spider has V = 0, which has no relative error, so any estimate meets the goal."""
+    values = dict(zip(("velocity", "velocity_error"), velocity, strict=True))
+    values |= zip(("diffusion", "diffusion_error"), diffusion, strict=True)
+    errors = {}
+    if abs(velocity[0]) > 0:
+        errors["velocity_precision"] = 0 if model.symmetric else velocity[1] / abs(velocity[0])
+    if diffusion[0] > 0:
+        errors["precision"] = diffusion[1] / diffusion[0]
+    return Reading(values, errors)

@@ -1,0 +1,116 @@
+"""The value of every key at every point of a sweep, with formulas and cases worked out."""
+
+from collections.abc import Iterator, Mapping
+from graphlib import CycleError, TopologicalSorter
+from itertools import product
+from typing import Any, NamedTuple
+
+from spiderlib.errors import ImpossibleError, InputError
+from spiderlib.model import values
+from spiderlib.model.parameters import Derived, Parameter
+from spiderlib.pipeline.axes import Axis
+from spiderlib.pipeline.formulas import Formula
+
+CASE = "case"
+Sizes = Mapping[str, int]
+
+
+class Column(NamedTuple):
+    """The values of one key, over the product of the dimensions that it varies along.
+
+    A value is None in a case that lacks the key, and an error where its formula fails.
+    """
+
+    dims: tuple[str, ...]
+    values: tuple[Any, ...]
+
+    def at(self, place: Mapping[str, int], sizes: Sizes) -> Any:
+        index = 0
+        for dim in self.dims:
+            index = index * sizes[dim] + place[dim]
+        return self.values[index]
+
+
+def resolve(
+    axes: Mapping[str, Axis],
+    implied: Mapping[str, Derived],
+    declared: Mapping[str, Parameter],
+    sizes: Sizes,
+) -> dict[str, Column]:
+    """The columns of one case."""
+    columns = {name: Column((name,) * each.swept, each.values) for name, each in axes.items()}
+    numbers = [k for k in (*axes, *implied) if k not in declared or declared[k].form == "number"]
+    derived = dict(implied)
+    for name, each in axes.items():
+        if each.formulas:
+            derived[name] = _from_formulas(name, each, declared[name], numbers)
+    try:
+        order = [*TopologicalSorter({k: v.needs for k, v in derived.items()}).static_order()]
+    except CycleError as error:
+        circle = error.args[1][::-1]
+        raise InputError(
+            f"{circle[0]}: the formulas go in a circle: {' needs '.join(circle)}"
+        ) from None
+    for name in filter(derived.__contains__, order):
+        needs = [columns[each] for each in derived[name].needs]
+        dims = _union(needs, sizes)
+        arguments = ([each.at(place, sizes) for each in needs] for place in _places(dims, sizes))
+        columns[name] = Column(dims, tuple(_tried(derived[name], each) for each in arguments))
+    return columns
+
+
+def stack(cases: list[dict[str, Column]], sizes: Sizes) -> dict[str, Column]:
+    """A key that differs between the cases gains their dimension."""
+    stacked = {}
+    for name in dict.fromkeys(name for case in cases for name in case):
+        each = [case.get(name, Column((), (None,))) for case in cases]
+        stacked[name] = each[0]
+        if any(column != each[0] for column in each):
+            dims = _union([Column((CASE,), ()), *each], sizes)
+            found = (each[place[CASE]].at(place, sizes) for place in _places(dims, sizes))
+            stacked[name] = Column(dims, tuple(found))
+    return stacked
+
+
+def _from_formulas(key: str, axis: Axis, parameter: Parameter, numbers: list[str]) -> Derived:
+    """Keys may be named in any letter case."""
+    typed = [*dict.fromkeys(name for formula in axis.formulas for name in formula.names)]
+    needs = [name if name in numbers else name.lower() for name in typed]
+    for name, meant in zip(typed, needs, strict=True):
+        if meant not in numbers:
+            raise InputError(
+                f"{key}: {name!r} is no number of this sweep; {values.suggest(meant, numbers)}"
+            )
+
+    def worked_out(value: Any, known: dict) -> Any:
+        if isinstance(value, tuple):
+            return [worked_out(each, known) for each in value]
+        try:
+            return value(known) if isinstance(value, Formula) else value
+        except InputError as error:
+            raise InputError(f"{key}: {error}") from None
+
+    def function(*arguments: Any) -> Any:
+        known = dict(zip(typed, arguments, strict=True))
+        return parameter.parse(worked_out(axis.values[0], known), key)
+
+    return Derived(tuple(needs), function)
+
+
+def _tried(derived: Derived, arguments: list[Any]) -> Any:
+    for each in arguments:
+        if isinstance(each, ImpossibleError):
+            return each
+    try:
+        return derived.function(*arguments)
+    except InputError as error:
+        return ImpossibleError(str(error))
+
+
+def _union(columns: list[Column], sizes: Sizes) -> tuple[str, ...]:
+    return tuple(dim for dim in sizes if any(dim in each.dims for each in columns))
+
+
+def _places(dims: tuple[str, ...], sizes: Sizes) -> Iterator[dict[str, int]]:
+    for places in product(*(range(sizes[dim]) for dim in dims)):
+        yield dict(zip(dims, places, strict=True))

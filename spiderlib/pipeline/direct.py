@@ -1,0 +1,117 @@
+"""`sweep`: the workflow's own steps for one sweep, without Snakemake."""
+
+import inspect
+import tempfile
+import time
+import warnings
+from concurrent.futures import Future
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+from distributed import Client
+
+from spiderlib import interrupts
+from spiderlib.analysis.summary import problems
+from spiderlib.errors import InputError
+from spiderlib.model import values
+from spiderlib.pipeline import runner, store
+from spiderlib.pipeline.jobs import ONE_THREAD, gather
+from spiderlib.pipeline.progress import Bar, left_in
+from spiderlib.pipeline.project import Project
+from spiderlib.pipeline.study import Study
+from spiderlib.pipeline.sweep import Sweep
+from spiderlib.protocol import Outcome
+
+_QUICK_SECONDS = 2.0
+"""Less work than this is not worth a process."""
+
+
+def sweep(
+    *,
+    cores: int = 1,
+    client: Client | None = None,
+    output: str | Path | None = None,
+    name: str = "sweep",
+    progress: bool = True,
+    **keys: Any,
+) -> xr.Dataset:
+    """The dataset that the workflow would store for a sweep with these keys.
+
+    The keys are those of a sweep in a study file. Ranges, tuples and NumPy arrays count as lists.
+
+    Parameters
+    ----------
+    cores
+        How many cores of this machine to use. They do not change the numbers.
+    client
+        A Dask client whose workers do the computing instead.
+    output, name
+        A folder in which work is kept and used again. The dataset is stored there as `name`.zarr.
+    progress
+        Whether to show a progress bar.
+
+    >>> found = sweep(gait="global", legs=range(2, 5), span="2 * legs", progress=False)
+    >>> found.span.values, found.diffusion.values.round(4)
+    (array([4, 6, 8]), array([0.375 , 0.2222, 0.1562]))
+    """
+    cores = values.cores(cores, "cores")
+    if not isinstance(client, Client | None):
+        raise InputError(f"client: expected a Dask Client, not {client!r}")
+    with ExitStack() as stack:
+        folder = output or stack.enter_context(tempfile.TemporaryDirectory(prefix="spiderlib-"))
+        given = {key: value for key, value in keys.items() if value is not None}
+        study = Study.of({"sweeps": {name: given}}).model_copy(update={"output": str(folder)})
+        project, (name,) = Project(study), study.sweeps
+        plan, layout = project.plans[name], project.layout
+        if project.outdated:
+            left = {
+                layout.progress(plan.digest, i): s
+                for i, s in enumerate(project.recalled[name].left)
+            }
+            for path in left:
+                path.unlink(missing_ok=True)
+            if progress:
+                stack.enter_context(Bar(lambda: sum(map(left_in, left, left.values())) + 1, cores))
+            outcomes = _compute(project, name, cores, client)
+            gather.stage(plan, layout, outcomes).rename(layout.store(name))
+        results = store.load(layout.store(name))
+    for note in (*project.notes, *problems(results)):
+        warnings.warn(note, RuntimeWarning, stacklevel=2)
+    return results
+
+
+def _compute(project: Project, name: str, cores: int, client: Client | None) -> dict[int, Outcome]:
+    """Each shard is a job, in a process of its own, and they start as cores come free."""
+    plan, layout, left = project.plans[name], project.layout, project.recalled[name].left
+    waiting, outcomes = [*range(len(plan.shards))], dict[int, Outcome]()
+    if client or sum(left) < _QUICK_SECONDS:
+        for number in waiting:
+            outcomes |= runner.run(plan, number, layout, 1, client, quiet=True)
+        return outcomes
+    running: dict[Future, tuple[int, ExitStack]] = {}
+    with ExitStack() as all_jobs:
+        while waiting or running:
+            while waiting and (free := cores - sum(threads for threads, _ in running.values())):
+                number = waiting.pop(0)
+                threads = min(free, max(plan.shards[number].threads, free // (len(waiting) + 1)))
+                call: tuple = runner.run, plan, number, layout, threads, None, True
+                job = all_jobs.enter_context(ExitStack())
+                running[job.enter_context(interrupts.apart(*call, environment=ONE_THREAD))] = (
+                    threads,
+                    job,
+                )
+            time.sleep(0.02)
+            for future in [future for future in running if future.done()]:
+                outcomes |= future.result()
+                running.pop(future)[1].close()
+    return outcomes
+
+
+# So that `help` and notebooks show every key.
+*_own, _ = (_signature := inspect.signature(sweep)).parameters.values()
+_keys = [
+    inspect.Parameter(k, inspect.Parameter.KEYWORD_ONLY, default=None) for k in Sweep.model_fields
+]
+vars(sweep)["__signature__"] = _signature.replace(parameters=[*_keys, *_own])

@@ -1,0 +1,44 @@
+"""What a study has stored and what remains, as `spiderlib check` and the start of a run show it."""
+
+from tabulate import tabulate
+
+from spiderlib.machine import memory_limit
+from spiderlib.pipeline.progress import duration
+from spiderlib.pipeline.project import Project
+
+JOB_SECONDS = 3.0
+"""To start a job and import its libraries, or to gather or to draw a small sweep."""
+_LIBRARIES_GB = 0.5
+_COLUMNS = ("sweep", "points", "stored", "methods", "jobs", "left on one core", "memory")
+
+
+def seconds_left(project: Project, name: str) -> float:
+    """On one core, with the jobs that gather, store and analyse."""
+    if name not in project.outdated:
+        return 0.0
+    shards = project.recalled[name].left
+    return sum(shards) + JOB_SECONDS * (len(shards) + 2)
+
+
+def describe(project: Project, cores: int = 1) -> str:
+    rows, notes = [], []
+    for name, plan in project.plans.items():
+        memory, size = max(shard.memory for shard in plan.shards), sum(plan.counts.values())
+        stored = project.recalled[name].stored if name in project.outdated else size
+        methods = ", ".join(f"{count:,} {method}" for method, count in plan.counts.items())
+        needs, left = (
+            f"{memory / 1e9 + _LIBRARIES_GB:.1f} GB",
+            duration(seconds_left(project, name)),
+        )
+        rows.append((name, f"{size:,}", f"{stored:,}", methods, len(plan.shards), left, needs))
+        notes += [f"{name}: some points are {k}, as with {why}" for k, why in plan.reasons.items()]
+        if memory > memory_limit().bytes:
+            notes.append(f"{name}: some points need {needs}, which is more than this machine has")
+    total = sum(seconds_left(project, name) for name in project.plans)
+    several = f", or {duration(total / cores)} on {cores}" * (cores > 1)
+    verdict = f"About {duration(total)} of work is left on one core{several}."
+    lines = [
+        tabulate(rows, _COLUMNS, disable_numparse=True),
+        verdict if total else "All is stored.",
+    ]
+    return "\n".join(lines + [f"note: {note}" for note in (*notes, *project.notes)])

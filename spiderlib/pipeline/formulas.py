@@ -1,0 +1,156 @@
+"""Formulas such as `2 * legs`, by which one key of a sweep follows from others.
+
+Python's parser turns the text into a tree, and this module works the tree out in fractions. Nothing
+is ever run as Python. A result that is irrational is rounded to 20 digits.
+"""
+
+import ast
+import math
+import operator
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from fractions import Fraction
+
+from spiderlib.errors import ImpossibleError, InputError
+from spiderlib.model import values
+
+_LONGEST = 400
+_MOST_DIGITS = 100
+"""Of any number, before or after the point, as in `values.number`."""
+_MOST_EXACT_BITS = 20_000
+
+
+def _power(base: Fraction, exponent: Fraction) -> Fraction:
+    if not base:
+        return Fraction(0) ** (exponent > 0 or -(exponent < 0))
+    if abs(exponent * math.log10(abs(base))) > _MOST_DIGITS:
+        raise OverflowError
+    bits = max(base.numerator.bit_length(), base.denominator.bit_length())
+    if exponent.denominator == 1 and bits * abs(exponent) <= _MOST_EXACT_BITS:
+        return base ** int(exponent)
+    rounded = values.exp(exponent * _log(base))
+    if bits * (abs(exponent.numerator) + exponent.denominator) <= _MOST_EXACT_BITS:
+        simple = rounded.limit_denominator(10**8)  # as for the root of 9/4
+        if simple**exponent.denominator == base**exponent.numerator:
+            return simple
+    return rounded
+
+
+def _exp(exponent: Fraction) -> Fraction:
+    if abs(exponent) > _MOST_DIGITS * math.log(10):
+        raise OverflowError
+    return values.exp(exponent)
+
+
+def _log(value: Fraction) -> Fraction:
+    if value <= 0:
+        raise ValueError
+    return values.log(value)
+
+
+_OPERATORS: dict[type, Callable] = {
+    ast.Add: operator.add,
+    ast.Sub: operator.sub,
+    ast.Mult: operator.mul,
+    ast.Div: operator.truediv,
+    ast.Pow: _power,
+    ast.USub: operator.neg,
+    ast.UAdd: operator.pos,
+}
+FUNCTIONS: dict[str, Callable] = {
+    "exp": _exp,
+    "log": _log,
+    "sqrt": lambda value: _power(value, Fraction(1, 2)),
+    "round": lambda value: Fraction(round(value)),
+    "abs": abs,
+    "min": min,
+    "max": max,
+}
+
+Node = Fraction | str | tuple
+"""A number, a name, or a function followed by its arguments."""
+
+
+@dataclass(frozen=True)
+class Formula:
+    text: str
+    tree: Node = field(compare=False)
+    names: tuple[str, ...] = field(compare=False)
+
+    def __str__(self) -> str:
+        return self.text
+
+    def __call__(self, known: Mapping[str, Fraction | int]) -> Fraction:
+        try:
+            return _value(self.tree, known)
+        except ZeroDivisionError:
+            trouble = "divides by 0"
+        except OverflowError:
+            trouble = f"has a number of more than {_MOST_DIGITS} digits"
+        except ValueError:
+            trouble = "takes the logarithm or a root of a number that has none"
+        raise ImpossibleError(f"{self.text} {trouble}")
+
+
+def parse(given: object, name: str) -> object:
+    """A `Formula`, the value of one that has no names, or else `given` as it is."""
+    if (
+        not isinstance(given, str)
+        or values.is_number(given)
+        or re.fullmatch(r"[-\d.,eE+ ]*,.*", given)
+    ):
+        return given
+    text = " ".join(given.replace("\N{MINUS SIGN}", "-").split())
+    ends = re.fullmatch(r"(\d+\.?\d*?) ?(\.\.+|-|\N{EN DASH}|to) ?(\d+\.?\d*)", text)
+    if ends and (ends[2] != "-" or float(ends[1]) < float(ends[3])):
+        raise InputError(f"{name}: write the range {text} as {{from: {ends[1]}, to: {ends[3]}}}")
+    if len(text) > _LONGEST:
+        raise InputError(f"{name}: a formula has up to {_LONGEST} characters")
+    names: list[str] = []
+    try:
+        tree = _tree(ast.parse(text, mode="eval").body, text, names, name)
+    except (SyntaxError, RecursionError, MemoryError):
+        hint = "; write a power as **" * ("^" in text)
+        hint += "; within a list, put a formula with commas in quotes" * (
+            text.count("(") != text.count(")")
+        )
+        raise InputError(f"{name}: {text[:40]!r} is not a number or a formula{hint}") from None
+    formula = Formula(text, tree, tuple(dict.fromkeys(names)))
+    try:
+        return formula if names else formula({})
+    except ImpossibleError as error:
+        raise InputError(f"{name}: {error}") from None
+
+
+def _tree(node: ast.expr, text: str, names: list[str], key: str) -> Node:
+    def branches(function: Callable, *nodes: ast.expr) -> Node:
+        return function, *(_tree(each, text, names, key) for each in nodes)
+
+    match node:
+        case ast.Constant(int() | float()):
+            return values.number(ast.get_source_segment(text, node), key)
+        case ast.Name(name):
+            names.append(name)
+            return name
+        case ast.UnaryOp(sign, operand) if type(sign) in _OPERATORS:
+            return branches(_OPERATORS[type(sign)], operand)
+        case ast.BinOp(left, sign, right) if type(sign) in _OPERATORS:
+            return branches(_OPERATORS[type(sign)], left, right)
+        case ast.Call(ast.Name(name), arguments, []):
+            function = values.word(name, f"{key}: the function", FUNCTIONS)
+            if (len(arguments) > 1) != (several := function in ("min", "max")) or not arguments:
+                raise InputError(
+                    f"{key}: {function} takes {'several numbers' if several else 'one number'}"
+                )
+            return branches(FUNCTIONS[function], *arguments)
+    raise SyntaxError
+
+
+def _value(node: Node, known: Mapping[str, Fraction | int]) -> Fraction:
+    if isinstance(node, tuple):
+        found = node[0](*(_value(each, known) for each in node[1:]))
+        if abs(found) > 10**_MOST_DIGITS or found.denominator.bit_length() > 4 * _MOST_EXACT_BITS:
+            raise OverflowError
+        return found
+    return Fraction(known[node]) if isinstance(node, str) else node
