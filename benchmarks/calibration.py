@@ -12,7 +12,7 @@ from concurrent.futures import ProcessPoolExecutor
 import pandas as pd
 
 import spiderlib as sl
-from spiderlib import Crowd, Spider
+from spiderlib import Crowd, Spider, Track
 from spiderlib.measures import transport
 from spiderlib.measures.request import Request
 from spiderlib.model import dynamics_of
@@ -67,6 +67,68 @@ VELOCITY_GOALS = [
     (Spider("centipede", 400, 2, bias=1, alpha=0.2, beta=0.25), 2e-2),
 ]
 
+_WALKER = {"rate": 0.009, "hops": {1: 1, 2: 0.02, 3: 0.01}}
+_DNA = {"S": {"leave": "1/3", "becomes": "."}, "G": {"enter": 0.1}}
+_SLOW = Track("--a- / -.--", kinds={"a": {"leave": 0.2}}, repeat="x")
+ON_TRACKS = [
+    Spider("global", 2, 2, track="plane"),
+    Spider("centipede", 3, 3, clock="leg", bias=0.5),
+    Spider("quick", 2, 2, load=1, track=Track("-/-", repeat="x")),
+    Spider("global", 2, 2.5, bias=0.3, hops={1: 1, 2: 0.1}, track=_SLOW),
+]
+# Each with its distance, and a time at which to check its curves.
+PASSAGES = [
+    (Spider("centipede", 2, 2, substrate_rate=0.1), 5, 100),
+    (Spider("global", 2, 2, substrate_rate=0.2, track=Track("SSoo./.oooG")), None, 20),
+    (Spider("quick", 3, 2, bind=5, substrate_rate=0.2, track=Track("SSSoooooG")), None, 20),
+    (Spider("quick", 2, 2, bind=0.6, track=Track("SS----G")), None, 6),  # few arrive
+    (Spider("quick", 2, 2, bind=0.4, load=1, track=Track("SS----G")), None, 6),  # fewer
+    (Spider("quick", 3, 3, bind=1, load=-1), None, 10),
+    (Spider("quick", 2, 1.5, bind=1, track="plane"), 3, 4),
+    (Spider("quick", 2, 2, bind=1e4, track=Track("SS---G")), None, 5),
+    (Spider("global", 2, 2, substrate_rate=0.1, track="plane"), 1, 5),
+    (Spider("global", 2, 2, track="plane"), 6, 20),
+    (Spider("centipede", 3, 1.5, clock="leg", bias=0.5, track="plane"), 3, 20),
+    (Spider("global", 1, **_WALKER, track=Track("SxxxxxxG", kinds=_DNA)), None, 3000),
+    (Spider("global", 1, **_WALKER, track=Track("Sxx.xxxG", kinds=_DNA)), None, 12000),
+    (Spider("global", 2, 3, track=Track("-SSx--G"), hops={1: 1, 2: 0.1}), None, 10),
+    (Spider("global", 1, track=Track("--Sx-G")), None, 3),  # some are shut in
+]
+
+
+def passage_scores(problem, seeds, precision):
+    """For each seed, the z-score of each value that has an error."""
+    model, distance, when = problem
+    known, rows = sl.passage(model, [when], distance=distance, method="exact"), []
+    for seed in seeds:
+        found = sl.passage(
+            model, [when], distance=distance, method="montecarlo", precision=precision, seed=seed
+        )
+        row = {}
+        for name in (name for name in known if f"{name}_error" in known and known[name].size):
+            value, right, error = (
+                each.values.flat[0] for each in (found[name], known[name], found[f"{name}_error"])
+            )
+            sure = (
+                name not in ("mean_time", "steps", "run_length", "arrival_time")
+                and min(right, 1 - right) < 1e-6
+            )
+            if error > 1e-9 and not sure:
+                row[name] = (value - right) / error
+        rows.append(row)
+    return pd.DataFrame(rows)
+
+
+def passages(pool, seeds):
+    each = [range(seeds)] * len(PASSAGES), [0.03] * len(PASSAGES)
+    table = pd.concat(pool.map(passage_scores, PASSAGES, *each))
+    print(
+        f"Passage: {len(table)} runs",
+        table.agg(["count", "mean", "std"]).round(2).to_string(),
+        sep="\n",
+    )
+    return honest(table.stack().dropna())
+
 
 def z_scores(model, seeds, precision=0.01):
     """One row for each seed."""
@@ -120,7 +182,7 @@ def main(seeds=12):
     models = [*TWINS, *LARGE, *SMALL]
     with ProcessPoolExecutor() as pool:
         table = pd.concat(pool.map(z_scores, models, [range(seeds)] * len(models)))
-        alone = velocity_alone(pool, 2 * seeds)
+        alone = velocity_alone(pool, 2 * seeds) & passages(pool, 2 * seeds)
     by_model = table.groupby("model", sort=False)
     summary = by_model.agg(
         {"V": ["mean", "std"], "D": ["mean", "std"], "seconds": "median", "estimate": "first"}

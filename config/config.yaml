@@ -26,3 +26,12 @@ sweeps:
     span: 2
     count: [8, 12, 16]
     density: [0.05, 0.1]
+
+  # How long does a biped take to find the goal G, if fresh sites hold its legs?
+  arrival:
+    measure: passage
+    gait: global
+    legs: 2
+    span: 2
+    track: {map: SSoo. / .oooG}
+    substrate_rate: [0.05, 0.1, 0.2, 0.5, 1]

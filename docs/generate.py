@@ -6,14 +6,13 @@ from pathlib import Path
 
 from spiderlib.model.parameters import REQUIRED, SPIDER
 from spiderlib.paper.study import Study
-from spiderlib.pipeline.axes import Axis
 from spiderlib.pipeline.sweep import Sweep
 
 ROOT = Path(__file__).parents[1]
 
 
 def row(name, meaning, default):
-    default = default.plain() if isinstance(default, Axis) else default
+    default = default.plain() if hasattr(default, "plain") else default
     shown = f"{default:g}" if isinstance(default, float) else str(default).lower()
     shown = "required" if default is REQUIRED else "" if default is None else f"`{shown}`"
     return f"\n| `{name}` | {meaning} | {shown} |"

@@ -9,10 +9,19 @@ from typing import TYPE_CHECKING, Any
 
 from spiderlib import theory
 from spiderlib.errors import ConvergenceError, InputError
-from spiderlib.model import Crowd, Spider
+from spiderlib.model import Crowd, Spider, Track
 from spiderlib.model.exclusion import OpenChain, Ring, from_exclusion, to_exclusion
 from spiderlib.shipped import snakefile
-from spiderlib.solve import Result, cumulants, generating_function, msd, rate_function, solve, walk
+from spiderlib.solve import (
+    Result,
+    cumulants,
+    generating_function,
+    msd,
+    passage,
+    rate_function,
+    solve,
+    walk,
+)
 from spiderlib.version import __version__
 
 if TYPE_CHECKING:
@@ -29,6 +38,7 @@ __all__ = [
     "Result",
     "Ring",
     "Spider",
+    "Track",
     "__version__",
     "crossovers",
     "cumulants",
@@ -36,6 +46,7 @@ __all__ = [
     "generating_function",
     "load",
     "msd",
+    "passage",
     "plot",
     "rate_function",
     "snakefile",

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from spiderlib.measures import VARIABLES
+from spiderlib.measures import AXES, VARIABLES
 from spiderlib.measures.measure import Measure
 from spiderlib.measures.request import Request
-from spiderlib.model import Model, keys_of
+from spiderlib.model import Model, dynamics_of, keys_of
 from spiderlib.protocol import Outcome
 from spiderlib.releases import stamp
 from spiderlib.variables import NOTES, Variable
@@ -21,16 +21,19 @@ Coordinates = Mapping[str, tuple[Sequence[str], Sequence[Any]]]
 
 _KNOWN = VARIABLES | {
     "leg": Variable("leg, from the left at the start"),
+    "walk": Variable("walk"),
+    "axis": Variable("direction"),
     "position": Variable("position", "site"),
 }
 _DIGITS, _PLAIN_DENOMINATOR = (6, 12, 17, 18), 10**6
+_MOST_CHARACTERS = 10**7
 
 
 class JsonText(str):
     """A mapping as an attribute. netCDF takes only text, and programs index it as a mapping."""
 
     @classmethod
-    def of(cls, given: str | Mapping[str, str]) -> "JsonText":
+    def of(cls, given: str | Mapping[str, Any]) -> "JsonText":
         return cls(given if isinstance(given, str) else json.dumps(given))
 
     def __getitem__(self, key: Any) -> str:
@@ -63,7 +66,8 @@ def assemble(
     own = dict.fromkeys(dim for name in columns for dim in VARIABLES[name].dims)
     labels = {dim: columns.pop(dim, {}) for dim in own if not VARIABLES[dim].counts}
     axes = {
-        dim: np.unique(np.concatenate([*each.values()] or [[]])) for dim, each in labels.items()
+        dim: np.unique(np.concatenate([v for v in each.values() if len(v)] or [[]]))
+        for dim, each in labels.items()
     }
     for name, column in columns.items():
         for i, dim in enumerate(VARIABLES[name].dims):
@@ -78,7 +82,9 @@ def assemble(
         data = np.full((len(outcomes), *shape), "" if text else np.nan, object if text else float)
         for point, value in column.items():
             places = [
-                axes[dim].searchsorted(labels[dim][point]) if dim in labels else np.arange(size)
+                axes[dim].searchsorted(np.asarray(labels[dim][point], axes[dim].dtype))
+                if dim in labels
+                else np.arange(size)
                 for dim, size in zip(dims, np.shape(value) if dims else (), strict=True)
             ]
             where: tuple = (point, *np.ix_(*places))
@@ -88,7 +94,18 @@ def assemble(
             data.reshape([*sizes.values(), *shape]),
             attributes_of(name),
         )
-    return completed(xr.Dataset(variables, _coordinates(parameters, sizes) | _axes(axes)), measure)
+    results = xr.Dataset(variables, _coordinates(parameters, sizes) | _axes(axes))
+    return completed(with_plain_text(results).assign_attrs(_definitions(parameters)), measure)
+
+
+def with_plain_text(results: xr.Dataset) -> xr.Dataset:
+    """xarray cannot mask a single Python string. NumPy's own take more room, so many stay as they
+    are."""
+    texts = {name: each for name, each in results.data_vars.items() if each.dtype == object}
+    sizes = {k: v.size * max(map(len, v.values.flat), default=0) for k, v in texts.items()}
+    return results.assign(
+        {k: v.astype(str) for k, v in texts.items() if sizes[k] <= _MOST_CHARACTERS}
+    )
 
 
 def completed(results: xr.Dataset, measure: Measure) -> xr.Dataset:
@@ -105,10 +122,10 @@ def outcomes_of(results: xr.Dataset, measure: Measure) -> Iterator[Outcome]:
     names = [name for name in (*measure.variables, *NOTES) if name in results.data_vars]
     flat = {k: results[k].values.reshape(size, *results[k].shape[swept:]) for k in names}
     axes = {dim: results[dim].values for name in names for dim in VARIABLES[name].dims}
-    texts = [name for name in names if flat[name].dtype == object and name not in NOTES]
+    texts = [name for name in names if flat[name].dtype.kind in "OU" and name not in NOTES]
     for point in range(size):
         values = {name: data[point] for name, data in flat.items()}
-        notes = {name: values.pop(name) for name in NOTES}
+        notes: dict = {name: str(values.pop(name)) for name in NOTES}
         for dim, axis in axes.items():
             along = {k: VARIABLES[k].dims.index(dim) for k in values if dim in VARIABLES[k].dims}
             used = [np.nonzero(_filled(values[name]))[i] for name, i in along.items()]
@@ -116,19 +133,26 @@ def outcomes_of(results: xr.Dataset, measure: Measure) -> Iterator[Outcome]:
             if VARIABLES[dim].counts:
                 kept = np.arange(kept.max(initial=-1) + 1)
             else:
-                values[dim] = axis[kept]
+                values[dim] = axis[kept].tolist()
             values |= {name: values[name].take(kept, axis=i) for name, i in along.items()}
         blank = [name for name in texts if not np.any(_filled(np.asarray(values[name], object)))]
         yield Outcome(values={k: v for k, v in values.items() if k not in blank}, **notes)
 
 
 def _filled(values: np.ndarray) -> np.ndarray:
-    return values != "" if values.dtype == object else ~np.isnan(values)
+    return values != "" if values.dtype.kind in "OU" else ~np.isnan(values)
 
 
 def dataset_of(model: Model, request: Request, outcome: Outcome) -> xr.Dataset:
     outcome = outcome._replace(release=stamp(request, outcome.solver))
-    dataset = assemble(_fixed(model), {}, [outcome], request.measure)
+    dataset = assemble(
+        _fixed(
+            model, **{k: v for k, v in request.options.items() if k in VARIABLES and k != "seed"}
+        ),
+        {},
+        [outcome],
+        request.measure,
+    )
     return dataset.assign_attrs(
         measure=request.measure.name, seed=storable(request.options["seed"])
     )
@@ -139,10 +163,27 @@ def storable(seed: int) -> int | str:
     return seed if seed < 2**31 else str(seed)
 
 
-def walk_array(model: Model, times: np.ndarray, positions: np.ndarray) -> xr.DataArray:
-    axes = {"time": times, "leg": np.arange(1, positions.shape[1] + 1)}
+def walk_array(
+    model: Model, times: np.ndarray, positions: np.ndarray, visited: np.ndarray
+) -> xr.DataArray:
+    """From positions[walk, time, axis, leg]. A flat track needs no `axis`."""
+    walks, _, directions, legs = positions.shape
+    axes = {
+        "walk": np.arange(walks),
+        "time": times,
+        "axis": np.array(["x", "y"][:directions]),
+        "leg": np.arange(1, legs + 1),
+    }
+    attrs: dict[str, Any] = attributes_of("position") | _definitions(_fixed(model))
+    dynamics = dynamics_of(model)
+    if not (dynamics.sites or (dynamics.plain and dynamics.substrate_rate == 1)):
+        attrs["visited"] = visited.ravel().astype(float)
+    whole = not (dynamics.bind or dynamics.track.sites.places)
     coordinates = _axes(axes) | _coordinates(_fixed(model), {})
-    return xr.DataArray(positions, coordinates, tuple(axes), "position", attributes_of("position"))
+    found = xr.DataArray(
+        positions.astype(int if whole else float), coordinates, tuple(axes), "position", attrs
+    )
+    return found if directions > 1 else found.isel(axis=0, drop=True)
 
 
 def attributes_of(name: str) -> dict[str, str]:
@@ -151,11 +192,27 @@ def attributes_of(name: str) -> dict[str, str]:
 
 
 def _axes(axes: Mapping[str, np.ndarray]) -> dict[str, Any]:
-    return {name: (name, axis, attributes_of(name)) for name, axis in axes.items()}
+    return {
+        name: (name, axis.astype(object) if axis.dtype.kind == "U" else axis, attributes_of(name))
+        for name, axis in axes.items()
+    }
 
 
-def _fixed(model: Model) -> Coordinates:
-    return {name: ((), [value]) for name, value in keys_of(model).items()}
+def _fixed(model: Model, **more: Any) -> Coordinates:
+    return {
+        name: ((), [value]) for name, value in (keys_of(model) | more).items() if value is not None
+    }
+
+
+def _definitions(parameters: Coordinates) -> dict[str, str]:
+    """The attributes that say what the labels of named things stand for."""
+    found: dict[str, str] = {}
+    for name, (_, values) in parameters.items():
+        if name in AXES and AXES[name].section:
+            plain = {k: v.plain() for k, v in zip(_labels(values), values, strict=True) if k}
+            if own := {k: v for k, v in plain.items() if k != v}:
+                found[AXES[name].section] = JsonText.of(own)
+    return found
 
 
 def _coordinates(parameters: Coordinates, sizes: Mapping[str, int]) -> dict[str, Any]:
@@ -179,6 +236,8 @@ def _labels(values: Sequence[Any]) -> np.ndarray:
 
 def label(value: Any, digits: int = _DIGITS[0]) -> int | float | str:
     """A parameter's value as a coordinate. Rates per leg become text such as "1, 1/2, 0.135335"."""
+    if hasattr(value, "label"):
+        return value.label + f" {getattr(value, 'digest', '')[:6]}" * (digits > _DIGITS[0])
     if isinstance(value, tuple):
         plain = (each.denominator <= _PLAIN_DENOMINATOR or digits > 17 for each in value)
         texts = (

@@ -1,5 +1,6 @@
-"""Files that are either whole or absent, whenever the writer is stopped."""
+"""Reading the user's files, and writing ours so that each is either whole or absent."""
 
+import codecs
 import hashlib
 import os
 import shutil
@@ -7,6 +8,15 @@ import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+
+from spiderlib.errors import InputError
+
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
 
 
 @contextmanager
@@ -25,6 +35,25 @@ def atomically(path: Path) -> Iterator[Path]:
         draft.replace(path)
     finally:
         shutil.rmtree(draft) if draft.is_dir() else draft.unlink(missing_ok=True)
+
+
+def read_text(path: Path, most_bytes: int, advice: str = "") -> tuple[str, str]:
+    """The text of a file that a person has saved, and its encoding."""
+    try:
+        with path.open("rb") as file:
+            data = file.read(most_bytes + 1)
+    except OSError as error:
+        raise InputError(f"cannot be read: {error.strerror}") from None
+    if len(data) > most_bytes:
+        raise InputError(f"is larger than {most_bytes // 2**20} MiB{advice}")
+    encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), "utf-8-sig")
+    if encoding == "utf-8-sig" and b"\0" in data[:2]:
+        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+    try:
+        return data.decode(encoding), encoding
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        raise InputError(f"line {line} is not UTF-8; save the file as UTF-8") from None
 
 
 def write(path: Path, content: str | bytes) -> None:

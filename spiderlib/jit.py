@@ -27,7 +27,9 @@ from spiderlib.version import checksum, fingerprint
 F = TypeVar("F", bound=Callable[..., Any])
 
 # No fastmath: sums keep their order, so a seed gives the same bits on every processor.
-_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+# The wrappers through which Python calls a function take most of the time to compile.
+_HELPER = _OPTIONS | {"forceinline": True, "no_cpython_wrapper": True}
 _HASH_BYTES = 32
 
 
@@ -38,7 +40,7 @@ class _Cache(NullCache):
 
     def _path(self, signature: Any, context: Any) -> Path:
         home = numba.config.CACHE_DIR or os.environ.get("XDG_CACHE_HOME") or "~/.cache"
-        code = fingerprint(self._package, "jit.py"), numba.__version__, sys.version
+        code = fingerprint(self._package, "model", "jit.py"), numba.__version__, sys.version
         folder = f"{self._package}-{checksum(code, context.codegen().magic_tuple())}"
         name = f"{self._name}-{checksum(str(signature))}.nbc"
         return Path(os.path.expanduser(home), "spiderlib", folder, name)  # noqa: PTH111
@@ -67,10 +69,11 @@ def kernel(function: F) -> F:
 
 
 def inline(function: F) -> F:
-    """A helper that is compiled into the kernels that call it."""
-    return cast(F, numba.njit(forceinline=True, **_OPTIONS)(function))
+    """A helper that is compiled into the kernels that call it. Python must not call it."""
+    return cast(F, numba.njit(**_HELPER)(function))
 
 
 def tight(function: F) -> F:
-    """As `inline`, for a helper that makes no arrays. It spares the counting of references."""
-    return cast(F, numba.njit(_nrt=False, forceinline=True, **_OPTIONS)(function))
+    """As `inline`, for a helper that makes and returns no arrays. It spares the counting of
+    references."""
+    return cast(F, numba.njit(_nrt=False, **_HELPER)(function))

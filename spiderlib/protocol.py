@@ -26,6 +26,9 @@ class Cost(NamedTuple):
     """If it works in turns: all that its saved work depends on, beside the model."""
     divisible: bool = False
     """Whether it can keep several workers busy."""
+    hopeful: bool = True
+    """For a solver that learns only by trying whether a model is within its reach: whether it may
+    be."""
 
 
 class Outcome(NamedTuple):

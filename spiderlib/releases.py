@@ -19,7 +19,7 @@ from spiderlib.measures.request import Request
 from spiderlib.version import __version__, fingerprint
 
 _SEAL = Path(__file__).with_name("sealed.json")
-_SHARED = ("model", "measures", "protocol.py", "resampling.py", "jit.py")
+_SHARED = ("model", "measures", "protocol.py", "resampling.py", "grids.py", "jit.py")
 _SOLVERS = sorted(
     {s for m in MEASURES.values() for each in m.solvers.values() for s in each.sources}
 )

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from spiderlib.errors import RefusedError
 from spiderlib.measures import METHOD, transport
 from spiderlib.measures import msd as spreading
+from spiderlib.measures import passage as ending
 from spiderlib.measures.measure import BUDGET
 from spiderlib.measures.request import Request
 from spiderlib.model import Model, dynamics_of, values
@@ -18,6 +19,8 @@ from spiderlib.protocol import Outcome
 if TYPE_CHECKING:
     import xarray
     from numpy.typing import ArrayLike
+
+_WALK_TIMES = 2001
 
 
 @dataclass(frozen=True)
@@ -119,6 +122,7 @@ def msd(
     model: Model,
     *,
     duration: Number | None = None,
+    times: "ArrayLike | None" = None,
     precision: Number = spreading.PRECISION,
     seed: Number = 0,
     budget: Number = BUDGET,
@@ -127,24 +131,89 @@ def msd(
     """The variance of one spider's displacement, on a logarithmic `time` axis.
 
     A crowd starts from its stationary state, and a lone spider on adjacent sites. `duration` is
-    rounded up to the time axis. By default the curve lasts until the final diffusion shows, if the
-    budget allows. `precision` is the relative error of its last point, and the other arguments are
-    those of `solve`. The dataset is that of a sweep of one point.
+    rounded up to the time axis, and `times` replace that axis. By default the curve lasts until the
+    final diffusion shows, if the budget allows. `precision` is the relative error of its last
+    point, and the other arguments are those of `solve`. The dataset is that of a sweep of one
+    point.
     """
     from spiderlib.datasets import dataset_of
 
-    options = {"duration": duration, "precision": precision, "seed": seed, "budget": budget}
+    options = {
+        "duration": duration,
+        "times": times,
+        "precision": precision,
+        "seed": seed,
+        "budget": budget,
+    }
     request = Request.of(dynamics_of(model), spreading.MEASURE, "auto", **options)
     return dataset_of(model, request, _run(request, cores))
 
 
-def walk(model: Model, duration: Number = 100, *, seed: Number = 0) -> "xarray.DataArray":
-    """The position of every leg in one walk, at 2,001 even times. `plot` draws it."""
+def passage(
+    model: Model,
+    times: "ArrayLike | None" = None,
+    *,
+    distance: Number | None = None,
+    method: str = "auto",
+    precision: Number = ending.PRECISION,
+    seed: Number = 0,
+    budget: Number = BUDGET,
+    cores: int = 1,
+) -> "xarray.Dataset":
+    """When and how a walk from the track's start ends.
+
+    It *arrives* when a leg lands on a goal, or when the mean of its legs is `distance` or more from
+    where it began. It is *lost* with no leg bound, and *stuck* with no move left. The dataset has
+    the chances of these by each of the `times`, and the mean time and displacement at the end.
+
+    `method` is "exact", "montecarlo", or "auto", which simulates if the states are too many.
+    `precision` is the relative error on the mean time and on the chance to arrive. The other
+    arguments are those of `solve`.
+
+    >>> from spiderlib import Spider
+    >>> passage(Spider("global", legs=1), distance=3).mean_time.item()
+    4.5
+    """
+    from spiderlib.datasets import dataset_of
+
+    options = {
+        "times": times,
+        "distance": distance,
+        "precision": precision,
+        "seed": seed,
+        "budget": budget,
+    }
+    request = Request.of(
+        dynamics_of(model), ending.MEASURE, METHOD.parse(method, "method"), **options
+    )
+    return dataset_of(model, request, _run(request, cores))
+
+
+def walk(
+    model: Model,
+    duration: Number = 100,
+    *,
+    walks: int | None = None,
+    times: "ArrayLike | None" = None,
+    seed: Number = 0,
+) -> "xarray.DataArray":
+    """The position of every leg in one walk, or in so many independent `walks`. `plot` draws one.
+
+    It is given at 2,001 even times up to `duration`, or else at the `times`. On a track that is not
+    flat, the dimension `axis` has x and y. A leg that has let go is NaN. Goals end no such walk.
+    """
+    import numpy as np
+
     from spiderlib.datasets import walk_array
     from spiderlib.montecarlo.measuring import trace
 
-    asked = float(values.positive(duration, "duration")), values.seed(seed, "seed")
-    return walk_array(model, *trace.trace(dynamics_of(model), *asked))
+    even = np.linspace(0, float(values.positive(duration, "duration")), _WALK_TIMES)
+    at = even if times is None else np.array(values.times(times, "times"))
+    number = 1 if walks is None else values.whole(walks, "walks")
+    found = walk_array(
+        model, at, *trace.trace(dynamics_of(model), at, number, values.seed(seed, "seed"))
+    )
+    return found.isel(walk=0, drop=True) if walks is None else found
 
 
 def _result(outcome: Outcome) -> Result:

@@ -74,5 +74,36 @@ SWEEPS = {
     "crowds with corners": CURVE | {"count": [1, 3, 4], "sites": [6, 20]},
     "crowds by formula": CURVE
     | {"vary": {"k": [0, 1, 2]}, "count": "3 * k", "sites": "30 * k", "duration": "400 * k**2 + 1"},
+    "one passage": {
+        "measure": "passage",
+        "gait": "global",
+        "legs": 1,
+        "distance": 3,
+        "times": [2, 5],
+    },
+    "passages that differ": {
+        "measure": "passage",
+        "gait": ["global", "quick"],
+        "legs": 2,
+        "span": 2,
+        "track": [{"map": "SS-x-G"}, {"map": "SS-..G"}, {"map": "S-G"}],
+    },
+    "passages by distance": BIPED
+    | {
+        "measure": "passage",
+        "distance": [1, 2, 4],
+        "bias": [0, 0.5],
+        "method": ["exact", "montecarlo"],
+        "precision": 0.05,
+    },
+    "lost walks": {
+        "measure": "passage",
+        "gait": "quick",
+        "legs": [2, 3],
+        "span": 2,
+        "bind": [1, 10],
+    },
+    "curves on the plane": CURVE
+    | {"track": ["line", "plane"], "hops": [{1: 1}, {1: 1, 2: 0.1}], "times": [0, 1, 3, 10]},
     "no curve in the budget": CURVE | {"count": [3, 4], "sites": 30, "duration": 1e12},
 }

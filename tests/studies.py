@@ -7,6 +7,8 @@ from spiderlib.pipeline.rules import Workflow
 
 
 def project(folder, seed=1, scheduler=None, **sweep):
+    if not isinstance(seed, int):  # a dimension of the sweep
+        seed, sweep = 1, sweep | {"seed": seed}
     study = {"seed": seed, "output": str(folder), "sweeps": {"it": sweep}}
     return Workflow(Study.of(study | ({"scheduler": scheduler} if scheduler else {})))
 

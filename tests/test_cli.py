@@ -35,7 +35,7 @@ def test_every_flag_reaches_the_model():
     ("call", "cause"),
     [
         (f"{SIX} --bias 2", "bias: must be between 0 and 1"),
-        (f"{SIX} --count 3", "needs both"),
+        (f"{SIX} --count 3", "needs exactly two"),
         (f"{SIX} --method formula", "no formula"),
         ("solve --gait centipede --legs 60 --span 3 --method exact", "use montecarlo"),
         ("check missing.yaml", "missing.yaml: cannot be read"),

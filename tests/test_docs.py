@@ -21,6 +21,7 @@ from tests.support import run
 PAGES = [ROOT / "README.md", ROOT / "config" / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 TOOLS = {
+    "plausibility",
     "releases",
     "first_release",
     "interrupts",
@@ -56,7 +57,7 @@ def test_the_examples_print_what_the_docs_say(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
-    targets = re.findall(r"\]\(([^)#]+)", page.read_text("utf-8"))
+    targets = re.findall(r"\]\((?!https:)([^)#]+)", page.read_text("utf-8"))
     assert [target for target in targets if not (page.parent / target).exists()] == []
 
 
@@ -82,12 +83,27 @@ def test_the_references_are_those_of_the_code():
 @pytest.mark.parametrize(
     ("package", "allowed"),
     [
-        ("model", set()),
+        ("model", {"files"}),
         ("theory", {"model", "protocol"}),
-        ("exact", {"model", "protocol", "jit", "machine", "interrupts"}),
-        ("montecarlo", {"model", "protocol", "jit", "resampling", "interrupts"}),
+        ("exact", {"model", "protocol", "jit", "machine", "interrupts", "grids"}),
+        (
+            "montecarlo",
+            {"model", "protocol", "jit", "resampling", "interrupts", "machine", "grids"},
+        ),
         ("measures", {"model", "protocol", "variables", "interrupts", "machine"}),
-        ("analysis", {"model", "measures", "theory", "resampling", "variables", "files"}),
+        (
+            "analysis",
+            {
+                "model",
+                "measures",
+                "theory",
+                "resampling",
+                "variables",
+                "files",
+                "datasets",
+                "grids",
+            },
+        ),
         ("pipeline", {"model", "measures", "protocol", "analysis", *TOOLS}),
     ],
 )
@@ -119,5 +135,6 @@ def test_the_signatures_are_those_of_the_declared_parameters():
     arguments = inspect.signature(sl.Spider).parameters
     assert list(arguments) == list(SPIDER) == [each.name for each in dataclasses.fields(sl.Spider)]
     for name, each in SPIDER.items():
-        assert each.default in (arguments[name].default, REQUIRED)
+        default = arguments[name].default
+        assert each.default in (default, REQUIRED) or each.parse(default, name) == each.default
         assert name in sl.Spider.__doc__

@@ -22,6 +22,7 @@ import pandas as pd
 import xarray as xr
 from scipy.optimize import least_squares
 
+from spiderlib import grids
 from spiderlib.analysis.points import checked, curves, model_at, swept
 from spiderlib.errors import InputError
 from spiderlib.resampling import jackknife
@@ -88,6 +89,8 @@ def fit(curve: xr.Dataset) -> dict[str, Any]:
     row |= {name + end: math.nan for name in QUANTITIES for end in ends}
     if not curve.sizes["time"]:
         return row | {"note": curve.message.item()}
+    if not grids.is_default(curve.time.values):
+        return row | {"note": "the fits need the default times"}
     count, sites = int(count), int(sites)
     lone = float(curve.lone_diffusion)
     if math.isnan(lone):

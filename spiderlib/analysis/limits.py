@@ -43,6 +43,8 @@ def extrapolation(line: xr.Dataset) -> Extrapolation | None:
         or "bias" not in line.coords
         or line.gait != "centipede"
         or line.get("load", 0) != 0
+        or (line.get("track", "line"), line.get("clock", "move"), line.get("hops", ""))
+        != ("line", "move", "")
     ):
         return None
     known = line.isel(

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterable, Iterator
+from functools import lru_cache
 from itertools import product
 from textwrap import shorten
 from typing import Any
@@ -9,10 +10,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from spiderlib.datasets import label
 from spiderlib.errors import ImpossibleError, InputError
 from spiderlib.measures import AXES, MEASURES
 from spiderlib.measures.measure import Measure
-from spiderlib.model import Dynamics, build, dynamics_of
+from spiderlib.model import Dynamics, Track, build, dynamics_of
 from spiderlib.model.parameters import PARAMETERS
 
 _LONGEST_LIST = 36
@@ -46,7 +48,32 @@ def model_at(point: xr.Dataset) -> Dynamics:
     lists = {k: v.split(",") for k, v in keys.items() if PARAMETERS[k].form == "list"}
     if not {"gait", "legs"} <= keys.keys():
         raise ImpossibleError("a formula has failed at this point")
-    return dynamics_of(build(keys | lists))
+    return dynamics_of(build(keys | lists | {"track": track_of(point)}))
+
+
+def track_of(point: xr.Dataset | xr.DataArray) -> Track:
+    name = point.track.item() if "track" in point.coords else "line"
+    return _track(point.attrs.get("tracks", "{}"), name)
+
+
+@lru_cache(maxsize=16)
+def _track(definitions: str, name: str) -> Track:
+    if name not in (known := json.loads(definitions) | {"line": "line", "plane": "plane"}):
+        raise InputError(f"results: they have lost the attribute `tracks`, which defines {name!r}")
+    return Track.parse(known[name], "track")
+
+
+def by_goal(results: xr.Dataset) -> xr.Dataset:
+    """With a variable for each goal in place of that dimension, such as `arrived_G_error`."""
+    split = {
+        f"{name.removesuffix('_error')}_{goal}{'_error' * name.endswith('_error')}": results[
+            name
+        ].sel(goal=goal, drop=True)
+        for name in map(str, results.data_vars)
+        if "goal" in results[name].dims
+        for goal in results.goal.values
+    }
+    return results.drop_dims("goal").assign(split)
 
 
 def swept(results: xr.Dataset) -> list[str]:
@@ -77,18 +104,24 @@ def caption(labels: dict[str, Any]) -> str:
             return f"{(parameter and parameter.symbol) or name} = {number}"
         if parameter and parameter.form == "list":
             return f"{name} = ({shorten(value, _LONGEST_LIST, placeholder=' ...')})"
-        return f"{name} = {value}" if name == "seed" else value
+        return f"{name} = {value}" if name in ("seed", "clock", "hops") else value
 
     return ", ".join(one(name, value) for name, value in labels.items())
 
 
+def default_label(name: str) -> Any:
+    return label(AXES[name].default) if name in AXES else None
+
+
 def fixed(results: xr.Dataset) -> dict[str, Any]:
     """The parameters with one value, but for those at their defaults."""
-    single = (name for name in AXES if name in results.coords and results[name].size == 1)
+    single = (
+        name for name in (*AXES, "distance") if name in results.coords and results[name].size == 1
+    )
     values = {name: results[name].item() for name in single}
     if {"count", "sites"} <= values.keys():
         values["density"] = values["count"] / values["sites"]
-    return {k: v for k, v in values.items() if v != AXES[k].default or k == "bias"}
+    return {k: v for k, v in values.items() if v != default_label(k) or k == "bias"}
 
 
 def tied(results: xr.Dataset) -> list[str]:

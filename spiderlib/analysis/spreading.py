@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from spiderlib import grids
 from spiderlib.analysis.points import curves, model_at
 from spiderlib.resampling import Estimate, final_slope, is_linear, jackknife
 
@@ -44,6 +45,8 @@ def describe(curve: xr.Dataset) -> dict[str, Any]:
     row: dict[str, Any] = {name + end: math.nan for name in names for end in ("", "_error")}
     if curve.sizes["time"] < 20:
         return row | {"note": curve.message.item() or "the curve is too short"}
+    if not grids.is_default(curve.time.values):
+        return row | {"note": "the fits need the default times"}
     if not curve.msd.any() and not curve.displacement.any():
         return row | {"note": "no leg has moved"}
     time, groups, notes = curve.time.values, curve.msd_groups.transpose("group", "time").values, []
@@ -52,10 +55,18 @@ def describe(curve: xr.Dataset) -> dict[str, Any]:
     else:
         notes.append("no superdiffusive peak")
     diffusion, error, fits = final_slope(time[_LAST], groups[:, _LAST] / 2)
-    if fits and is_linear(time[_LAST], groups[:, _LAST]) and _is_late(curve):
+    if (
+        fits
+        and is_linear(time[_LAST], groups[:, _LAST])
+        and model_at(curve).plain
+        and _is_late(curve)
+    ):
         row |= {"diffusion": diffusion, "diffusion_error": error}
     else:
-        notes.append(f"no D, as the curve has not settled by t = {time[-1]:.3g}")
+        late = f"no D, as the curve has not settled by t = {time[-1]:.3g}"
+        notes.append(
+            late if model_at(curve).plain else "off the plain line, measure D as transport"
+        )
     return row | {"note": "; ".join(notes)}
 
 

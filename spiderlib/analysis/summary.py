@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from spiderlib.analysis.points import caption, fixed, swept, tied
+from spiderlib.analysis.points import caption, default_label, fixed, swept, tied
 from spiderlib.measures import AXES
 
 
@@ -79,7 +79,7 @@ def _markdown(table: pd.DataFrame, whole: bool) -> str:
             if name in table and table[name].nunique() == 1
         ]
     spare += [
-        k for k, v in AXES.items() if k in table and (table[k] == v.default).all() and k != "bias"
+        k for k in AXES if k in table and (table[k] == default_label(k)).all() and k != "bias"
     ]
     table = table.drop(columns=list(set(spare)))
     for name in [name for name in table if f"{name}_error" in table]:

@@ -5,7 +5,7 @@ from functools import partial
 import pandas as pd
 import xarray as xr
 
-from spiderlib.analysis.points import swept
+from spiderlib.analysis.points import by_goal, swept
 from spiderlib.analysis.spreading import local_exponent
 from spiderlib.measures import VARIABLES
 from spiderlib.variables import NOTES
@@ -30,6 +30,18 @@ def curves(results: xr.Dataset) -> pd.DataFrame:
     lacking = _flat(results, ())[results.msd.isnull().all("time").values.ravel()]
     table = pd.concat([table, lacking], ignore_index=True) if len(lacking) else table
     return table.drop(columns=["lone_diffusion", "lone_diffusion_error", "room"], errors="ignore")
+
+
+def passage_means(results: xr.Dataset) -> pd.DataFrame:
+    return _flat(by_goal(results), ())
+
+
+def passage_curves(results: xr.Dataset) -> pd.DataFrame:
+    results = by_goal(results)
+    timeless = [
+        name for name, each in results.items() if "time" not in each.dims and name not in NOTES
+    ]
+    return _flat(results.drop_vars(timeless), ("time",)).dropna(subset="lost")
 
 
 def along(results: xr.Dataset, dim: str) -> pd.DataFrame:

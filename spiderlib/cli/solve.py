@@ -1,49 +1,79 @@
-"""`spiderlib solve`. It has a flag for each parameter of a model."""
+"""`spiderlib solve` and `spiderlib passage`. They have a flag for each parameter of a model."""
 
 import inspect
 import json
 import math
 import sys
+from collections.abc import Callable
+from functools import partial
+from importlib import import_module
 from typing import Annotated, Any
 
 import typer
 from rich.console import Console
 
-from spiderlib.measures import AXES, transport
-from spiderlib.measures.measure import SHARED
+from spiderlib.measures import AXES, MEASURES
 from spiderlib.measures.request import Request
 from spiderlib.model import build, dynamics_of, parameters, values
 from spiderlib.model.parameters import PARAMETERS, REQUIRED, Parameter
 from spiderlib.protocol import Outcome
 
-_GOALS = {name: transport.MEASURE.declared[name] for name in transport.MEASURE.goals}
-_FLAGS = AXES | _GOALS | SHARED | {"cores": Parameter(values.cores, 1, "Monte Carlo's threads.")}
-_SHOWN_AS = {"number": "NUMBER", "list": "A,B,...", "word": "WORD"}
+_OWN = {
+    "repeat": Parameter(
+        partial(values.word, choices=("x", "xy")),
+        None,
+        "The track repeats along x or xy.",
+        form="word",
+    ),
+    "cores": Parameter(values.cores, 1, "Monte Carlo's threads."),
+}
+_TRACK = "line, plane, a file with a map or a table, or a track's keys, as in '{map: SSoG}'."
+_MOST_TIMES = 10
+"""Longer curves are only in the JSON."""
+_SHOWN_AS = {
+    "number": "NUMBER",
+    "list": "A,B,...",
+    "series": "A,B,...",
+    "pairs": "A:B,...",
+    "word": "WORD",
+    "named": "TRACK",
+}
 
 
-def solve(**typed: Any) -> None:
-    """The velocity V and the diffusion coefficient D of one spider, alone or in a crowd."""
-    as_json = typed.pop("as_json")
-    given = {
-        name: _FLAGS[name].parse(text.split(",") if _FLAGS[name].form == "list" else text, name)
-        for name, text in typed.items()
-        if text is not None
-    }
-    model = dynamics_of(build(parameters.completed(given)))
-    asked = {name: value for name, value in given.items() if name not in PARAMETERS}
-    outcome = _run(Request.of(model, transport.MEASURE, **asked), given.get("cores", 1))
-    if as_json:
-        found = {
-            k: v if isinstance(v, str) else None if math.isnan(v) else float(v)
-            for k, v in outcome.values.items()
-        }
-        notes = {"method": outcome.solver, "status": outcome.status, "message": outcome.message}
-        print(json.dumps(found | notes))
-    else:
-        print(_line("V", "velocity", outcome), _line("D", "diffusion", outcome), sep="\n")
-        print(f"method: {outcome.solver}")
-    if outcome.status != "ok":
-        print(f"warning: {outcome.message}", file=sys.stderr)
+def _command(measure: str, without: tuple[str, ...] = ()) -> Callable:
+    """Makes a command of a function that prints an outcome."""
+    declared = AXES | MEASURES[measure].declared | _OWN
+    declared |= {"track": declared["track"]._replace(meaning=_TRACK)}
+    flags = {name: each for name, each in declared.items() if name not in without}
+
+    def decorate(show: Callable[[Outcome], None]) -> Callable:
+        def command(**typed: Any) -> None:
+            as_json, given = typed.pop("as_json"), _parsed(typed, flags)
+            model = dynamics_of(build(parameters.completed(given)))
+            asked = {name: value for name, value in given.items() if name not in PARAMETERS}
+            outcome = _run(Request.of(model, MEASURES[measure], **asked), given.get("cores", 1))
+            if as_json:
+                notes = {
+                    "method": outcome.solver,
+                    "status": outcome.status,
+                    "message": outcome.message,
+                }
+                print(json.dumps({k: _plain(v) for k, v in outcome.values.items()} | notes))
+            else:
+                show(outcome)
+                print(f"method: {outcome.solver}")
+            if outcome.message:
+                print(f"warning: {outcome.message}", file=sys.stderr)
+
+        as_json = _flag("as_json", bool, False, "--json", help="Print one JSON object.")
+        command.__name__, command.__doc__ = show.__name__, show.__doc__
+        # Typer makes the flags from this signature.
+        vars(command)["__signature__"] = inspect.Signature(
+            [*map(_text_flag, flags, flags.values()), as_json]
+        )
+        return command
+
+    return decorate
 
 
 def _flag(name: str, kind: Any, default: Any, *names: str, **option: Any) -> inspect.Parameter:
@@ -54,24 +84,30 @@ def _flag(name: str, kind: Any, default: Any, *names: str, **option: Any) -> ins
 
 
 def _text_flag(name: str, each: Parameter) -> inspect.Parameter:
-    needed = each.default is REQUIRED
+    needed, default = each.default is REQUIRED, getattr(each.default, "label", each.default)
     return _flag(
         name,
         str | None,
         inspect.Parameter.empty if needed else None,
         help=each.meaning.replace("`", ""),
         metavar=_SHOWN_AS[each.form],
-        show_default=not needed and each.default is not None and str(each.default),
+        show_default=not needed and default is not None and str(default),
     )
 
 
-# Typer makes the flags from this signature.
-vars(solve)["__signature__"] = inspect.Signature(
-    [
-        *map(_text_flag, _FLAGS, _FLAGS.values()),
-        _flag("as_json", bool, False, "--json", help="Print one JSON object."),
-    ]
-)
+def _parsed(typed: dict[str, Any], flags: dict[str, Parameter]) -> dict[str, Any]:
+    given = {
+        k: text.split(",") if _SHOWN_AS[flags[k].form] == "A,B,..." else text
+        for k, text in typed.items()
+        if text is not None
+    }
+    if (track := given.get("track", "")).lstrip().startswith("{"):
+        track = given["track"] = import_module("spiderlib.pipeline.reading").parse(track)
+    if repeat := given.pop("repeat", None):
+        given["track"] = (
+            track if isinstance(track, dict) else {"file": track} if track else {"map": "o"}
+        ) | {"repeat": repeat}
+    return {name: flags[name].parse(value, name) for name, value in given.items()}
 
 
 def _run(request: Request, cores: int) -> Outcome:
@@ -82,12 +118,50 @@ def _run(request: Request, cores: int) -> Outcome:
         return request.run(cores, status.update)
 
 
-def _line(symbol: str, name: str, outcome: Outcome) -> str:
-    value, error = outcome.values[name], outcome.values[f"{name}_error"]
+def _plain(value: Any) -> Any:
+    """JSON has no NaN and no infinity."""
+    value = value.tolist() if hasattr(value, "tolist") else value
+    if isinstance(value, list | tuple):
+        return [*map(_plain, value)]
+    return value if isinstance(value, str) else float(value) if math.isfinite(value) else None
+
+
+def _line(symbol: str, value: float, error: float) -> str:
     if math.isnan(value):
-        return f"{symbol} is not known yet"
-    if fraction := outcome.values.get(f"{name}_fraction"):
-        return f"{symbol} = {fraction} = {value:.15g}"
-    known = abs(value * error) > 0
+        return f"{symbol} is not known"
+    known = 0 < abs(value * error) < math.inf
     digits = max(6, min(14, 3 + int(math.log10(abs(value) / error)))) if known else 14
     return f"{symbol} = {value:.{digits}g}" + (f" +- {error:.2g}" if error > 0 else "")
+
+
+@_command("transport", without=("cumulants", "profile"))
+def solve(outcome: Outcome) -> None:
+    """The velocity V and the diffusion coefficient D of one spider, alone or in a crowd."""
+    found = outcome.values
+    for symbol, name in (("V", "velocity"), ("D", "diffusion")):
+        if fraction := found.get(f"{name}_fraction"):
+            print(f"{symbol} = {fraction} = {found[name]:.15g}")
+        else:
+            print(_line(symbol, found[name], found[f"{name}_error"]))
+
+
+@_command("passage", without=tuple(parameters.CROWD))
+def passage(outcome: Outcome) -> None:
+    """When and how a walk ends: at a goal, at a distance, lost or stuck."""
+
+    def show(text: str, name: str, *index: int) -> None:
+        if name in outcome.values:
+            pair = (outcome.values[name + end] for end in ("", "_error"))
+            print(_line(text, *(each[index] if index else each for each in pair)))
+
+    goals, times = outcome.values.get("goal", ()), outcome.values.get("time", ())
+    show("mean time", "mean_time")
+    show("run length", "run_length")
+    for k, goal in enumerate(goals):
+        show(f"chance to reach {goal}", "arrival_chance", k)
+        show(f"mean time to {goal}", "arrival_time", k)
+    for i, time in enumerate(times if len(times) <= _MOST_TIMES else ()):
+        for k, goal in enumerate(goals):
+            show(f"by t = {time:g}: arrived at {goal}", "arrived", i, k)
+        for name in ("lost", "stuck", "steps"):
+            show(f"by t = {time:g}: {name}", name, i)

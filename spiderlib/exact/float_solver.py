@@ -4,17 +4,21 @@ from typing import Any
 
 import numpy as np
 
-from spiderlib.exact import floats, size
+from spiderlib.exact import floats, on_tracks, size
 from spiderlib.exact.chain import chain_of
 from spiderlib.model import Dynamics
 from spiderlib.protocol import Cost, Options, Step, Turn, from_cumulants
 
 
 def cost(model: Dynamics, options: Options) -> Cost:
+    if not model.plain:
+        return on_tracks.transport_cost(model, options)
     return size.size(model, "exact").cost(options["cumulants"])
 
 
 def run(model: Dynamics, options: Options, turn: Turn) -> Step:
+    if not model.plain:
+        return Step(on_tracks.transport(model, options))
     cumulants, errors, more = solve(model, max(2, options["cumulants"]), options["profile"])
     return Step(from_cumulants(cumulants, errors, **more))
 

@@ -128,7 +128,7 @@ def _flow(moves: Moves, x: np.ndarray) -> np.ndarray:
 
 
 @inline
-def _two_sum(a: float, b: float) -> tuple[float, float]:
+def two_sum(a: float, b: float) -> tuple[float, float]:
     """a + b, and exactly what rounding took from it (Knuth)."""
     total = a + b
     share = total - a
@@ -143,12 +143,12 @@ def _moment(moves: Moves, h: np.ndarray, k: int, x: np.ndarray) -> tuple[np.ndar
         total = lost = size = 0.0
         for move in range(moves.starts[state], moves.starts[state + 1]):
             target, kind = moves.targets[move], moves.kinds[move]
-            rise, error = _two_sum(h[target], -h[state])
+            rise, error = two_sum(h[target], -h[state])
             step = (moves.steps[kind] + rise) + error
             term = moves.rates[kind] * x[target]
             for _ in range(k):
                 term *= step
-            total, error = _two_sum(total, term)
+            total, error = two_sum(total, term)
             lost += error
             size += abs(term)
         result[state], bulk[state] = total + lost, size
@@ -163,6 +163,6 @@ def _imbalance(moves: Moves, p: np.ndarray) -> np.ndarray:
         for move in range(moves.starts[state], moves.starts[state + 1]):
             flow = p[state] * moves.rates[moves.kinds[move]]
             for end, gain in ((np.int64(moves.targets[move]), flow), (state, -flow)):
-                net[end], error = _two_sum(net[end], gain)
+                net[end], error = two_sum(net[end], gain)
                 lost[end] += error
     return net + lost

@@ -36,6 +36,11 @@ class Size(NamedTuple):
 
 def size(model: Dynamics, method: str) -> Size:
     """The size of an "exact" or a "rational" solve. Refuses what no machine should try."""
+    if not model.plain:
+        raise RefusedError(
+            "method: fractions and large deviations are only built for the plain line; use exact "
+            "or montecarlo for V and D"
+        )
     if model.substrate_rate != 1:
         raise RefusedError(
             f"method: {method} needs substrate_rate 1, as a spider with memory has infinitely "

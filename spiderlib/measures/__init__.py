@@ -1,11 +1,11 @@
 """What can be measured. Each measure is one module, and this is the list of them."""
 
-from spiderlib.measures import msd, transport
+from spiderlib.measures import msd, passage, transport
 from spiderlib.measures.measure import SHARED
 from spiderlib.model.parameters import PARAMETERS, choice
 from spiderlib.variables import NOTES, Variable
 
-MEASURES = {measure.name: measure for measure in (transport.MEASURE, msd.MEASURE)}
+MEASURES = {measure.name: measure for measure in (transport.MEASURE, msd.MEASURE, passage.MEASURE)}
 
 METHODS = ["auto", *dict.fromkeys(name for each in MEASURES.values() for name in each.solvers)]
 METHOD = choice(
@@ -17,6 +17,10 @@ AXES = PARAMETERS | {"method": METHOD}
 
 OPTIONS = SHARED | {k: v for each in MEASURES.values() for k, v in each.options.items()}
 
-VARIABLES = {name: Variable(each.long_name, each.units) for name, each in AXES.items()}
+VARIABLES = {
+    name: Variable(each.long_name, each.units)
+    for name, each in (AXES | OPTIONS).items()
+    if each.long_name
+}
 VARIABLES |= {k: v for each in MEASURES.values() for k, v in each.variables.items()} | NOTES
 VARIABLES |= {"case": Variable("case"), "asked": VARIABLES["method"]}

@@ -23,9 +23,18 @@ SHARED = {
         "The most work to spend on one point, in seconds of one core as spiderlib estimates them.",
     ),
     "seed": Parameter(
-        values.seed, 0, "With a point's parameters, it fixes that point's Monte Carlo numbers."
+        values.seed,
+        0,
+        "With a point's parameters, it fixes that point's Monte Carlo numbers.",
+        "seed",
     ),
 }
+TIMES = Parameter(
+    values.times,
+    None,
+    "The times of a curve, as a list or a range. By default there are ten in each decade.",
+    form="series",
+)
 
 Keys = Mapping[str, Collection[Any]]
 """All the values that each key of a sweep takes."""
@@ -79,6 +88,8 @@ class Measure(NamedTuple):
     products: tuple[Product, ...]
     derive: Callable[[Any], Mapping[str, Any]] = lambda results: {}
     """More variables, which follow from those of a dataset."""
+    check: Callable[[Dynamics, Options], None] = lambda model, options: None
+    """Refuses a question that has no meaning."""
 
     @property
     def declared(self) -> dict[str, Parameter]:

@@ -2,10 +2,11 @@
 
 import math
 from collections.abc import Collection
+from typing import Any
 
-from spiderlib.errors import ConvergenceError
+from spiderlib.errors import ConvergenceError, InputError
 from spiderlib.measures import transport
-from spiderlib.measures.measure import Keys, Measure, Product, Solver
+from spiderlib.measures.measure import TIMES, Keys, Measure, Product, Solver
 from spiderlib.measures.request import Request
 from spiderlib.model import Dynamics, values
 from spiderlib.model.parameters import Parameter
@@ -28,6 +29,21 @@ def _finish(model: Dynamics, options: Options, outcome: Outcome) -> Outcome:
     lone = found.values if found else {}
     more = {f"lone_{name}": lone.get(name, math.nan) for name in ("diffusion", "diffusion_error")}
     return outcome._replace(values={**outcome.values, **more})
+
+
+def _check(model: Dynamics, options: Options) -> None:
+    if options["duration"] and options["times"]:
+        raise InputError("duration, times: give one or the other")
+
+
+def _squared(results: Any) -> dict[str, Any]:
+    """For the points of release 1.0.0, which did not measure it by itself."""
+    if "displacement" not in results:
+        return {}
+    mean, name = results.displacement, "squared_displacement"
+    error = (results.msd_error**2 + (2 * mean * results.displacement_error) ** 2) ** 0.5
+    found = {name: results.msd + mean**2, f"{name}_error": error}
+    return {k: results[k].fillna(each) if k in results else each for k, each in found.items()}
 
 
 def _lone(keys: Keys, swept: Collection[str]) -> bool:
@@ -53,6 +69,7 @@ MEASURE = Measure(
             "The last time of `msd`, rounded up to 10^(k/10). By default, until the final "
             "diffusion.",
         ),
+        "times": TIMES,
     },
     variables={
         "time": Variable("time", "time"),
@@ -61,6 +78,10 @@ MEASURE = Measure(
         **with_errors(
             msd=Variable("variance of the displacement", "site^2", ("time",)),
             displacement=Variable("mean displacement", "site", ("time",)),
+            squared_displacement=Variable(
+                "mean squared distance from the start", "site^2", ("time",)
+            ),
+            bound=Variable("share of the walks that are not lost", dims=("time",)),
             visited=Variable("mean number of visited sites", "site", ("time",)),
             visit_time=Variable("mean time to visit so many sites", "time", ("sites_visited",)),
             lone_diffusion=Variable("D of one such spider alone, without memory", "site^2 / time"),
@@ -74,7 +95,7 @@ MEASURE = Measure(
         "montecarlo": Solver(
             "spiderlib.montecarlo.msd",
             ("montecarlo", "exact", "theory"),
-            ("duration", "precision", "budget", "seed"),
+            ("duration", "times", "precision", "budget", "seed"),
         )
     },
     finish=_finish,
@@ -133,4 +154,6 @@ MEASURE = Measure(
             inputs=("crossovers",),
         ),
     ),
+    derive=_squared,
+    check=_check,
 )

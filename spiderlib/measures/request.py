@@ -6,12 +6,12 @@ The Python functions, the command line and the sweeps all go through here.
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from importlib import import_module
 from typing import Any
 
-from spiderlib.errors import RefusedError
+from spiderlib.errors import ConvergenceError, RefusedError, TooLargeError
 from spiderlib.interrupts import interruptibly
 from spiderlib.machine import require
 from spiderlib.measures.measure import Measure
@@ -27,6 +27,8 @@ class Request:
     measure: Measure
     method: str
     options: Options
+    given_up: tuple[str, ...] = ()
+    """The solvers that "auto" has tried in vain."""
 
     @classmethod
     def of(cls, model: Dynamics, measure: Measure, method: str = "auto", **given: Any) -> "Request":
@@ -43,18 +45,32 @@ class Request:
 
     @cached_property
     def _choice(self) -> tuple[str, Cost]:
+        self.measure.check(self.model, self.options)
         solvers = self.measure.solvers
         if self.method not in ("auto", *solvers):
             raise RefusedError(
                 f"method: {self.measure.name} takes {' or '.join(solvers)}, not {self.method}"
             )
         *earlier, last = solvers if self.method == "auto" else [self.method]
-        for name in earlier:
+        for name in (name for name in earlier if name not in self.given_up):
             with suppress(RefusedError):
                 cost = self._module(name).cost(self.model, self.options)
                 if solvers[name].suits(self.model, self.options, cost):
                     return name, cost
         return last, self._module(last).cost(self.model, self.options)
+
+    @property
+    def planned(self) -> str:
+        """The solver that is tried first."""
+        return self.given_up[0] if self.given_up else self.solver
+
+    def fallback(self) -> "Request | None":
+        """What "auto" tries next, if this solver fails or finds the model beyond its reach."""
+        if self.method == "auto" and self.solver != [*self.measure.solvers][-1]:
+            with suppress(RefusedError):
+                following = replace(self, given_up=(*self.given_up, self.solver))
+                return following if following.solver else None
+        return None
 
     def _module(self, solver: str) -> Any:
         return import_module(self.measure.solvers[solver].module)
@@ -81,6 +97,10 @@ class Request:
                 turn = Turn(step.saved, _TURN_SECONDS, pool.map if cores > 1 else map, cores)
                 step = interruptibly(whole, self.step, Turn() if whole else turn)
                 report(step.note)
+        except (ConvergenceError, RefusedError) as error:
+            if isinstance(error, TooLargeError) or not (following := self.fallback()):
+                raise
+            return following.run(cores, report)
         finally:
             pool.shutdown(wait=False, cancel_futures=True)
         return step.outcome

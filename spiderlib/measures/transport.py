@@ -5,6 +5,7 @@ from collections.abc import Collection
 from functools import partial
 from typing import Any
 
+from spiderlib.errors import RefusedError
 from spiderlib.measures.measure import Keys, Measure, Product, Solver
 from spiderlib.model import Dynamics, values
 from spiderlib.model.dynamics import STIFFEST
@@ -21,8 +22,21 @@ _ASKED = ("cumulants", "profile")
 
 def _cheap(model: Dynamics, options: Options, cost: Cost, stiff: bool) -> bool:
     """Floats lose the slow modes of a stiff model, so that takes fractions."""
+    if not model.plain:
+        return cost.hopeful
     limit = _CHEAP * options["budget"] * max(1, options["cumulants"] / 2)
     return cost.seconds <= limit and stiff == (model.stiffness > STIFFEST)
+
+
+def _check(model: Dynamics, options: Options) -> None:
+    if model.bind:
+        raise RefusedError(
+            "bind: the spider is lost in the end, so it has no V and D; measure passage or msd"
+        )
+    if not model.track.repeat:
+        raise RefusedError("track: V and D need one that repeats; measure passage or msd")
+    if options["profile"] and not model.plain:
+        raise RefusedError("profile: gaps are only measured on the plain line")
 
 
 def _finish(model: Dynamics, options: Options, outcome: Outcome) -> Outcome:
@@ -51,7 +65,7 @@ def _current(results: Any) -> dict[str, Any]:
 
 
 def _has_limits(keys: Keys, swept: Collection[str]) -> bool:
-    lone = "centipede" in keys["gait"] and not {"count", "forward"} & keys.keys()
+    lone = "centipede" in keys["gait"] and not {"count", "forward", "hops"} & keys.keys()
     return lone and "legs" in swept and len(keys["legs"]) >= 7
 
 
@@ -134,4 +148,5 @@ MEASURE = Measure(
         ),
     ),
     derive=_current,
+    check=_check,
 )

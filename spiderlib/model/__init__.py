@@ -2,5 +2,6 @@
 
 from spiderlib.model.dynamics import Dynamics
 from spiderlib.model.spider import Crowd, Model, Spider, build, dynamics_of, keys_of
+from spiderlib.model.tracks import Track
 
-__all__ = ["Crowd", "Dynamics", "Model", "Spider", "build", "dynamics_of", "keys_of"]
+__all__ = ["Crowd", "Dynamics", "Model", "Spider", "Track", "build", "dynamics_of", "keys_of"]

@@ -10,6 +10,12 @@ from fractions import Fraction
 from functools import cached_property
 from typing import NamedTuple
 
+from spiderlib.model import values
+from spiderlib.model.hops import Hops
+from spiderlib.model.tracks import LINE, Track
+
+MOST_OFF_THE_LINE = 1000
+"""Legs."""
 STIFFEST = 1e10
 """Beyond this `stiffness`, floats lose the slow modes in the rounding of the fast ones."""
 
@@ -24,11 +30,15 @@ class Stretch(NamedTuple):
 
 @dataclass(frozen=True)
 class Dynamics:
-    """`count` spiders on a ring of `sites`, or one on an endless line if `sites` is 0."""
+    """`count` spiders on a ring of `sites`, or one on its track if `sites` is 0.
+
+    The paper's models are `plain`, and the fields up to `drag` say all about them. Any other is
+    read through `terrain`, and its `widest` and `longest` are only rough.
+    """
 
     gait: str
-    span: int
-    """These two only name the model, and choose among the closed forms."""
+    span: int | Fraction
+    """On the plain line these two only name the model, and choose among the closed forms."""
     legs: int
     """Of one spider."""
     widest: int
@@ -47,8 +57,27 @@ class Dynamics:
     drag: Fraction
     """Under a load, each further site of a jump to the right multiplies its rate by exp(-drag),
     and each one to the left by exp(drag)."""
+    chained: bool | None
+    """Whether `span` holds only between legs that are next to each other in number, and not between
+    all. It is None for a gait that is neither."""
+    track: Track = LINE
+    hops: Hops | None = None
+    one_clock: bool = False
+    """Whether a leg leaves at its rate, however many moves it has."""
+    bind: Fraction = Fraction(0)
+    """The rate at which a free leg takes a site, or 0 if it does so at once."""
     count: int = 1
     sites: int = 0
+
+    @cached_property
+    def plain(self) -> bool:
+        return self.track.digest == LINE.digest and not (self.hops or self.one_clock or self.bind)
+
+    @cached_property
+    def unloaded(self) -> tuple[Stretch, ...]:
+        """The stretches without the load's factor."""
+        pull = values.exp(-self.drag)
+        return tuple(Stretch(n, f / pull, b * pull) for n, f, b in self.stretches)
 
     @property
     def slack(self) -> int:
@@ -78,7 +107,7 @@ class Dynamics:
     @property
     def farthest(self) -> int:
         """The length of the longest move."""
-        return 2 * self.extent - self.legs + 2 if self.jumps else 1
+        return 2 * self.extent - self.legs + 2 if self.jumps and self.plain else 1
 
     def jump_factor(self, step: int) -> float:
         """The rate of a jump by so many sites, over that of one site in the same direction."""
@@ -86,13 +115,19 @@ class Dynamics:
 
     @cached_property
     def symmetric(self) -> bool:
-        """Whether each leg hops equally fast both ways. All shapes are then equally likely."""
+        """Whether nothing drives it, so that V = 0. On the line all shapes are then as likely."""
         even = all(stretch.forward == stretch.backward for stretch in self.stretches)
-        return even and not (self.jumps and self.drag)
+        if self.plain:
+            return even and not (self.jumps and self.drag)
+        kinds, uniform = self.track.kinds.values(), self.track.shape == (1, 1)
+        fair = all(each.back == 1 and (uniform or not each.becomes) for each in kinds)
+        return even and fair and not self.drag
 
     @cached_property
     def stuck(self) -> bool:
         """Whether it stays within a bounded region for ever, so that V = D = 0."""
+        if not self.plain:  # only a solver can tell
+            return False
         tight = (self.legs > 1 and self.slack == 0 and not self.jumps) or self.holes == 0
         never_right = any(stretch.forward == 0 for stretch in self.stretches)
         never_left = any(stretch.backward == 0 for stretch in self.stretches)
@@ -115,12 +150,22 @@ class Dynamics:
         rates = " ".join(f"{legs}:{right}:{left}" for legs, right, left in self.stretches)
         ring = f" {self.count} on {self.sites}" if self.sites else ""
         more = f" rate {self.rate}" * (self.rate != 1) + f" drag {self.drag}" * bool(self.drag)
+        if not self.plain:
+            more += (
+                f" {self.track.digest} {self.hops and self.hops.label} {self.one_clock} {self.bind}"
+            )
         return f"{self.gait} {self.span} {rates} {self.substrate_rate}{more}{ring}"
 
     @property
     def forgetful(self) -> "Dynamics":
         """The same without memory."""
         return replace(self, substrate_rate=Fraction(1))
+
+    @property
+    def one_leg(self) -> "Dynamics":
+        """A single leg on the same track."""
+        stretch = self.stretches[0]._replace(legs=1)
+        return replace(self.alone, legs=1, jumps=False, chained=False, stretches=(stretch,))
 
     @property
     def alone(self) -> "Dynamics":

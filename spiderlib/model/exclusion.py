@@ -79,15 +79,21 @@ def to_exclusion(spider: Spider) -> OpenChain | Ring:
     >>> to_exclusion(Spider("centipede", legs=3, span=2, bias=1)).from_legs([0, 2, 3])
     (1, 0)
     """
-    if not isinstance(spider, Spider) or spider.substrate_rate != 1:
-        raise RefusedError("only a lone spider without memory maps to an exclusion process")
+    if (
+        not isinstance(spider, Spider)
+        or spider.substrate_rate != 1
+        or not dynamics_of(spider).plain
+    ):
+        raise RefusedError(
+            "only a lone spider on the plain line, without memory, maps to an exclusion process"
+        )
     stretches = dynamics_of(spider).stretches
     forward = tuple(s.forward for s in stretches for _ in range(s.legs))
     backward = tuple(s.backward for s in stretches for _ in range(s.legs))
     if spider.gait == "centipede":
-        return OpenChain(spider.span - 1, left=forward, right=backward)
+        return OpenChain(int(spider.span) - 1, left=forward, right=backward)
     if spider.gait == "global":
-        return Ring(max(spider.span, 1) + 1, left=backward, right=forward)
+        return Ring(max(int(spider.span), 1) + 1, left=backward, right=forward)
     raise RefusedError(f"gait: a {spider.gait} spider maps to no exclusion process")
 
 

@@ -12,6 +12,8 @@ from typing import Any, NamedTuple
 from spiderlib.errors import InputError
 from spiderlib.model import values
 from spiderlib.model.gaits import GAITS
+from spiderlib.model.hops import Hops
+from spiderlib.model.tracks import LINE, Track
 
 MOST_LEGS = 10**7
 REQUIRED: Any = ...
@@ -27,10 +29,13 @@ class Parameter(NamedTuple):
     symbol: str = ""
     """What figures call it, where that is not its name."""
     form: str = "number"
-    """How it is written: as a "number", a "list" of numbers, a "word", a "flag" or a "table"."""
+    """How it is written: as a "number", a "word", a "flag", a "list" with a number for each leg, a
+    "series" of numbers and ranges, "pairs" of numbers, a "table" of keys, or as a "named" thing."""
     choices: Collection[str] = ()
     since: str = "1.0.0"
     """The release that brought it. Older results have it at its default."""
+    section: str = ""
+    """The part of a study, and the attribute of a dataset, in which its values are defined."""
 
 
 def choice(choices: Collection[str], default: Any, meaning: str, long_name: str = "") -> Parameter:
@@ -45,9 +50,10 @@ SPIDER = {
         partial(values.whole, most=MOST_LEGS), REQUIRED, "The number of legs.", "legs", symbol="L"
     ),
     "span": Parameter(
-        partial(values.whole, least=0),
+        values.length,
         None,
-        "How far apart legs may be. Only one leg needs none.",
+        "How far apart legs may be. Only one leg needs none. On the plain line it is a whole "
+        "number.",
         "span",
         "site",
     ),
@@ -111,6 +117,39 @@ SPIDER = {
         "the legs by dx gains the factor exp(-f dx / 2).",
         "load",
         "kT / site",
+        since="1.1.0",
+    ),
+    "track": Parameter(
+        Track.parse,
+        LINE,
+        "The sites that the spider walks on: `line`, `plane`, or a track of your own.",
+        "track",
+        form="named",
+        since="1.1.0",
+        section="tracks",
+    ),
+    "hops": Parameter(
+        Hops.parse,
+        None,
+        "Lengths of hop with a factor for each, as in `{1: 1, 2: 0.02}`. By default a leg hops to "
+        "the nearest sites, and a quick one any way.",
+        "factors on the lengths of hop",
+        form="pairs",
+        since="1.1.0",
+    ),
+    "clock": choice(
+        ("move", "leg"),
+        "move",
+        "With `move`, each allowed move has the leg's rate. With `leg`, the leg leaves at its rate "
+        "and picks among its allowed moves.",
+        "clock",
+    )._replace(since="1.1.0"),
+    "bind": Parameter(
+        values.positive,
+        None,
+        "For `quick`: legs let go, and a free leg takes each free site within reach at this rate.",
+        "rate of binding",
+        "1 / time",
         since="1.1.0",
     ),
 }

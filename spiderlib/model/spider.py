@@ -1,17 +1,20 @@
 """A spider, and a crowd of them on a ring."""
 
+import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
-from itertools import groupby
+from itertools import combinations, groupby, pairwise
 from typing import Any
 
-from spiderlib.errors import ImpossibleError, InputError
+from spiderlib.errors import ImpossibleError, InputError, RefusedError
 from spiderlib.model import values
-from spiderlib.model.dynamics import Dynamics, Stretch
+from spiderlib.model.dynamics import MOST_OFF_THE_LINE, Dynamics, Stretch
 from spiderlib.model.gaits import GAITS
+from spiderlib.model.hops import Hops
 from spiderlib.model.parameters import CROWD, SPIDER, Parameter, replaced
+from spiderlib.model.tracks import Track
 from spiderlib.model.values import Number
 
 _STEEPEST = 200
@@ -42,6 +45,17 @@ class Spider:
     load
         A force f that pulls to the left, in kT per site. A move that shifts the mean position of
         the legs by dx gains the factor exp(-f dx / 2).
+    track
+        "line", "plane" or a `Track`.
+    hops
+        Lengths with factors, as in {1: 1, 2: 0.02}. A hop has the factor of the least length that
+        it does not exceed, and no longer one exists.
+    clock
+        "move": each allowed move has the leg's rate. "leg": the leg leaves at its rate, and picks
+        among its allowed moves.
+    bind
+        For quick spiders: legs let go, and a free leg takes each free site within reach at this
+        rate. With no leg bound, the spider is lost.
 
     >>> Spider("centipede", legs=6, span=3, bias=0.1)
     Spider('centipede', legs=6, span=3, bias='1/10')
@@ -49,7 +63,7 @@ class Spider:
 
     gait: str
     legs: int
-    span: int
+    span: int | Fraction
     bias: Fraction
     alpha: Fraction
     beta: Fraction
@@ -58,6 +72,10 @@ class Spider:
     substrate_rate: Fraction
     rate: Fraction
     load: Fraction
+    track: Track
+    hops: Hops | None
+    clock: str
+    bind: Fraction | None
 
     def __init__(
         self,
@@ -73,6 +91,10 @@ class Spider:
         substrate_rate: Number = 1,
         rate: Number = 1,
         load: Number = 0,
+        track: Track | str = "line",
+        hops: Mapping[Number, Number] | None = None,
+        clock: str = "move",
+        bind: Number | None = None,
     ) -> None:
         vars(self).update(_parsed(locals(), SPIDER))
         if span is None and self.legs > 1:
@@ -80,6 +102,7 @@ class Spider:
         if span is None:
             vars(self).update(span=1)
         self._check_rates()
+        self._check_moves()
         dynamics_of(self)  # which refuses what cannot exist
 
     def _check_rates(self) -> None:
@@ -95,31 +118,74 @@ class Spider:
             if len(rates) != self.legs:
                 raise ImpossibleError(f"{name}: {len(rates)} rates for {self.legs} legs")
 
+    def _check_moves(self) -> None:
+        if self.bind and not GAITS[self.gait].jumps:
+            raise ImpossibleError(
+                f"bind: only quick legs let go, and not those of a {self.gait} spider"
+            )
+        hopping = {
+            "bias": self.bias,
+            "forward": self.forward,
+            "hops": self.hops,
+            "clock": self.clock == "leg",
+        }
+        for name in (name for name, given in hopping.items() if given and self.bind):
+            raise ImpossibleError(
+                f"{name}: it is about hops, and with bind there are none; a load drives such "
+                "a spider"
+            )
+        if self.forward and (self.clock == "leg" or not self.track.is_flat):
+            raise ImpossibleError(
+                "forward, backward: they give a leg no rate up or down, and no one rate for its "
+                "clock; use bias, alpha and beta"
+            )
+
     @cached_property
     def _dynamics(self) -> Dynamics:
         gait, legs, drag = GAITS[self.gait], self.legs, self.load / (2 * self.legs)
-        widest, longest = gait.limits(legs, self.span)
+        span = math.ceil(self.span)
+        widest, longest = limits = gait.limits(legs, span)
+        chained = {(span, (legs - 1) * span): legs > 2, (span, span): False}.get(limits)
         longest = min(longest, (legs - 1) * widest)
-        if longest < legs - 1:
-            raise ImpossibleError(f"span: {legs} legs do not fit within a span of {self.span}")
+        if abs(drag) * (2 * longest if gait.jumps else 1) > _STEEPEST:
+            raise ImpossibleError(f"load: it would multiply a rate by more than exp({_STEEPEST})")
+        stretches = self._stretches(values.exp(-drag))
+        shape = legs, max(1, min(widest, longest - legs + 2)), longest, gait.jumps
+        rates = stretches, self.substrate_rate, self.rate, drag
+        moves = self.track, self.hops, self.clock == "leg", self.bind or Fraction(0)
+        found = Dynamics(self.gait, self.span, *shape, *rates, chained, *moves)
+        if not found.plain:
+            self._check_start(bool(chained))
+            found = replace(found, widest=max(widest, 2), longest=max(longest, legs))
+        elif span != self.span:
+            raise InputError(f"span: {float(self.span):g} is not a whole number")
+        elif longest < legs - 1:
+            raise ImpossibleError(f"span: {legs} legs do not fit within a span of {span}")
         if gait.jumps and legs == 1:
             raise ImpossibleError(
                 f"legs: a {self.gait} spider needs two legs, or nothing limits its jumps"
             )
-        if abs(drag) * (2 * longest if gait.jumps else 1) > _STEEPEST:
-            raise ImpossibleError(f"load: it would multiply a rate by more than exp({_STEEPEST})")
-        stretches = self._stretches(values.exp(-drag))
         if gait.jumps and len(stretches) > 1:
             keys = "forward, backward" if self.forward else "alpha, beta"
             raise ImpossibleError(
                 f"{keys}: {self.gait} legs overtake each other, so none stays leftmost or "
                 "rightmost, and unequal leg rates have no meaning"
             )
-        widest = max(1, min(widest, longest - legs + 2))
-        shape = legs, widest, longest, gait.jumps
-        return Dynamics(
-            self.gait, self.span, *shape, stretches, self.substrate_rate, self.rate, drag
-        )
+        return found
+
+    def _check_start(self, chained: bool) -> None:
+        if self.legs > MOST_OFF_THE_LINE:
+            raise RefusedError(
+                f"legs: off the plain line, a spider has up to {MOST_OFF_THE_LINE:,}"
+            )
+        track, sites = self.track, self.track.start(self.legs)
+        for a, b in pairwise(sites) if chained else combinations(sites, 2):
+            if track.apart(a, b) > self.span * track.tolerance:
+                raise ImpossibleError(
+                    f"span: the legs that start at {track.where(a)} and at {track.where(b)} of the "
+                    f"track {track.label} are {track.apart(a, b):.4g} apart, which is more than "
+                    f"{float(self.span):g}; mark another start with S"
+                )
 
     def _stretches(self, pull: Fraction) -> tuple[Stretch, ...]:
         """`pull` is the load's factor on a move of one site to the right."""
@@ -137,6 +203,8 @@ class Spider:
 
     def __repr__(self) -> str:
         def plain(value: object) -> object:
+            if isinstance(value, Hops):
+                return {plain(length): plain(factor) for length, factor in value}
             if isinstance(value, tuple):
                 return [plain(item) for item in value]
             if isinstance(value, Fraction):
@@ -163,6 +231,10 @@ class Crowd:
     def __init__(self, spider: Spider, count: Number, sites: Number) -> None:
         if not isinstance(spider, Spider):
             raise InputError(f"spider: a crowd is made of a Spider, not of {spider!r}")
+        if not spider._dynamics.plain:
+            raise RefusedError(
+                "count: crowds are only built for the line, without hops, bind or clock: leg"
+            )
         count, sites = CROWD["count"].parse(count, "count"), CROWD["sites"].parse(sites, "sites")
         vars(self).update(spider=spider, count=count, sites=sites)
         if self._dynamics.holes < 0:

@@ -3,7 +3,7 @@
 import difflib
 import numbers
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from decimal import Context, Decimal
 from fractions import Fraction
 from typing import Any
@@ -14,11 +14,11 @@ Number = int | float | Fraction | str
 
 _DECIMAL = r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d{1,3})?"
 _NUMBER = re.compile(rf"({_DECIMAL})(?:\s*/\s*({_DECIMAL}))?")
-_LARGEST = 10**100
+_LARGEST, _MOST_TIMES = 10**100, 10_000
 _DIGITS, _MORE_DIGITS = Context(prec=20), Context(prec=30)
 
 
-def _bare(value: Any) -> object:
+def bare(value: Any) -> object:
     """What a labelled scalar holds, such as a coordinate of a dataset."""
     return value.to_numpy()[()] if hasattr(value, "dims") and not value.dims else value
 
@@ -29,7 +29,7 @@ def number(value: object, name: str) -> Fraction:
     >>> number(0.1, "bias"), number(" 1/3 ", "bias"), number("1e-3", "bias")
     (Fraction(1, 10), Fraction(1, 3), Fraction(1, 1000))
     """
-    value = _bare(value)
+    value = bare(value)
     if isinstance(value, numbers.Rational) and not isinstance(value, bool):
         exact = Fraction(int(value.numerator), int(value.denominator))
     else:
@@ -58,6 +58,21 @@ def whole(value: object, name: str, least: int = 1, most: int = 10**9) -> int:
     if not least <= exact.numerator <= most:
         raise InputError(f"{name}: must be between {least} and {most:,}, not {exact}")
     return exact.numerator
+
+
+def length(value: object, name: str) -> int | Fraction:
+    exact = number(value, name)
+    return whole(exact, name, least=0) if exact.denominator == 1 else positive(exact, name)
+
+
+def times(given: object, name: str) -> tuple[float, ...]:
+    """In order, and without repeats."""
+    many = isinstance(given, Iterable) and not isinstance(given, str)
+    listed: Any = given if many and getattr(given, "ndim", True) else [given]
+    found = {float(number(each, name)) for each in listed}
+    if not 0 < len(found) <= _MOST_TIMES or min(found) < 0 or not max(found):
+        raise InputError(f"{name}: give 1 to {_MOST_TIMES:,} times, none below 0 and one above")
+    return tuple(sorted(found))
 
 
 def rate(value: object, name: str) -> Fraction:
@@ -103,7 +118,7 @@ def rates(values: object, name: str) -> tuple[Fraction, ...]:
 
 def word(value: object, name: str, choices: Iterable[str]) -> str:
     """One of `choices`, in any letter case."""
-    text, known = str(_bare(value)).strip().lower(), list(choices)
+    text, known = str(bare(value)).strip().lower(), list(choices)
     if text not in known:
         raise InputError(f"{name}: {str(value)[:40]!r} is unknown; {suggest(text, known)}")
     return text
@@ -137,3 +152,24 @@ def log(value: Fraction) -> Fraction:
 
 def _decimal(value: Fraction) -> Decimal:
     return _MORE_DIGITS.divide(value.numerator, value.denominator)
+
+
+def known_keys(given: Any, known: Iterable[str], prefix: str = "") -> dict[str, Any]:
+    """A mapping with its keys in lower case, all of them known, and none repeated or empty."""
+    known, result = list(known), {}
+    if not isinstance(given, Mapping):
+        raise InputError(
+            f"{prefix}expected lines of the form 'key: value', with {', '.join(known)}"
+        )
+    for typed, value in given.items():
+        key = str(typed).strip().lower().replace("-", "_").replace(" ", "_")
+        if key.isdigit():
+            raise InputError(f"{prefix}',{key}' looks like a decimal comma; write a point")
+        if key not in known:
+            raise InputError(f"{prefix}unknown key {str(typed)[:40]!r}; {suggest(key, known)}")
+        if key in result:
+            raise InputError(f"{prefix}{key}: repeated; keep one")
+        if value is None:
+            raise InputError(f"{prefix}{key}: has no value")
+        result[key] = value
+    return result

@@ -17,7 +17,7 @@ def cost(model: Dynamics, options: Options) -> Cost:
     times = _times(model, options)
     seconds = min(spreading.seconds(model, times, options["precision"]), options["budget"])
     affordable = spreading.seconds(model, times, 1) <= options["budget"]
-    saves = (False, options["seed"], f"{times[-1]:.6g}")
+    saves = (False, options["seed"], options["times"] or f"{times[-1]:.6g}")
     return Cost(
         seconds, limits.memory(model, times[-1] if affordable else 0), saves, divisible=True
     )
@@ -32,7 +32,7 @@ def run(model: Dynamics, options: Options, turn: Turn) -> Step:
     values, message = {**step.outcome.values, "time": times}, step.outcome.message
     if model.sites:
         values["room"] = mean_extent(model.alone) + 1 if model.symmetric else math.nan
-    wanted = options["duration"] or spreading.full_duration(model)
+    wanted = options["duration"] or max(options["times"] or [0]) or spreading.full_duration(model)
     if times[-1] < 0.999 * wanted and not message:
         message = f"the budget ends the curve at t = {times[-1]:.3g}, not {wanted:.3g}"
     return step._replace(outcome=step.outcome._replace(values=values, message=message))
@@ -40,6 +40,8 @@ def run(model: Dynamics, options: Options, turn: Turn) -> Step:
 
 def _times(model: Dynamics, options: Options) -> np.ndarray:
     """By default those of a whole curve, or of as much as takes a third of the budget."""
+    if options["times"]:
+        return np.array(options["times"])
     if options["duration"]:
         return spreading.time_axis(model, options["duration"])
     times = spreading.time_axis(model, spreading.full_duration(model))

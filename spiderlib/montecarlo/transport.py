@@ -1,8 +1,10 @@
 """The solver "montecarlo" for V and D."""
 
+from spiderlib.errors import RefusedError
 from spiderlib.model import Dynamics
+from spiderlib.model.terrain import terrain
 from spiderlib.montecarlo import limits
-from spiderlib.montecarlo.measuring import ageing, stationary
+from spiderlib.montecarlo.measuring import ageing, scales, stationary
 from spiderlib.montecarlo.running.simulation import simulate
 from spiderlib.protocol import Cost, Options, Step, Turn, from_cumulants
 
@@ -11,6 +13,12 @@ def cost(model: Dynamics, options: Options) -> Cost:
     if model.stuck:
         return Cost(1e-4)
     limits.check(model)
+    driven = scales.bias(model) or any(each.back != 1 for each in model.track.kinds.values())
+    if model.track.repeat == "xy" and terrain(model).kinds.remembers and not driven:
+        raise RefusedError(
+            "track: with memory on a plane and no drift, D nears its limit only as 1 / log "
+            "t, which no simulation can follow; measure msd or passage"
+        )
     saves = (options["profile"], options["seed"], None)
     return Cost(
         min(_seconds(model, options), options["budget"]),
@@ -41,4 +49,4 @@ def _seconds(model: Dynamics, options: Options) -> float:
 
 def _ages(model: Dynamics) -> bool:
     """A ring runs out of fresh sites, so only a lone spider keeps its memory in the long run."""
-    return not model.sites and model.substrate_rate != 1
+    return not model.sites and (model.substrate_rate != 1 or not model.plain)

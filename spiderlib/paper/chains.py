@@ -1,5 +1,7 @@
 """A look inside the exact solver, for statements about states rather than about V and D."""
 
+from typing import Any
+
 import numpy as np
 
 from spiderlib.exact import floats, moves
@@ -32,7 +34,8 @@ def moves_from(spider: Spider, gaps: Shape) -> list[tuple[Shape, float, float]]:
     rules, _ = moves.rules_of(dynamics_of(spider))
     room = 2 * spider.legs * len(rules.steps)
     after, kinds = np.zeros((room, len(gaps)), int), np.zeros(room, int)
-    found = (moves.jumps if rules.jumps else moves.hops)(np.array(gaps), rules, after, kinds)
+    rule: Any = moves.jumps if rules.jumps else moves.hops
+    found = rule.py_func(np.array(gaps), rules, after, kinds)
     return [
         (tuple(shape), rules.rates[kind], rules.steps[kind] / spider.legs)
         for shape, kind in zip(after[:found].tolist(), kinds[:found], strict=True)

@@ -18,7 +18,7 @@ Parser = Callable[[Any, str], Any]
 @dataclass(frozen=True)
 class Axis:
     values: tuple[Any, ...]
-    """Sorted, and without repeats."""
+    """Without repeats, and sorted unless they are named things."""
     swept: bool = False
     """Whether it is a dimension of the results, as even a list of one value is."""
 
@@ -32,6 +32,8 @@ class Axis:
         """As JSON that reads back to the same axis."""
 
         def text(value: Any) -> Any:
+            if hasattr(value, "plain"):
+                return value.plain()
             if isinstance(value, tuple):
                 return [text(each) for each in value]
             return str(value) if isinstance(value, Fraction | Formula) else value
@@ -41,15 +43,24 @@ class Axis:
 
 def axis(given: Any, name: str, parameter: Parameter, sweepable: bool = True) -> Axis:
     given = _listed(given, name)
+    if parameter.form == "series":  # it is written like a dimension, but is one value
+        numbers = parameter._replace(form="number", parse=values.number)
+        return Axis((parameter.parse(_numbers(axis(given, name, numbers), name), name),))
+    ranges = parameter.form in ("number", "word", "list", "flag")
     nested = isinstance(given, list) and any(isinstance(item, list) for item in given)
-    if not (nested if parameter.form == "list" else isinstance(given, list | dict)):
+    several = isinstance(given, list) or (ranges and isinstance(given, dict))
+    if not (nested if parameter.form == "list" else several):
         return Axis((_value(given, name, parameter),))
     if not sweepable:
         raise InputError(f"{name}: takes one value or a formula here; to sweep it, use vary")
     found: list[Any] = []
     for item in given if isinstance(given, list) else [given]:
         room = MOST_POINTS - len(found)
-        each = _range(item, name, parameter.parse, room) if isinstance(item, dict) else [item]
+        each = (
+            _range(item, name, parameter.parse, room)
+            if ranges and isinstance(item, dict)
+            else [item]
+        )
         found += (_value(value, name, parameter) for value in each)
     if not found:
         raise InputError(f"{name}: the list is empty")
@@ -58,12 +69,19 @@ def axis(given: Any, name: str, parameter: Parameter, sweepable: bool = True) ->
             f"{name}: the values of a dimension cannot depend on other keys; use cases"
         )
     labels = {float(value) if isinstance(value, Fraction) else value: value for value in found}
-    return Axis(tuple(labels[label] for label in sorted(labels)), swept=True)
+    order = labels if parameter.form == "named" else sorted(labels)
+    return Axis(tuple(labels[label] for label in order), swept=True)
+
+
+def _numbers(found: Axis, name: str) -> tuple:
+    if found.formulas:
+        raise InputError(f"{name}: give numbers, as it cannot depend on other keys")
+    return found.values
 
 
 def _listed(given: Any, name: str) -> Any:
     """Python's ranges and tuples, and any kind of array, as lists."""
-    if not (isinstance(given, list | tuple | range) or getattr(given, "ndim", False)):
+    if not (type(given) in (list, tuple, range) or getattr(given, "ndim", False)):
         return given
     if len(given[: MOST_POINTS + 1]) > MOST_POINTS:
         raise InputError(f"{name}: more than {MOST_POINTS:,} values are too many")
@@ -85,29 +103,6 @@ def _value(given: Any, name: str, parameter: Parameter) -> Any:
     return given
 
 
-def known_keys(given: Any, known: Iterable[str], prefix: str = "") -> dict[str, Any]:
-    """A mapping with its keys in lower case, all of them known, and none repeated or empty."""
-    known, result = list(known), {}
-    if not isinstance(given, dict):
-        raise InputError(
-            f"{prefix}expected lines of the form 'key: value', with {', '.join(known)}"
-        )
-    for typed, value in given.items():
-        key = str(typed).strip().lower().replace("-", "_").replace(" ", "_")
-        if key.isdigit():
-            raise InputError(f"{prefix}',{key}' looks like a decimal comma; write a point")
-        if key not in known:
-            raise InputError(
-                f"{prefix}unknown key {str(typed)[:40]!r}; {values.suggest(key, known)}"
-            )
-        if key in result:
-            raise InputError(f"{prefix}{key}: repeated; keep one")
-        if value is None:
-            raise InputError(f"{prefix}{key}: has no value")
-        result[key] = value
-    return result
-
-
 def _constant(given: Any, name: str) -> Fraction:
     if isinstance(found := formulas.parse(given, name), Formula):
         raise InputError(f"{name}: a range cannot depend on other keys; use vary and a formula")
@@ -115,7 +110,7 @@ def _constant(given: Any, name: str) -> Fraction:
 
 
 def _range(given: dict, name: str, parse: Parser, room: int) -> Iterable[Fraction | int]:
-    keys = known_keys(given, ("from", "to", "step", "points", "log"), f"{name}: ")
+    keys = values.known_keys(given, ("from", "to", "step", "points", "log"), f"{name}: ")
     if not {"from", "to"} <= keys.keys():
         raise InputError(f"{name}: a range needs both 'from' and 'to'")
     first, last = (_constant(keys[end], f"{name}: {end}") for end in ("from", "to"))

@@ -82,6 +82,11 @@ class Ledger:
                     return value
         return None
 
+    def saved(self, key: bytes) -> Any:
+        """As `get`, for work that may have a checkpoint."""
+        scan([checkpoint_of(self._folder, key)], {key}, self._index)
+        return self.get(key)
+
     def outcome(self, keys: Iterable[bytes]) -> Outcome | None:
         found = next(filter(None, map(self.get, keys)), None)
         if isinstance(found, SimpleNamespace):

@@ -38,7 +38,7 @@ def outcome_key(request: Request, solver: str) -> bytes:
 
     What "auto" found with another solver than it would plan today is kept under its own name.
     """
-    method = solver if solver == request.solver else "auto"
+    method = solver if solver == request.planned else "auto"
     reads = request.options if method == "auto" else request.measure.solvers[method].reads
     options = sorted((name, value) for name in reads if (value := request.options[name]))
     edits = releases.stamp(request, method).partition("+")[2]

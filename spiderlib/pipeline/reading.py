@@ -4,7 +4,6 @@ YAML's own typing is left out, because it reads 1e6 as text, 010 as eight and `n
 lets a repeated key win silently.
 """
 
-import codecs
 import re
 from itertools import pairwise
 from pathlib import Path
@@ -13,35 +12,16 @@ from typing import Any
 import yaml
 
 from spiderlib.errors import InputError
+from spiderlib.files import read_text
 
 MOST_BYTES = 2**21
 _MOST_NODES = 10**6
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
 
 
 def decode(path: Path) -> tuple[str, str]:
     """The text of the file, and its encoding."""
-    try:
-        with path.open("rb") as file:
-            data = file.read(MOST_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"cannot be read: {error.strerror}") from None
-    if len(data) > MOST_BYTES:
-        raise InputError(f"is larger than {MOST_BYTES // 2**20} MiB; write long lists as ranges")
-    encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), "utf-8-sig")
-    if encoding == "utf-8-sig" and b"\0" in data[:2]:
-        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
-    try:
-        return data.decode(encoding), encoding
-    except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
-        raise InputError(f"line {line} is not UTF-8; save the file as UTF-8") from None
+    return read_text(path, MOST_BYTES, "; write long lists as ranges, and large maps in files")
 
 
 def parse(text: str) -> Any:
@@ -104,6 +84,8 @@ class _Converter:
         if isinstance(node, yaml.SequenceNode):
             _refuse_decimal_commas(node, path)
             return [self.convert(item, path, depth + 1) for item in node.value]
+        if node and path[-1:] == ("map",) and getattr(node, "style", "") != "|" and _has_rows(node):
+            raise InputError(f"{where(path)}YAML would join its rows into one; write `map: |`")
         return None if node is None or node.tag.endswith(":null") else node.value.strip()
 
     def _mapping(self, node: yaml.MappingNode, path: tuple[str, ...], depth: int) -> dict[str, Any]:
@@ -125,6 +107,12 @@ class _Converter:
             else:
                 own[key] = self.convert(value_node, (*path, key), depth + 1)
         return inherited | own
+
+
+def _has_rows(node: yaml.Node) -> bool:
+    """Whether text that was typed on several lines has lost its line breaks."""
+    lines = node.end_mark.line - node.start_mark.line - (node.style == ">")  # type: ignore[attr-defined]
+    return lines > 0 and " " in node.value.strip() and not {"/", "\n"} & set(node.value.strip())
 
 
 def _refuse_decimal_commas(node: yaml.SequenceNode, path: tuple[str, ...]) -> None:

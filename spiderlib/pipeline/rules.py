@@ -60,7 +60,16 @@ class Workflow(Project):
         if self.stale:
             self.layout.trigger.touch()
         now = self.layout.trigger.stat().st_mtime
-        for path in (each for p in self.stale for each in (p, p / ".snakemake_timestamp")):
+        # Nothing may be dated later than that, as after a copy from a machine with another clock.
+        layout, made = self.layout, [self.layout.summary, *self.layout.work.glob("shards/*/*")]
+        made += layout.work.glob("staged/*")
+        for chapter in self.chapters:
+            made += [
+                layout.receipt(chapter.name),
+                *layout.products(chapter),
+                *map(layout.store, chapter.sweeps),
+            ]
+        for path in (each for p in made if self.stale for each in (p, p / ".snakemake_timestamp")):
             if os.path.lexists(path) and path.lstat().st_mtime >= now:
                 os.utime(path, (now - 1, now - 1), follow_symlinks=not path.is_symlink())
 
@@ -144,7 +153,7 @@ def from_snakemake(kind: type[Study], config: Mapping[str, Any], workflow: Any) 
         if path and isinstance(given, dict):
             update_config(given, overrides)
         try:
-            project = Workflow(kind.of(given))
+            project = Workflow(kind.of(given, path.parent if path else Path()))
             if workflow.is_main_process:  # and not a job on a cluster, which reads the rules too
                 _begin(project, workflow.modifier.is_main_snakefile())
         except OSError as error:

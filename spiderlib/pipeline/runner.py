@@ -70,12 +70,12 @@ class _Shard:
         # It was told where earlier runs left its points, so it reads only its own attempts.
         name, index = f"{plan.digest}-{number}", ledger.kept(layout.known(plan.digest, number))
         files = [*layout.ledger.glob("*.journal" if index is None else f"{name}-*.journal")]
-        files += [ledger.checkpoint_of(layout.ledger, key) for key in saved]
         index = ledger.scan(files, saved.union(*keys.values()), index or {})
         self._ledger = Ledger(layout.ledger, index, name)
         self.outcomes = {k: found for k in requests if (found := self._ledger.outcome(keys[k]))}
         self._said = time.monotonic()
         self._troubles: list[Exception] = []
+        self._fallbacks: list[Request] = []
         self._quiet, self._progress = quiet, layout.progress(plan.digest, number)
         self._left = {
             id(r): r.cost.seconds + BOOKKEEPING
@@ -95,22 +95,26 @@ class _Shard:
         """Trouble with one point holds up no other, and is raised at the end."""
         try:
             _greet(client, self.say)
-            long = [request for request in requests if _spreads(request)]
-            short = [self._resumed(request) for request in requests if not _spreads(request)]
-            # Dask blames every task on a dying worker, so each suspect gets one more try, alone.
-            for work in self._run_batches(client, _batches(short)):
-                if self._run_batches(client, [[work]]):
-                    self._troubles.append(_died(work[0]))
-            for request in long:
-                self._run_spread(client, *self._resumed(request))
+            while requests:
+                self._run(client, requests)
+                requests, self._fallbacks = self._fallbacks, []
         except CancelledError:
             raise MachineError("the Dask scheduler has gone away; run again") from None
         if self._troubles:
             raise self._troubles[0]
         self._tell(0)
 
+    def _run(self, client: Client, requests: list[Request]) -> None:
+        short = [self._resumed(request) for request in requests if not _spreads(request)]
+        # Dask blames every task on a dying worker, so each suspect gets one more try, alone.
+        for work in self._run_batches(client, _batches(short)):
+            if self._run_batches(client, [[work]]):
+                self._troubles.append(_died(work[0]))
+        for request in filter(_spreads, requests):
+            self._run_spread(client, *self._resumed(request))
+
     def _resumed(self, request: Request) -> Work:
-        step = self._ledger.get(saved_key(request)) if request.cost.saves else None
+        step = self._ledger.saved(saved_key(request)) if request.cost.saves else None
         if step:
             self.say(f"{request.model.name}: resumes from {step.note}")
             self._left[id(request)] = step.left
@@ -186,8 +190,17 @@ class _Shard:
                     continue
                 entries.append(saved)  # for the day when more precision is wanted
                 finished.append(saved[0])
+            beyond = not (step.outcome.lasts or step.outcome.lacked_memory)
+            if beyond and (following := request.fallback()):
+                self.say(
+                    f"{request.model.name}: {following.solver} takes over, after "
+                    f"{step.outcome.message}"
+                )
+                self._fallbacks.append(following)
+                self._left[id(following)] = following.cost.seconds
+                continue
             outcome = step.outcome._replace(release=releases.stamp(request, step.outcome.solver))
-            self.outcomes[outcome_key(request, request.solver)] = outcome
+            self.outcomes[outcome_key(request, request.planned)] = outcome
             if outcome.lasts:
                 entries.append((outcome_key(request, outcome.solver), 0, outcome._asdict()))
             else:

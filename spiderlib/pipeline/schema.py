@@ -13,8 +13,9 @@ from pydantic import (
     model_validator,
 )
 
+from spiderlib.model import values
 from spiderlib.model.parameters import REQUIRED, Parameter
-from spiderlib.pipeline.axes import Axis, axis, known_keys
+from spiderlib.pipeline.axes import Axis, axis
 
 _NUMBER = {"type": ["number", "string"]}
 _FORMS = {
@@ -22,6 +23,9 @@ _FORMS = {
     "list": {"type": "array", "items": _NUMBER, "minItems": 1},
     "word": {"type": "string"},
     "flag": {"type": "boolean"},
+    "series": {"type": ["array", "object", "number", "string"]},
+    "named": {"type": ["string", "object"]},
+    "pairs": {"type": ["string", "object"]},
     "table": {"type": ["object", "array"]},
 }
 _RANGE = {
@@ -39,7 +43,7 @@ class Keys(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _tidy_keys(cls, given: Any) -> dict[str, Any]:
-        return known_keys(given, cls.model_fields)
+        return values.known_keys(given, cls.model_fields)
 
 
 def field(parameter: Parameter, sweepable: bool | None = None) -> Any:

@@ -1,6 +1,5 @@
 """A sweep's results as a zarr store."""
 
-import json
 import warnings
 import zlib
 from pathlib import Path
@@ -11,20 +10,20 @@ import xarray as xr
 from dask.array.core import normalize_chunks
 from zarr.codecs import BloscCodec, GzipCodec, ZstdCodec
 
-from spiderlib import first_release
-from spiderlib.datasets import JsonText, attributes_of, completed, label
+from spiderlib import first_release, plausibility
+from spiderlib.datasets import JsonText, attributes_of, completed, label, with_plain_text
 from spiderlib.errors import DamagedError
 from spiderlib.files import atomically
 from spiderlib.measures import MEASURES
 from spiderlib.model.parameters import SPIDER, replaced
 from spiderlib.pipeline import integrity
-from spiderlib.variables import STATUSES
 
 _COMPRESSORS = (ZstdCodec(), BloscCodec(), GzipCodec())
 """Each store takes the one after that of the store it replaces. So a dataset that was opened lazily
 on that one fails to read, and does not give the new numbers under the old labels."""
 
 _CHUNK = "16 MiB"
+_LEAST_WIDTH, _SPARE_WIDTH, _SPARE_CHARACTERS = 16, 400, 10**7
 
 
 def load(path: str | Path) -> xr.Dataset:
@@ -36,10 +35,10 @@ def load(path: str | Path) -> xr.Dataset:
     try:
         results = xr.open_zarr(path, consolidated=True)
         texts = {k: v.astype(object) for k, v in results.variables.items() if v.dtype.kind in "TU"}
-        results = results.assign(texts).compute().drop_encoding()
+        results = with_plain_text(results.assign(texts).compute().drop_encoding())
     except (ValueError, RuntimeError, EOFError, zlib.error) as error:  # from the codecs
         raise DamagedError(f"{path} is damaged: a chunk cannot be read ({error})") from None
-    if not checked and (name := _implausible(path, results)):
+    if not checked and (name := plausibility.incomplete(path, results)):
         raise DamagedError(f"{path} is damaged: a chunk of {name} is missing")
     return _migrated(results)
 
@@ -61,56 +60,15 @@ def save(results: xr.Dataset, path: Path, generation: int = 0, **facts: Any) -> 
 
 def _fixed_width(variable: xr.Variable) -> xr.Variable:
     """xarray cannot mask or join text of varying width. Long text is widened chunk by chunk."""
-    if variable.dtype != object:
+    if variable.dtype.kind not in "OU":
         return variable
-    dtype = np.dtype(f"U{max(1, *map(len, variable.values.flat))}")
+    # xarray cuts text to the width that it was read with, if it is joined with more and saved.
+    spare = _SPARE_WIDTH if variable.size * _SPARE_WIDTH <= _SPARE_CHARACTERS else _LEAST_WIDTH
+    dtype = np.dtype(f"U{max([spare, *map(len, variable.values.flat)])}")
     if variable.size * dtype.itemsize > 2**24:
         chunks = normalize_chunks(_CHUNK, variable.shape, dtype=dtype)
         variable = variable.to_base_variable().chunk(chunks)
     return variable.astype(dtype)
-
-
-def _implausible(path: Path, results: xr.Dataset) -> str | None:
-    """Without a manifest: a variable with a missing chunk, if the rest shows that it had values.
-
-    zarr also leaves out each chunk that holds nothing but its fill value.
-    """
-    stored = json.loads((path / "zarr.json").read_bytes())["consolidated_metadata"]["metadata"]
-    study = json.loads(results.attrs.get("study", "{}")).get("sweeps", {})
-    given: dict = next(iter(study.values()), {})
-    for name, array in stored.items():
-        chunks = np.ceil(
-            np.divide(array["shape"], array["chunk_grid"]["configuration"]["chunk_shape"])
-        )
-        present = sum(
-            each.is_file() for each in (path / name).rglob("*") if each.name != "zarr.json"
-        )
-        if present < chunks.prod() and _lacks_values(results, name, given):
-            return name
-    return None
-
-
-def _lacks_values(results: xr.Dataset, name: str, given: dict) -> bool:
-    def blank(name: str) -> xr.DataArray:
-        values = results[name].reset_coords(drop=True)
-        return values.isnull() | (values == "") if values.dtype.kind in "Of" else values == 0
-
-    if name in results.coords:  # only a 0 that the study names may be blank
-        if "cases" in given:
-            return False
-        return bool(blank(name).any()) and 0 not in np.ravel(given.get(name, [])).tolist()
-    if not {"status", "solver"} <= set(results):
-        return False
-    partner = name.rpartition("_")[0] if name.endswith(("_error", "_groups")) else f"{name}_error"
-    measure, ok = MEASURES.get(results.attrs.get("measure", "")), results.status == "ok"
-    reasons: Any = {"status": True, "solver": ok, "message": results.status.isin([*STATUSES][1:])}
-    always = measure.headline[: None if results.format_version == 1 else 1] if measure else ()
-    needed = reasons.get(name, False) | (ok & (name in always))
-    if name.endswith("_fraction"):
-        needed = ok & (results.solver == "rational")
-    if (needed & blank(name).all(set(results[name].dims) - set(ok.dims))).any():
-        return True
-    return partner in results and bool((blank(name) & ~blank(partner)).any())
 
 
 def _migrated(results: xr.Dataset) -> xr.Dataset:
@@ -122,8 +80,8 @@ def _migrated(results: xr.Dataset) -> xr.Dataset:
             attrs[name] = JsonText.of(attrs[name])
     if results.format_version == 1 and "solver" in results and "release" not in results:
         stamp = first_release.stamp(results.versions["numerics"])
-        release = results.solver.where(results.solver == "", stamp)
-        results["release"] = release.drop_attrs(deep=False).assign_attrs(attributes_of("release"))
+        release = np.where(results.solver == "", "", stamp)
+        results["release"] = results.solver.dims, release, attributes_of("release")
     for name in SPIDER.keys() - results.variables.keys() - replaced([*map(str, results.coords)]):
         if SPIDER[name].since > "1.0.0" and SPIDER[name].default is not None:
             results.coords[name] = (), label(SPIDER[name].default), attributes_of(name)

@@ -10,7 +10,7 @@ from pydantic import Field, ValidationError, create_model, model_validator
 from spiderlib.errors import InputError, blaming
 from spiderlib.measures.measure import SHARED
 from spiderlib.model.parameters import Parameter
-from spiderlib.pipeline import reading
+from spiderlib.pipeline import reading, sections
 from spiderlib.pipeline.chapters import KINDS, Chapter, named, of_sweep
 from spiderlib.pipeline.schema import Keys, field
 from spiderlib.pipeline.sweep import Sweep
@@ -42,6 +42,7 @@ _Keys: Any = create_model(
     seed=field(SHARED["seed"]),
     output=field(Parameter(_folder, "results", "The folder for the results.", form="word")),
     scheduler=field(Parameter(_address, None, _SCHEDULER, form="word")),
+    **sections.FIELDS,
     sweeps=(
         dict[str, Sweep],
         Field(min_length=1, max_length=MOST_SWEEPS, description="The sweeps, by name."),
@@ -68,10 +69,14 @@ class Study(_Keys):
         return [of_sweep(name, sweep, digests[name]) for name, sweep in self.sweeps.items()]
 
     @classmethod
-    def of(cls, given: Any) -> Self:
-        """The study, or one message with the sweep, the key and the cause."""
+    def of(cls, given: Any, folder: Path = Path()) -> Self:
+        """The study, or one message with the sweep, the key and the cause.
+
+        The files that it names are looked for in `folder` first.
+        """
         if isinstance(given, dict):
             given = {key: _with_text_keys(value) for key, value in given.items()}
+            given = sections.resolved(given, folder)
         try:
             return cls.model_validate(given)
         except ValidationError as failure:
@@ -80,7 +85,7 @@ class Study(_Keys):
     @classmethod
     def read(cls, path: Path) -> Self:
         with blaming(path):
-            return cls.of(reading.parse(reading.decode(path)[0]))
+            return cls.of(reading.parse(reading.decode(path)[0]), path.parent)
 
 
 def _explained(error: Any) -> InputError:

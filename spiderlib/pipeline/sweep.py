@@ -14,7 +14,7 @@ from spiderlib.measures import AXES, MEASURES, OPTIONS, VARIABLES
 from spiderlib.model import parameters, values
 from spiderlib.model.parameters import REQUIRED, Parameter, choice
 from spiderlib.pipeline import columns
-from spiderlib.pipeline.axes import MOST_POINTS, Axis, axis, known_keys
+from spiderlib.pipeline.axes import MOST_POINTS, Axis, axis
 from spiderlib.pipeline.columns import CASE, Column
 from spiderlib.pipeline.formulas import FUNCTIONS
 from spiderlib.pipeline.schema import Keys, field
@@ -24,7 +24,7 @@ _SEED = OPTIONS["seed"]._replace(
 )
 KEYS = AXES | OPTIONS | {"seed": _SEED}
 """Each takes one value or a formula, and may differ between cases."""
-_SWEEPABLE = (*AXES, "seed")
+_SWEEPABLE = (*AXES, *(name for name, each in OPTIONS.items() if each.long_name))
 _OWN = Parameter(values.number, None, "")
 _RESERVED = {*KEYS, *VARIABLES, *FUNCTIONS, *keyword.kwlist, "measure", "vary", "cases"}
 
@@ -56,7 +56,7 @@ def _cases(given: Any, key: str) -> dict[Any, dict[str, Axis]]:
         with blaming(f"{key}: {label}"):
             if named and not re.fullmatch(r"[^\x00-\x1f$]{1,60}", str(label)):
                 raise InputError("a name has 1 to 60 characters, and no $")
-            tidy = known_keys(keys, KEYS).items()
+            tidy = values.known_keys(keys, KEYS).items()
             found[label] = {name: axis(value, name, KEYS[name], False) for name, value in tidy}
     return found
 
@@ -129,8 +129,12 @@ class Sweep(_Keys):
 
     @property
     def coordinates(self) -> dict[str, Column]:
-        """An option is one only where it varies."""
-        return {k: v for k, v in self.columns.items() if k not in OPTIONS or v.dims}
+        """An option is one where it varies, and if it is a quantity with a unit."""
+        hidden = {k for k, each in OPTIONS.items() if each.form == "series"}
+        bare = {k for k, each in OPTIONS.items() if each.units == "-"}
+        return {
+            k: v for k, v in self.columns.items() if k not in hidden and (v.dims or k not in bare)
+        }
 
     def points(self, indices: Iterable[int]) -> Iterator[dict[str, Any]]:
         """The keys of each of these points."""

@@ -11,7 +11,7 @@ Formula = Callable[[], tuple[float, float]]
 
 def find(model: Dynamics) -> Formula | None:
     """A function that gives V and D, or None if the model lacks a closed form for either."""
-    if model.substrate_rate != 1:
+    if model.substrate_rate != 1 or not model.plain:
         return None
     if model.stuck:
         return lambda: (0.0, 0.0)
@@ -48,7 +48,7 @@ def find(model: Dynamics) -> Formula | None:
 
 def _in_the_paper(model: Dynamics, alpha: Fraction, beta: Fraction) -> Formula | None:
     count, sites = model.count, model.sites
-    gait, legs, span, symmetric = model.gait, model.legs, model.span, model.symmetric
+    gait, legs, span, symmetric = model.gait, model.legs, int(model.span), model.symmetric
     plain = alpha == beta == 1
     if sites:
         if legs > 1:

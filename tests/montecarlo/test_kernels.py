@@ -1,5 +1,6 @@
 from collections import Counter
 
+import numba
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -19,9 +20,10 @@ from tests.support import MODELS, assert_within, run
 
 def test_the_inlined_generator_is_sfc64():
     theirs = np.random.SFC64(1)
+    draw = numba.njit(lambda state: streams.draw(state))
     state, ours = tuple(theirs.state["state"]["state"]), []
     for _ in range(5):
-        bits, state = streams.draw(tuple(map(np.uint64, state)))
+        bits, state = draw(tuple(map(np.uint64, state)))
         ours.append(bits)
     assert ours == theirs.random_raw(5).tolist()
 

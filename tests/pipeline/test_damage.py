@@ -44,9 +44,9 @@ def test_a_store_of_format_1_names_any_missing_or_cut_chunk(tmp_path, sweep):
     store = release.unpack(tmp_path) / f"{sweep}.zarr"
     chunks = [path for path in files(store) if "c" in path.relative_to(store).parts]
     chunks = [path for path in chunks if path.parent.name != "room"]  # it may well be all NaN
-    for _ in damages(store, chunks):
+    for name in damages(store, chunks):
         with pytest.raises(sl.InputError, match="is damaged"):
-            sl.load(store)
+            pytest.fail(f"{name} is read as {sl.load(store)}")
     assert len(chunks) > 10
 
 

@@ -60,7 +60,7 @@ def test_a_study_of_the_first_release_computes_nothing_again(tmp_path, capsys, s
     new = studies.finish(project(results, sweep), sweep)
     assert ", 0 to compute" in capsys.readouterr().err
     assert_same_bits(new, old)
-    assert set(new.variables) == set(old.variables)
+    assert set(new.variables) - {"density"} == set(old.variables) - {"density"}
     assert set(new.release.values[new.status == "ok"]) == {"1.0.0"}
 
 

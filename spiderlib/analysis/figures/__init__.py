@@ -5,14 +5,18 @@ from pkgutil import resolve_name
 import xarray as xr
 from matplotlib.figure import Figure
 
-from spiderlib.analysis.figures import walk
+from spiderlib.analysis.figures import track, walk
 from spiderlib.analysis.figures.style import journal
 from spiderlib.analysis.points import checked
+from spiderlib.model import Track
 
 
-def plot(results: xr.Dataset | xr.DataArray) -> Figure:
-    """The standard figure of a sweep's results, or of what `msd` or `walk` returned."""
+def plot(results: xr.Dataset | xr.DataArray | Track) -> Figure:
+    """The standard figure of a sweep's results, of a track, or of what another function
+    returned."""
     with journal():
+        if isinstance(results, Track):
+            return track.figure(results)
         if isinstance(results, xr.DataArray) and "leg" in results.dims:
             return walk.figure(results)
         results, measure = checked(results)

@@ -57,7 +57,9 @@ def draw(
 def _mean_field(model: Dynamics) -> float:
     """Of a lone, fully biased centipede whose inner legs are alike."""
     inner, stretches = model.rate * exp(-model.drag), model.stretches
-    driven = model.gait == "centipede" and model.substrate_rate == 1 and not model.sites
+    driven = (
+        model.gait == "centipede" and model.plain and model.substrate_rate == 1 and not model.sites
+    )
     odd = sum(each.legs for each in stretches if each.forward != inner)
     ends = stretches[0].forward / inner, stretches[-1].forward / inner
     if (
@@ -66,4 +68,4 @@ def _mean_field(model: Dynamics) -> float:
         or odd > sum(end != 1 for end in ends)
     ):
         return np.nan
-    return inner * mean_field_velocity(model.span, *ends)
+    return inner * mean_field_velocity(int(model.span), *ends)

@@ -1,12 +1,7 @@
-"""The general kernel: one walk at a time, on a track that it keeps.
+"""The general kernel: one walk at a time, on a track that it keeps and may change.
 
-`track` has one byte of flags per site, and leg i stands on track[x[i] + offsets[i]]. The track of a
-crowd is its ring. That of a lone spider grows as the spider nears an end.
-
-Moves are attempted at their rates on the faster kind of site, and a leg on the slower kind goes
-ahead with a chance. After a run of rejections, the kernel adds up the chances of all moves and
-skips the geometric number of attempts until the next success. Attempts have no memory, so this
-changes nothing but the cost, which stays bounded per hop however small the substrate rate is.
+The walks, the ground, and how a leg leaves and lands are the same on every track. Only the choice
+of the next move differs: see `line_moves` and `track_moves`.
 """
 
 import math
@@ -15,224 +10,183 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from spiderlib.jit import inline, kernel, tight
+from spiderlib.montecarlo.kernels import line_moves, track_moves
 from spiderlib.montecarlo.kernels.engine import Markers
-from spiderlib.montecarlo.kernels.streams import Menu, State, draw, pick, uniform
+from spiderlib.montecarlo.kernels.ground import OCCUPIED, VISITED, Ground, clear, with_room
+from spiderlib.montecarlo.kernels.track_moves import Moves
+from spiderlib.montecarlo.kernels.walks import (
+    GOING,
+    LAST_LEG,
+    LOST,
+    MOVES,
+    SHORT_OF_ROOM,
+    SITES,
+    STATE,
+    STUCK,
+    WORK,
+    Rules,
+    Walk,
+    find_legs,
+    one_of,
+)
 
-OCCUPIED, VISITED, LEFT = 1, 2, 4
-PRODUCT = VISITED | LEFT
-Integer = Any  # of any width; unsigned indices spare numba its test for negative ones
-
-MILESTONES = np.unique(np.concatenate([np.arange(1, 33), np.round(10 ** (np.arange(16, 91) / 10))]))
-"""The numbers of visited sites whose times are recorded."""
-
-
-class Rules(NamedTuple):
-    table: np.ndarray
-    """A row: the leg, the direction, then the (other, limit) of each tether."""
-    shares: np.ndarray
-    """For each row, the chance that an attempt is its move of one site."""
-    options: Menu
-    tethers: tuple[int, ...]
-    """None for a gait that jumps. A tuple's length is known when compiling."""
-    legs: int
-    longest: int
-    farthest: int
-    """The longest move."""
-    drag: float
-    sites: int
-    grows: bool
-    on_substrate: float
-    on_product: float
-
-
-class Walk(NamedTuple):
-    x: np.ndarray
-    offsets: np.ndarray
-    ends: np.ndarray
-    """The leftmost and the rightmost position of each spider. Only jumps keep it up to date."""
-    counts: np.ndarray
-    """Attempts so far, sites visited, and milestones passed."""
-    arrivals: np.ndarray
-    """The attempt at which each milestone was passed."""
+NEVER, CUT = -1, -2
+"""A walk that is shut in for ever, and one that was only followed up to the last time."""
+_FIRST_CHECK = 256
+"""After so many moves, and at each doubling, a walk that has found no new site may be shut in."""
+_ENDLESS = 2**62
 
 
 @kernel
 def run(
     rules: Rules,
-    walk: Walk,
-    track: np.ndarray,
-    attempts: np.ndarray,
+    line: Any,
+    walks: Walk,
+    ground: Ground,
+    moves: Moves,
+    ticks: np.ndarray,
     seed: np.ndarray,
     markers: Markers,
     samples: np.ndarray,
-) -> tuple[np.ndarray, int]:
-    fresh, updates = track[walk.x + walk.offsets] & LEFT == 0, 0
-    for sample in range(len(attempts)):
-        until = walk.counts[0] + attempts[sample]
-        while walk.counts[0] < until:
-            updates += _attempt(rules, walk, track, fresh, until, seed)
-            if rules.grows:
-                track = _with_room(track, walk, rules.farthest)
-        for leg in range(len(walk.x)):
-            samples[sample, markers.owner[leg]] += markers.weights[leg] * walk.x[leg]
-        if rules.grows:
-            samples[sample, -1] = walk.counts[1]
-    return track, updates
-
-
-@tight
-def _attempt(
-    rules: Rules, walk: Walk, track: np.ndarray, fresh: np.ndarray, until: int, seed: np.ndarray
-) -> int:
-    """Attempt moves up to number `until`, or until the track needs room. Returns the work done."""
-    state, x, clock = (seed[0], seed[1], seed[2], seed[3]), walk.x, walk.counts[0]
-    candidates = len(rules.table) * rules.farthest
-    patience, rejections, work = 2 * candidates + 8, 0, until - clock
-    while clock < until:
-        if rejections < patience:
-            clock += 1
-            bits, state = draw(state)
-            row = pick(rules.options, bits)
-            leg, step = np.uint32(rules.table[row, 0]), np.int64(rules.table[row, 1])
-            if not len(rules.tethers):
-                luck, state = uniform(state)
-                step *= _length(luck, -step * rules.drag, rules.farthest)
-            moves = _allowed(rules, walk, track, row, step)
-            if fresh[leg] or rules.on_product < 1:
-                luck, state = uniform(state)
-                moves &= luck < (rules.on_substrate if fresh[leg] else rules.on_product)
-        else:
-            wait, row, step, state = _next_success(rules, walk, track, fresh, state)
-            leg, moves = np.uint32(rules.table[row, 0]), wait <= until - clock
-            skipped = int(min(wait, until - clock))
-            clock, work = clock + skipped, work + 2 * candidates - skipped
-
-        # Whether a step succeeds is a coin toss, so nothing branches on it in the common case.
-        rejections = (rejections + 1) * (not moves)
-        source = x[leg]
-        x[leg] = source + step * moves
-        cell = np.uint64(x[leg] + walk.offsets[leg])
-        unusual = cell >= np.uint64(len(track)) or track[cell] != PRODUCT or fresh[leg]
-        unusual |= not len(rules.tethers)
-        if unusual and moves and _land(rules, walk, track, fresh, leg, source, clock):
-            break
-    seed[0], seed[1], seed[2], seed[3] = state
-    walk.counts[0] = clock
-    return work - (until - clock)
+) -> Ground:
+    """Advance each walk by ticks[walk, sample] on its clock, and observe it after each."""
+    for number in range(len(ticks)):
+        walk = one_of(walks, number)
+        ground = _ready(rules, line, walk, ground, seed)
+        for sample in range(ticks.shape[1]):
+            until, why = walk.clock[0] + ticks[number, sample], SHORT_OF_ROOM
+            while why == SHORT_OF_ROOM and walk.counts[STATE] == GOING:
+                if line is None:
+                    why = track_moves.advance(rules, walk, ground, moves, until, _ENDLESS, seed)
+                else:
+                    why = line_moves.advance(rules, line, walk, ground, until, seed)
+                if why == SHORT_OF_ROOM:
+                    ground = _ready(rules, line, walk, ground, seed)
+                else:
+                    walk.counts[STATE] = why
+            _observe(line, walk, markers, samples[number, sample])
+    return ground
 
 
 @inline
-def _length(luck: float, growth: float, most: int) -> int:
-    """A length up to `most`, with a chance in proportion to exp(growth * length)."""
-    below = math.log1p(luck * math.expm1(growth * most)) / growth if growth else luck * most
-    return min(1 + int(below), most)
+def _ready(rules: Rules, line: Any, walk: Walk, ground: Ground, seed: np.ndarray) -> Ground:
+    """With room for the next move, and with the legs found on it."""
+    ground = with_room(ground, rules.margin + rules.body)
+    if line is None:
+        find_legs(rules, walk, ground, seed, VISITED | OCCUPIED)
+    else:
+        find_legs(rules, walk, ground, seed, VISITED | OCCUPIED * (not len(line.tethers)))
+    return ground
 
 
 @tight
-def _allowed(rules: Rules, walk: Walk, track: np.ndarray, row: Integer, step: Integer) -> bool:
-    leg, x = np.uint32(rules.table[row, 0]), walk.x
-    if not len(rules.tethers):
-        return _may_jump(rules, walk, track, np.int64(leg), x[leg] + step)
-    allowed = True
-    for i in range(len(rules.tethers)):
-        other, limit = np.uint32(rules.table[row, 2 + 2 * i]), rules.table[row, 3 + 2 * i]
-        allowed &= step * (x[leg] - x[other]) < limit
-    return allowed
+def _observe(line: Any, walk: Walk, markers: Markers, sample: np.ndarray) -> None:
+    """sample[axis, marker] is a weighted mean of bound legs. The last marker counts the sites."""
+    for axis in range(len(sample) - 1):
+        for leg in range(len(walk.bound)):
+            place = walk.places[axis, leg] if line is None else walk.sites[0, leg]
+            if walk.bound[leg]:
+                sample[axis, markers.owner[leg]] += markers.weights[leg] * place
+                sample[-1, markers.owner[leg]] += markers.weights[leg] * (axis == 0)
+        for marker in range(sample.shape[1] - 1):
+            sample[axis, marker] /= sample[-1, marker] if line is None else 1.0
+    sample[0, -1] = walk.counts[SITES]
 
 
-@tight
-def _may_jump(rules: Rules, walk: Walk, track: np.ndarray, leg: Integer, target: int) -> bool:
-    spider, last = leg // rules.legs, len(walk.ends) - 1
-    low, high = _ends_without(rules, walk, leg)
-    if not high - rules.longest <= target <= low + rules.longest:
-        return False
-    if last:
-        behind = walk.ends[spider - 1, 1] - (rules.sites if spider == 0 else 0)
-        ahead = walk.ends[0, 0] + rules.sites if spider == last else walk.ends[spider + 1, 0]
-        if not behind < target < ahead:
-            return False
-    return not track[_wrap(target + walk.offsets[leg], len(track))] & OCCUPIED
+class Tally(NamedTuple):
+    """What a batch of walks has come to. A *fate* is an ending, or NEVER or CUT."""
+
+    ends: np.ndarray
+    """[fate, k]: the walks, and the sums of their times and displacements and of their squares."""
+    ended: np.ndarray
+    """[time, fate]: the walks that ended after the time before, and by this one."""
+    steps: np.ndarray
+    """[time, k]: the sums of the moves so far and of their squares, as changes from time to
+    time."""
+    longest: np.ndarray
+    """The latest time at which one ended."""
+    progress: np.ndarray
+    """The walks that are done, and for the one in hand: the times that it has passed, the move at
+    which it is checked next, the sites that it had by the last check, and whether it is shut in."""
 
 
-@tight
-def _ends_without(rules: Rules, walk: Walk, leg: Integer) -> tuple[int, int]:
-    """The ends of a spider's other legs. Two legs in L need a search, so on average it is O(1)."""
-    spider = leg // rules.legs
-    low, high = walk.ends[spider, 0], walk.ends[spider, 1]
-    if walk.x[leg] == low or walk.x[leg] == high:
-        low, high = high, low
-        for other in range(spider * rules.legs, (spider + 1) * rules.legs):
-            if other != leg:
-                low, high = min(low, walk.x[other]), max(high, walk.x[other])
-    return low, high
-
-
-@inline
-def _wrap(cell: int, size: int) -> int:
-    return cell if 0 <= cell < size else cell % size
-
-
-@tight
-def _land(
+@kernel
+def passages(
     rules: Rules,
-    walk: Walk,
-    track: np.ndarray,
-    fresh: np.ndarray,
-    leg: Integer,
-    source: int,
-    clock: int,
-) -> bool:
-    """Bring the track up to date after a move. Returns whether it needs room."""
-    target = walk.x[leg]
-    track[source + walk.offsets[leg]] = PRODUCT
-    cell = _wrap(target + walk.offsets[leg], len(track))
-    walk.offsets[leg], fresh[leg] = cell - target, not track[cell] & LEFT
-    if rules.grows and not track[cell] & VISITED:
-        walk.counts[1] += 1
-        if walk.counts[1] == MILESTONES[walk.counts[2]]:
-            walk.arrivals[walk.counts[2]] = clock
-            walk.counts[2] = min(walk.counts[2] + 1, len(MILESTONES) - 1)
-    track[cell] |= VISITED
-    if not len(rules.tethers):
-        track[cell] |= OCCUPIED
-        walk.x[leg] = source
-        low, high = _ends_without(rules, walk, leg)
-        walk.x[leg], spider = target, leg // rules.legs
-        walk.ends[spider, 0], walk.ends[spider, 1] = min(low, target), max(high, target)
-    return rules.grows and not rules.farthest <= cell < len(track) - rules.farthest
+    walks: Walk,
+    ground: Ground,
+    moves: Moves,
+    times: np.ndarray,
+    cut: bool,
+    number: int,
+    work: int,
+    seed: np.ndarray,
+    tally: Tally,
+) -> tuple[Ground, int]:
+    """Follow walks to their ends until `number` are done, or for so much work. It can be
+    resumed."""
+    walk, progress = one_of(walks, 0), tally.progress
+    ground, walk.counts[WORK] = _ready(rules, None, walk, ground, seed), 0
+    while progress[0] < number and walk.counts[WORK] < work:
+        passed = progress[1]
+        until = times[passed] if passed < len(times) else math.inf
+        progress[2] = max(progress[2], _FIRST_CHECK)
+        most = min(progress[2], walk.counts[MOVES] + work - walk.counts[WORK])
+        why = track_moves.advance(rules, walk, ground, moves, until, most, seed)
+        if why == SHORT_OF_ROOM:
+            ground = _ready(rules, None, walk, ground, seed)
+            continue
+        if why == GOING and walk.counts[MOVES] == progress[2]:
+            if walk.counts[SITES] == progress[3] and not progress[4]:
+                ground = with_room(ground, 2 * rules.margin + rules.body)
+                find_legs(rules, walk, ground, seed, 0)
+                progress[4] = track_moves.is_shut_in(
+                    rules, walk, ground, moves, progress[2] // 8, seed
+                )
+            progress[2], progress[3] = 2 * progress[2], walk.counts[SITES]
+        elif why == GOING and walk.clock[0] == until:
+            _count_steps(tally, passed, walk.counts[MOVES], 1)
+            _count_steps(tally, passed + 1, walk.counts[MOVES], -1)
+            progress[1] += 1
+        if why == GOING and progress[1] == len(times) and (cut or progress[4]):
+            why = NEVER if progress[4] else CUT
+        if why != GOING:
+            _close(rules, walk, tally, why)
+            _begin(rules, walk, ground, seed)
+    return ground, walk.counts[WORK]
 
 
 @tight
-def _next_success(
-    rules: Rules, walk: Walk, track: np.ndarray, fresh: np.ndarray, state: State
-) -> tuple[float, Integer, Integer, State]:
-    """The number of attempts up to the next that succeeds, and that one's row and step."""
-    total, chosen, chosen_step = 0.0, np.uint64(0), 0
-    for row in range(np.uint64(len(rules.table))):
-        chance = rules.on_substrate if fresh[rules.table[row, 0]] else rules.on_product
-        chance *= rules.shares[row]
-        gain = math.exp(-rules.table[row, 1] * rules.drag) if rules.drag else 1.0
-        for length in range(1, rules.farthest + 1):
-            step = rules.table[row, 1] * length
-            if _allowed(rules, walk, track, row, step):
-                total += chance
-                luck, state = uniform(state)
-                if luck * total < chance:
-                    chosen, chosen_step = np.uint64(row), step
-            chance *= gain
-    luck, state = uniform(state)
-    wait = 1 + np.floor(math.log1p(-luck) / math.log1p(-min(total, 1.0))) if total else math.inf
-    return wait, chosen, chosen_step, state
+def _count_steps(tally: Tally, time: int, moves: int, sign: int) -> None:
+    tally.steps[time, 0] += sign * moves
+    tally.steps[time, 1] += sign * float(moves) ** 2
 
 
-@inline
-def _with_room(track: np.ndarray, walk: Walk, margin: int) -> np.ndarray:
-    """The track, doubled on the side where a leg is within `margin` of its end."""
-    before = len(track) * (walk.x.min() + walk.offsets[0] < margin)
-    after = len(track) * (walk.x.max() + walk.offsets[0] >= len(track) - margin)
-    if not before + after:
-        return track
-    longer = np.zeros(before + len(track) + after, np.uint8)
-    longer[before : before + len(track)] = track
-    walk.offsets[:] += before
-    return longer
+@tight
+def _close(rules: Rules, walk: Walk, tally: Tally, fate: int) -> None:
+    # A walk that is lost stays where its last leg was.
+    shift = walk.places[0, walk.counts[LAST_LEG]] if fate == LOST else track_moves.centre(walk)[1]
+    shift, time = shift - track_moves.start(rules)[0], walk.clock[0]
+    for k, value in enumerate((1.0, time, time**2, shift, shift**2)):
+        tally.ends[fate, k] += value
+    if fate >= STUCK:
+        tally.longest[0] = max(tally.longest[0], time)
+        tally.ended[tally.progress[1], fate] += 1
+        _count_steps(tally, tally.progress[1], walk.counts[MOVES], 1)
+    for k in range(len(tally.progress)):
+        tally.progress[k] = 0 if k else tally.progress[0] + 1
+
+
+@tight
+def _begin(rules: Rules, walk: Walk, ground: Ground, seed: np.ndarray) -> None:
+    legs = rules.land.legs
+    clear(ground)
+    for leg in range(len(walk.bound)):
+        walk.bound[leg] = True
+        for axis in range(2):
+            walk.sites[axis, leg], walk.places[axis, leg] = (
+                legs.sites[leg, axis],
+                legs.places[leg, axis],
+            )
+    walk.clock[0], walk.counts[MOVES], walk.counts[SITES] = 0, 0, len(walk.bound)
+    find_legs(rules, walk, ground, seed, VISITED | OCCUPIED)

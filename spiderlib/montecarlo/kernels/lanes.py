@@ -19,7 +19,7 @@ _BOTH, _RIGHT, _LEFT = range(3)
 def suits(model: Dynamics) -> bool:
     """Here a jump costs in proportion to the legs, and each length of jump has its own row."""
     few = model.legs <= 64 and model.legs * model.count * model.farthest <= 10**6
-    return model.substrate_rate == 1 and (few or not model.jumps)
+    return model.plain and model.substrate_rate == 1 and (few or not model.jumps)
 
 
 class Walkers(NamedTuple):

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spiderlib.jit import inline, kernel
+from spiderlib.jit import inline, kernel, tight
 
 State = tuple[np.uint64, np.uint64, np.uint64, np.uint64]
 
@@ -41,6 +41,13 @@ def uniform(state: State) -> tuple[float, State]:
     """A number in [0, 1)."""
     bits, state = draw(state)
     return np.int64(bits >> np.uint64(11)) * 2.0**-53, state
+
+
+@tight
+def uniform_from(seed: np.ndarray) -> float:
+    """The same from a state in memory."""
+    luck, (seed[0], seed[1], seed[2], seed[3]) = uniform((seed[0], seed[1], seed[2], seed[3]))
+    return luck
 
 
 class Menu(NamedTuple):

@@ -1,6 +1,6 @@
-"""V and D of a lone spider with memory.
+"""V and D of a lone spider with memory, or on any track but the plain line.
 
-Its motion ages, so there are no time origins to average over, and its moments approach their
+Its motion may age, so there are no time origins to average over, and its moments approach their
 asymptotes slowly, as a t + b sqrt(t) + c. Three times give a. The same from three earlier times
 shows what that form misses, and the walks grow longer until this is small and the variance is
 close to linear.
@@ -39,7 +39,7 @@ def seconds(model: Dynamics, precision: float | None, velocity_precision: float 
     first = spreading.round_of(model, (duration := _first_duration(model)) * _FRACTIONS, 1)
     walks = _WALKS / precision**2 if precision else 0
     if velocity_precision and not model.symmetric:
-        slowdown = max(1.0, float(1 / model.substrate_rate))
+        slowdown = max(1.0, 1 / scales.slowest_site(model))
         walks = max(
             walks, _WALKS * slowdown * scales.drift_time(model) / duration / velocity_precision**2
         )
@@ -47,13 +47,13 @@ def seconds(model: Dynamics, precision: float | None, velocity_precision: float 
 
 
 def _first_duration(model: Dynamics) -> float:
-    slowdown = max(1.0, float(1 / model.substrate_rate)) if scales.bias(model) else 1.0
+    slowdown = max(1.0, 1 / scales.slowest_site(model)) if scales.bias(model) else 1.0
     return 64 * max(scales.forgetting_time(model), slowdown * scales.relaxation_time(model))
 
 
 def _read(model: Dynamics, total: Sums, times: np.ndarray) -> tuple[Reading, bool]:
     """What is known, and whether the walks are long enough for D."""
-    mean, variance = spreading.moments(total)
+    mean, variance = spreading.moments(model, total)
     velocity, velocity_error, drifts = final_slope(times, mean.groups)
     diffusion, error, spreads = final_slope(times, variance.groups / 2)
     settled = drifts and spreads and is_linear(times, variance.groups)

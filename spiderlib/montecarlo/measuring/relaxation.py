@@ -15,7 +15,7 @@ from spiderlib.model import Dynamics
 from spiderlib.montecarlo.kernels.engine import Markers
 from spiderlib.montecarlo.measuring import scales
 from spiderlib.montecarlo.measuring.readings import Known, reading
-from spiderlib.montecarlo.running.rounds import Pass, Round, Sums
+from spiderlib.montecarlo.running.rounds import Pass, Plan, Round, Sums
 from spiderlib.montecarlo.running.simulation import Reading
 from spiderlib.resampling import mean
 
@@ -32,7 +32,7 @@ _WORTH_SECONDS = 0.5
 """A round that is cheaper than this is not worth saving by a cautious V."""
 
 
-def relax(model: Dynamics) -> Generator[tuple[Reading, Round], Sums, tuple[float, Reading]]:
+def relax(model: Dynamics) -> Generator[tuple[Reading, Plan], Sums, tuple[float, Reading]]:
     """Leaves the walkers stationary. Returns the relaxation time, and what is known of V."""
     legs = model.legs * model.count
     segment = np.arange(legs) * min(legs, _SEGMENTS) // legs

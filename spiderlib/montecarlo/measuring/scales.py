@@ -32,6 +32,15 @@ def bias(model: Dynamics) -> float:
     return abs(float(sum(n * (f - b) / (max(f, b) or 1) for n, f, b in _rates(model)))) / model.legs
 
 
+def slowest_site(model: Dynamics) -> float:
+    """The factor by which the slowest kind of site holds a leg up, or speeds it on the line."""
+    if model.plain:
+        return float(model.substrate_rate)
+    kinds = model.track.kinds.values()
+    leave: list = [model.substrate_rate if each.leave is None else each.leave for each in kinds]
+    return min(float(each) for each in [*leave, 1, *(each.enter for each in kinds)] if each)
+
+
 def local_time(model: Dynamics) -> float:
     """How long a gap takes to relax, or in a crowd, a whole spider."""
     if model.jumps:
@@ -57,7 +66,8 @@ def rough_diffusion(model: Dynamics) -> float:
 def drift_time(model: Dynamics) -> float:
     """About 2 D / V^2, after which the drift outweighs the spreading."""
     hops = 2 * slowest_rate(model) * (model.slack + 1 if model.jumps else 1 / 2)
-    return 1 / (hops * max(bias(model), 1e-9) ** 2 * (model.legs * model.count) ** 0.5 * 4)
+    drive = max(bias(model), 1e-9 if model.plain else 1 / max(model.track.shape))  # as of a ratchet
+    return 1 / (hops * drive**2 * (model.legs * model.count) ** 0.5 * 4)
 
 
 def relaxation_time(model: Dynamics) -> float:
@@ -68,6 +78,15 @@ def relaxation_time(model: Dynamics) -> float:
         diffusive = sites**2 / (4 * math.pi**2 * rough_diffusion(model))
         driven = sites**1.5 * (sites / count / model.legs) ** 0.5 / (10 * rate * max(drive, 1e-9))
         return local_time(model) + min(diffusive, driven) * (count > 1)
+    if not model.plain:  # the spider must also cross the map
+        crossing = (
+            max(model.track.shape) ** 2
+            / (10 * rough_diffusion(model))
+            * (model.track.shape != (1, 1))
+        )
+        return (local_time(model) * model.legs + crossing) / slowest_site(model) ** (
+            model.track.shape != (1, 1)
+        )
     if model.jumps:
         return local_time(model) * model.legs
     length = model.longest / (2 if model.ends_bind else math.sqrt(model.widest) * 1.2)
@@ -86,8 +105,8 @@ def relaxation_time(model: Dynamics) -> float:
 def forgetting_time(model: Dynamics) -> float:
     """About when the slow or fast first visits have stopped shaping the motion."""
     count, sites = model.count, model.sites
-    ratio, rate, drive = float(model.substrate_rate), slowest_rate(model), bias(model)
-    if ratio == 1:
+    ratio, rate, drive = slowest_site(model), slowest_rate(model), bias(model)
+    if ratio == 1 or not any(each.becomes for each in model.track.kinds.values()):
         return 0.0
     diffusion, slowdown = rough_diffusion(model), max(1 / ratio, 1.0)
     if sites:

@@ -13,17 +13,20 @@ from typing import Any
 
 import numpy as np
 
+from spiderlib import grids
 from spiderlib.model import Dynamics
 from spiderlib.montecarlo.kernels.engine import Markers
 from spiderlib.montecarlo.kernels.general import REPLICAS, General
-from spiderlib.montecarlo.kernels.general_kernel import MILESTONES
+from spiderlib.montecarlo.kernels.walks import MILESTONES
 from spiderlib.montecarlo.measuring import scales
 from spiderlib.montecarlo.measuring.relaxation import BURN_IN
 from spiderlib.montecarlo.running.rounds import GROUPS, Pass, Round, Sums, add
 from spiderlib.montecarlo.running.simulation import Measurement, Reading
 from spiderlib.resampling import Estimate, jackknife, mean
 
-PER_DECADE = 10
+_FEWEST_BOUND, _ENOUGH_BOUND = 30, 0.1
+"""A mean needs so many walks that are not lost, and `precision` is about the last time at which
+this share of them is left."""
 _MOST_TAGGED = 64
 _LONG_SECONDS = 10
 _WALKS = 2.4
@@ -33,9 +36,7 @@ _WALKS = 2.4
 def time_axis(model: Dynamics, duration: float) -> np.ndarray:
     """Times 10^(k/10), from well before the first hop up to `duration`."""
     fastest = scales.fastest_rate(model) * max(1, float(model.substrate_rate))
-    last = math.ceil(PER_DECADE * math.log10(duration) - 1e-6)
-    first = -PER_DECADE * (2 + math.ceil(math.log10(fastest or 1)))
-    return np.array([10 ** (k / PER_DECADE) for k in range(min(first, last), last + 1)])
+    return np.array(grids.times(1 / (fastest or 1), duration))
 
 
 def full_duration(model: Dynamics) -> float:
@@ -55,8 +56,8 @@ def measure(model: Dynamics, times: np.ndarray) -> Measurement:
     total: Sums = {}
     for plan in _rounds(model, times):
         sums = yield reading, plan
-        reading = _read(total := add(total, {k: v * plan.share for k, v in sums.items()}))
-        if model.stuck:  # its variance ends on a plateau, which may be 0
+        reading = _read(model, total := add(total, {k: v * plan.share for k, v in sums.items()}))
+        if model.stuck or not model.plain:  # the variance may end on a plateau of 0
             reading.errors.setdefault("precision", 0)
 
 
@@ -91,7 +92,10 @@ def round_of(model: Dynamics, times: np.ndarray, repeats: int) -> Round:
     explores = not model.sites
 
     def up_to(end: float) -> Pass:
-        return Pass(np.append(0, times[times <= end]), partial(_tally, len(times), explores))
+        return Pass(
+            np.append(0, times[times <= end]),
+            partial(_tally, len(times), explores, 2 - model.track.is_flat),
+        )
 
     passes = [up_to(times[-1])]
     if not explores and model.substrate_rate == 1:
@@ -102,39 +106,61 @@ def round_of(model: Dynamics, times: np.ndarray, repeats: int) -> Round:
     return Round(model, markers, tuple(passes), repeats, restarts=True, explores=explores)
 
 
-def _tally(length: int, explores: bool, samples: np.ndarray, walkers: Any) -> Sums:
+def _tally(length: int, explores: bool, axes: int, samples: np.ndarray, walkers: Any) -> Sums:
+    """Means over the walks, in which one that is lost counts as 0. The moments are [time, axis]."""
     moved = (samples[1:] - samples[0])[:, : -1 if explores else None]
+    moved = moved.reshape(len(moved), axes, -1)
     sums = {
-        "count": np.ones(len(moved)),
-        "first": moved.mean(axis=(1, 2)),
-        "second": (moved**2).mean(axis=(1, 2)),
+        "count": np.isfinite(moved[:, 0]).mean(axis=1),
+        "first": np.nansum(moved, axis=2) / moved.shape[2],
+        "second": np.nansum(moved**2, axis=2) / moved.shape[2],
     }
-    sums = {name: np.append(value, np.zeros(length - len(moved))) for name, value in sums.items()}
+    sums = {
+        k: np.concatenate([v, np.zeros((length - len(v), *v.shape[1:]))]) for k, v in sums.items()
+    }
     if explores:
+        sums["passes"] = np.ones(1)
         sums["visited"] = samples[1:, -1].mean(axis=1)
         sums["arrivals"] = walkers.arrival_times().mean(axis=0)
     return sums
 
 
-def moments(total: Sums) -> tuple[Estimate, Estimate]:
-    """The mean and the variance of the displacement."""
-    first, second = total["first"] / total["count"], total["second"] / total["count"]
-    return mean(first), jackknife(lambda x, xx: xx - x**2, first, second)
+def moments(model: Dynamics, total: Sums) -> tuple[Estimate, Estimate]:
+    """The mean of the displacement along x, and its variance.
+
+    That is averaged over the directions in which the track repeats, or else over all that it has.
+    """
+    axes = slice(len(model.track.repeat) or None)
+
+    def variance(count: np.ndarray, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+        return (second / count[..., None] - (first / count[..., None]) ** 2)[..., axes].mean(
+            axis=-1
+        )
+
+    count, first, second = total["count"], total["first"], total["second"]
+    return jackknife(np.divide, first[..., 0], count), jackknife(variance, count, first, second)
 
 
-def _read(total: Sums) -> Reading:
-    displacement, variance = moments(total)
-    estimates = {"displacement": displacement, "msd": variance}
-    values = {"msd_groups": variance.groups}
+def _read(model: Dynamics, total: Sums) -> Reading:
+    displacement, variance = moments(model, total)
+    squared = jackknife(np.divide, total["second"].sum(axis=-1), total["count"])
+    estimates = {"displacement": displacement, "msd": variance, "squared_displacement": squared}
+    values, last = {"msd_groups": variance.groups}, -1
+    if model.bind:
+        enough = np.where(REPLICAS * total["count"].sum(axis=0) >= _FEWEST_BOUND, 1, np.nan)
+        estimates = {k: Estimate(*(part * enough for part in v)) for k, v in estimates.items()}
+        estimates["bound"] = bound = mean(total["count"] / total["passes"])
+        values = {"msd_groups": estimates["msd"].groups}
+        last = max(int(np.sum(bound.value >= _ENOUGH_BOUND)) - 1, 0)
     if "visited" in total:
-        estimates["visited"] = mean(total["visited"] / total["count"])
+        estimates["visited"] = mean(total["visited"] / total["passes"])
         # A mean over the walks that arrived would be too small, so all must have. At the last such
         # milestone, that itself selects, so it goes too.
-        arrivals = total["arrivals"] / total["count"][:, :1]
+        arrivals = total["arrivals"] / total["passes"]
         passed = np.isfinite(arrivals).all(axis=0).sum() - 1
         estimates["visit_time"] = mean(arrivals[:, : max(passed, 1)])
         values["sites_visited"] = MILESTONES[: max(passed, 1)].astype(int)
     for name, estimate in estimates.items():
         values |= {name: estimate.value, f"{name}_error": estimate.error}
-    last = variance.value[-1]
-    return Reading(values, {"precision": variance.error[-1] / last} if last > 0 else {})
+    end = variance.value[last]
+    return Reading(values, {"precision": variance.error[last] / end} if end > 0 else {})

@@ -1,34 +1,50 @@
-"""The legs of one walk over time."""
+"""The legs of walks over time."""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from spiderlib.errors import RefusedError
 from spiderlib.interrupts import interruptibly
+from spiderlib.machine import require
 from spiderlib.model import Dynamics
 from spiderlib.montecarlo import limits
 from spiderlib.montecarlo.kernels.engine import Markers
 from spiderlib.montecarlo.kernels.general import General
+from spiderlib.montecarlo.kernels.ground import MOST_WALKS, visited
 from spiderlib.montecarlo.kernels.streams import stream
 
-_TIMES = 2001
-_MOST_SECONDS = 600
+_MOST_SECONDS, _CALL_SECONDS = 600, 0.2
 
 
-def trace(model: Dynamics, duration: float, seed: int) -> tuple[np.ndarray, np.ndarray]:
-    """Even times, and positions[time, leg]. A lone spider starts compact, a crowd at random."""
+class Trace(NamedTuple):
+    positions: np.ndarray
+    """[walk, time, axis, leg]. A leg that is not bound is NaN."""
+    sites: np.ndarray
+    """Those that the first walk has stood on, as in `terrain`."""
+
+
+def trace(model: Dynamics, times: np.ndarray, walks: int, seed: int) -> Trace:
+    """A lone spider begins at the track's start, and a crowd at random."""
     limits.check(model)
-    times = np.linspace(0, duration, _TIMES)
-    engine = interruptibly(0, General, model, not model.sites, 1)
-    legs, generator = np.arange(model.legs * model.count), stream("trace", model.name, seed)
-    walkers, markers = engine.start(generator), Markers(legs, np.ones(len(legs)))
-    if (seconds := times[-1] * engine.rate * engine.update_seconds) > _MOST_SECONDS:
-        raise RefusedError(
-            f"duration: this walk would take about {seconds:.2g} s; try a shorter one"
-        )
-    # One call for each time, so that Ctrl-C gets through.
-    steps = np.diff(times, prepend=0)[:, None]
-    samples = [
-        interruptibly(0, engine.run, walkers, step, markers, generator)[0][0, legs, 0]
-        for step in steps
-    ]
-    return times, np.array(samples, dtype=int)
+    legs, axes = np.arange(model.legs * model.count), 2 - model.track.is_flat
+    engine = interruptibly(0, General, model, not model.sites, min(walks, MOST_WALKS))
+    per_time = engine.rate * engine.update_seconds
+    if (seconds := times[-1] * per_time * walks / engine.replicas) > _MOST_SECONDS:
+        raise RefusedError(f"duration: this would take about {seconds:.2g} s; try a shorter one")
+    require(24 * walks * len(times) * axes * len(legs), "the positions of these walks")
+    # Short calls, so that Ctrl-C gets through.
+    steps = np.array_split(
+        np.diff(times, prepend=0), min(len(times), 1 + int(times[-1] * per_time / _CALL_SECONDS))
+    )
+    found, markers = [], Markers(legs, np.ones(len(legs)))
+    for batch in range(-(-walks // engine.replicas)):
+        generator = stream("trace", model.name, seed, *[batch] * bool(batch))
+        walkers = engine.start(generator)
+        pieces = [
+            interruptibly(0, engine.run, walkers, each, markers, generator)[0] for each in steps
+        ]
+        found.append(np.concatenate(pieces)[:, : axes * len(legs)].transpose(2, 0, 1))
+        if not batch:
+            sites = visited(walkers.ground, 0)
+    return Trace(np.concatenate(found)[:walks].reshape(walks, len(times), axes, len(legs)), sites)

@@ -10,7 +10,7 @@ from collections.abc import Callable
 from copy import deepcopy
 from dataclasses import dataclass, field
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -26,6 +26,17 @@ _CHUNK_UPDATES = 3e7
 Sums = dict[str, np.ndarray]
 Tally = Callable[[np.ndarray, Any], Sums]
 """From samples[time, marker, replica] and the walkers, to sums that add up over passes."""
+
+
+class Plan(Protocol):
+    """A round of any kind."""
+
+    @property
+    def pooled(self) -> tuple[str, ...]: ...
+    @property
+    def seconds(self) -> float: ...
+    def is_done(self, group: "Group") -> bool: ...
+    def run_chunk(self, group: "Group") -> None: ...
 
 
 class Pass(NamedTuple):
@@ -66,6 +77,31 @@ class Round:
         each = 1e-6 + 3e-10 * len(self.markers.owner) * self.engine.replicas
         return chunks * (1.5e-4 if isinstance(self.engine, Lanes) else 4e-4) + observations * each
 
+    def is_done(self, group: "Group") -> bool:
+        return group.passes == self.repeats * len(self.passes)
+
+    def run_chunk(self, group: "Group") -> None:
+        engine, generator = self.engine, stream(*group.name, group.chunks)
+        times, tally = self.passes[group.passes % len(self.passes)]
+        if group.walkers is None:
+            group.walkers = engine.start(generator)
+
+        end = min(group.clock + _CHUNK_UPDATES / engine.rate, times[-1])
+        due = times[sum(map(len, group.samples)) : times.searchsorted(end, side="right")]
+        durations = np.diff(due, prepend=group.clock, append=end)
+        samples, updates = engine.run(group.walkers, durations, self.markers, generator)
+        if len(due):
+            group.samples.append(samples[:-1])
+        group.chunks, group.clock = group.chunks + 1, end
+        group.seconds += updates * engine.update_seconds + self.overhead(1, len(due))
+
+        if end == times[-1]:
+            if tally:
+                group.sums = add(group.sums, tally(np.concatenate(group.samples), group.walkers))
+            group.passes, group.clock, group.samples = group.passes + 1, 0.0, []
+            if self.restarts and group.passes % len(self.passes) == 0:
+                group.walkers = None
+
 
 @lru_cache(maxsize=8)
 def engine_of(model: Dynamics, explores: bool, share: float = 1.0) -> Engine:
@@ -87,41 +123,16 @@ class Group:
     sums: Sums = field(default_factory=dict)
     seconds: float = 0.0
 
-    def finished(self, plan: Round) -> bool:
-        return self.passes == plan.repeats * len(plan.passes)
-
     def next_round(self) -> "Group":
         return Group(self.name, self.walkers, self.chunks)
 
-    def run_chunk(self, plan: Round) -> None:
-        engine, generator = plan.engine, stream(*self.name, self.chunks)
-        times, tally = plan.passes[self.passes % len(plan.passes)]
-        if self.walkers is None:
-            self.walkers = engine.start(generator)
 
-        end = min(self.clock + _CHUNK_UPDATES / engine.rate, times[-1])
-        due = times[sum(map(len, self.samples)) : times.searchsorted(end, side="right")]
-        durations = np.diff(due, prepend=self.clock, append=end)
-        samples, updates = engine.run(self.walkers, durations, plan.markers, generator)
-        if len(due):
-            self.samples.append(samples[:-1])
-        self.chunks, self.clock = self.chunks + 1, end
-        self.seconds += updates * engine.update_seconds + plan.overhead(1, len(due))
-
-        if end == times[-1]:
-            if tally:
-                self.sums = add(self.sums, tally(np.concatenate(self.samples), self.walkers))
-            self.passes, self.clock, self.samples = self.passes + 1, 0.0, []
-            if plan.restarts and self.passes % len(plan.passes) == 0:
-                self.walkers = None
-
-
-def advance(plan: Round, groups: list[Group], seconds: float) -> list[Group]:
+def advance(plan: Plan, groups: list[Group], seconds: float) -> list[Group]:
     """Copies of the groups, taken through the round one by one, for about so long at most."""
     deadline, groups = time.monotonic() + seconds, deepcopy(groups)
     for group in groups:
-        while not group.finished(plan):
-            group.run_chunk(plan)
+        while not plan.is_done(group):
+            plan.run_chunk(group)
             if time.monotonic() > deadline:
                 return groups
     return groups

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from spiderlib.montecarlo.running.rounds import GROUPS, Group, Round, Sums, advance
+from spiderlib.montecarlo.running.rounds import GROUPS, Group, Plan, Sums, advance
 from spiderlib.protocol import Options, Outcome, Step, Turn
 
 _ROUND_UP = 1.5
@@ -25,7 +25,7 @@ class Reading(NamedTuple):
     known yet is missing."""
 
 
-Measurement = Generator[tuple[Reading, Round], Sums, None]
+Measurement = Generator[tuple[Reading, Plan], Sums, None]
 """Yields what it knows with the round that it wants next, and is sent that round's sums, stacked
 over the groups. It never sees the precision or the budget, so a long run extends a short one."""
 
@@ -127,13 +127,13 @@ class Simulation:
         deadline = time.monotonic() + seconds
         while not self.finished:
             groups = self.samples.groups
-            waiting = [group for group in groups if not group.finished(self._round)]
+            waiting = [group for group in groups if not self._round.is_done(group)]
             hands = min(workers, len(waiting)) if self._round.seconds > 0.05 else 1
             task = partial(advance, self._round, seconds=deadline - time.monotonic())
             for bundle in mapper(task, [waiting[i::hands] for i in range(hands)]):
                 for group in bundle:
                     groups[group.name[-1]] = group
-            if all(group.finished(self._round) for group in groups):
+            if all(self._round.is_done(group) for group in groups):
                 self._close_round()
             if time.monotonic() > deadline:
                 return

@@ -1,0 +1,83 @@
+# Five questions about spiders on real tracks. docs/tracks.md explains them and their answers.
+seed: 1
+output: results/tracks
+
+tracks:
+  # The DNA walker of Wickham and others, with the rates of Dannenberg and others.
+  complete: {map: SxxxxxxG, kinds: &dna {S: {leave: 1/3, becomes: .}, G: {enter: 0.1}}}
+  one_missing: {map: Sxx.xxxG, kinds: *dna}
+  two_missing: {map: Sxx..xxG, kinds: *dna}
+  # The branch to R is blocked at two sites, but each blockade may fail.
+  blockades_hold:
+    file: tracks/junction.txt
+    kinds: &junction
+      S: {leave: 1/3, becomes: .}
+      L: {goal: true, enter: 0.1}
+      R: {goal: true, enter: 0.1}
+      "?": {chances: {".": 1}}
+  blockades_fail:
+    file: tracks/junction.txt
+    kinds: {<<: *junction, "?": {chances: {x: 0.3, ".": 0.7}}}
+  # A bridge b can only be crossed to the right, and then burns.
+  every 2: {map: -b, repeat: x, kinds: &bridge {b: {back: 0, becomes: .}}}
+  every 4: {map: ---b, repeat: x, kinds: *bridge}
+  every 8: {map: -------b, repeat: x, kinds: *bridge}
+  every 16: {map: ---------------b, repeat: x, kinds: *bridge}
+  strip:
+    repeat: x
+    map: |
+      S S
+      S S
+      o o
+
+sweeps:
+  # Does the walker arrive within 200 minutes? Times are in seconds.
+  dna_walker: &walker
+    measure: passage
+    gait: global
+    legs: 1
+    rate: 0.009
+    hops: {1: 1, 2: 0.02, 3: 0.01}
+    track: [complete, one_missing, two_missing]
+    times: {from: 0, to: 12000, step: 200}
+  junction:
+    <<: *walker
+    track: [blockades_hold, blockades_fail]
+
+  # How long does a biped take to leave a patch of the plane with a radius of 10 sites?
+  patch:
+    measure: passage
+    gait: global
+    legs: 2
+    span: 2
+    track: plane
+    distance: 10
+    substrate_rate: {from: 0.01, to: 1, points: 7, log: true}
+
+  burnt_bridges:
+    gait: global
+    legs: 1
+    track: [every 2, every 4, every 8, every 16]
+    velocity_precision: 0.005
+
+  # The load pulls to the right here, so that a longer walk is also a longer run.
+  run_length:
+    measure: passage
+    gait: quick
+    legs: {from: 2, to: 6}
+    span: 5
+    bind: [0.5, 1]
+    load: -1
+
+  # A spider like that of Olah and Stefanovic, against a load. Times are in seconds.
+  pulling:
+    measure: msd
+    gait: quick
+    legs: 4
+    span: 2.5
+    track: strip
+    bind: 1000
+    substrate_rate: [0.01, 1]
+    load: [0, 0.25]
+    duration: 1e4
+    precision: 0.1

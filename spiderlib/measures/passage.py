@@ -1,0 +1,121 @@
+"""When and how a walk ends: at a goal, at a distance, with no leg bound, or with no move left."""
+
+from collections.abc import Collection
+
+from spiderlib.errors import RefusedError
+from spiderlib.measures.measure import TIMES, Keys, Measure, Product, Solver
+from spiderlib.model import Dynamics, values
+from spiderlib.model.parameters import Parameter
+from spiderlib.model.tracks.kinds import NONE
+from spiderlib.protocol import Cost, Options, Outcome
+from spiderlib.variables import Variable, with_errors
+
+PRECISION = 0.01
+_ASKED = ("times", "distance")
+
+
+def _check(model: Dynamics, options: Options) -> None:
+    if model.sites:
+        raise RefusedError("count: passage is for a lone spider, not for a crowd")
+    kinds = model.track.kinds
+    holes = any(
+        NONE in dict(k.becomes + k.chances) or not (k.leave != 0 and k.enter)
+        for name, k in kinds.items()
+        if name != NONE
+    )
+    walled = not model.track.repeat or NONE in "".join(model.track.sites.rows)
+    sticks = (
+        holes
+        or not model.substrate_rate
+        or (walled and not all(each.backward and each.forward for each in model.stretches))
+    )
+    if not (options["distance"] or model.bind or sticks or model.track.goals):
+        raise RefusedError(
+            "distance: nothing ends this walk; give a distance, or a track with a goal G"
+        )
+
+
+def _hopeful(model: Dynamics, options: Options, cost: Cost) -> bool:
+    return cost.hopeful
+
+
+def _finish(model: Dynamics, options: Options, outcome: Outcome) -> Outcome:
+    goals = [*model.track.goals, *["distance"] * bool(options["distance"])]
+    return outcome._replace(values={**outcome.values, "goal": goals} if outcome.values else {})
+
+
+def _has_goals(keys: Keys, swept: Collection[str]) -> bool:
+    return "distance" in keys or any(each.goals for each in keys["track"])
+
+
+MEASURE = Measure(
+    "passage",
+    "when and how a walk ends",
+    {"precision": PRECISION},
+    options={
+        "times": TIMES,
+        "distance": Parameter(
+            values.as_float(values.positive),
+            None,
+            "For `passage`: a walk arrives once it is so far from where it began.",
+            "distance",
+            "site",
+        ),
+    },
+    variables={
+        "time": Variable("time", "time"),
+        "goal": Variable("kind of goal"),
+        **with_errors(
+            mean_time=Variable("mean time until the walk ends", "time"),
+            run_length=Variable("mean final displacement", "site"),
+            arrival_chance=Variable("chance ever to arrive", dims=("goal",)),
+            arrival_time=Variable("mean time to arrive", "time", ("goal",)),
+            arrived=Variable("chance to have arrived", dims=("time", "goal")),
+            lost=Variable("chance to be lost", dims=("time",)),
+            stuck=Variable("chance to be stuck", dims=("time",)),
+            steps=Variable("mean number of moves", dims=("time",)),
+        ),
+    },
+    headline=(
+        "lost",
+        "stuck",
+        "steps",
+        "arrived",
+        "arrival_chance",
+        "arrival_time",
+        "run_length",
+        "mean_time",
+    ),
+    point_bytes=4e4,
+    solvers={
+        "exact": Solver("spiderlib.exact.passage", ("exact",), _ASKED, _hopeful),
+        "montecarlo": Solver(
+            "spiderlib.montecarlo.passage",
+            ("montecarlo",),
+            (*_ASKED, "precision", "budget", "seed"),
+        ),
+    },
+    finish=_finish,
+    products=(
+        Product(
+            "",
+            "figure",
+            "spiderlib.analysis.figures.passage:figure",
+            "The chances that a walk has arrived, is lost, is stuck, or is still going, "
+            "against the time. Monte Carlo curves lie in bands of one standard error.",
+        ),
+        Product(
+            "means",
+            "figure",
+            "spiderlib.analysis.figures.passage:means",
+            "The mean time until a walk ends, its mean final displacement, and its chance to "
+            "arrive. Filled points are exact, and open ones are from Monte Carlo.",
+            lambda keys, swept: bool(swept),
+        ),
+        Product("", "table", "spiderlib.analysis.tables:passage_means", "A row for each point."),
+        Product(
+            "curves", "table", "spiderlib.analysis.tables:passage_curves", "A row for each time."
+        ),
+    ),
+    check=_check,
+)

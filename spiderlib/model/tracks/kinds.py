@@ -1,0 +1,105 @@
+"""The kinds of site. Each is named by one character of a track's map."""
+
+from collections.abc import Mapping
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+from spiderlib.errors import InputError, blaming
+from spiderlib.model import values
+
+NONE, START = ".", "S"
+MOST_KINDS = 24
+_ROUNDING = Fraction(1, 10**9)
+
+Chances = tuple[tuple[str, Fraction], ...]
+"""Kinds, each with its chance."""
+
+
+class Kind(NamedTuple):
+    leave: Fraction | None = Fraction(1)
+    """The factor on the rates of moves from it. None stands for the spider's `substrate_rate`."""
+    enter: Fraction = Fraction(1)
+    """The factor on the weights of moves onto it."""
+    back: Fraction = Fraction(1)
+    """The factor on the weights of moves from it to the left."""
+    becomes: Chances = ()
+    """Its kind once a leg has left it, if that is another."""
+    goal: bool = False
+    chances: Chances = ()
+    """If it has any, it only stands for one of those kinds."""
+
+
+_BUILT_IN = {
+    NONE: Kind(enter=Fraction(0)),
+    "o": Kind(leave=None, becomes=(("-", Fraction(1)),)),
+    "-": Kind(),
+    "x": Kind(becomes=((NONE, Fraction(1)),)),
+    "G": Kind(goal=True),
+}
+
+
+def parse(given: Any) -> dict[str, Kind]:
+    """The user's own kinds."""
+    if not isinstance(given, Mapping) or len(given) > MOST_KINDS:
+        raise InputError(f"kinds: give up to {MOST_KINDS} characters, each with its properties")
+    own = {}
+    for typed, keys in given.items():
+        if len(name := str(typed).strip()) != 1 or name in (NONE, "/"):
+            raise InputError(f"kinds: {name[:20]!r} is not one character other than . and /")
+        with blaming(f"kinds: {name}"):
+            own[name] = _kind(name, values.known_keys({} if keys is None else keys, Kind._fields))
+    every = with_built_in(own)
+    for name, kind in own.items():
+        with blaming(f"kinds: {name}"):
+            drawn(kind.chances or kind.becomes, every)
+    return dict(sorted(own.items()))
+
+
+def with_built_in(own: Mapping[str, Kind]) -> dict[str, Kind]:
+    every = _BUILT_IN | dict(own)
+    return {START: every["o"]} | every
+
+
+def drawn(chances: Chances, kinds: Mapping[str, Kind], seen: str = "") -> dict[str, Fraction]:
+    """The chance of each kind that does not itself stand for others."""
+    found: dict[str, Fraction] = {}
+    for name, chance in chances:
+        if name not in kinds:
+            raise InputError(f"{name!r} is no kind; choose from {' '.join(kinds)}")
+        if name in seen:
+            raise InputError(f"the chances of {name!r} lead back to it")
+        inner = drawn(kinds[name].chances, kinds, seen + name) or {name: Fraction(1)}
+        found |= {each: found.get(each, 0) + chance * share for each, share in inner.items()}
+    return found
+
+
+def plain(kind: Kind) -> dict[str, Any]:
+    """As JSON that `parse` reads back."""
+    if kind.chances:
+        return {"chances": {name: str(chance) for name, chance in kind.chances}}
+    keys: dict[str, Any] = {k: str(getattr(kind, k)) for k in ("leave", "enter", "back")}
+    becomes = {"chances": {name: str(chance) for name, chance in kind.becomes}}
+    return keys | {"goal": kind.goal} | ({"becomes": becomes} if kind.becomes else {})
+
+
+def _kind(name: str, keys: dict[str, Any]) -> Kind:
+    if "chances" in keys:
+        if len(keys) > 1:
+            raise InputError("chances: a kind that stands for others has no other property")
+        return Kind(chances=_chances(keys["chances"], "chances"))
+    factors: dict = {k: values.rate(keys.get(k, 1), k) for k in ("leave", "enter", "back")}
+    becomes = keys.get("becomes", name)
+    if not isinstance(becomes, Mapping):
+        becomes = {becomes: 1}
+    chances = _chances(becomes.get("chances", becomes), "becomes")
+    goal = values.flag(keys.get("goal", name == "G"), "goal")
+    return Kind(**factors, becomes=() if chances == ((name, 1),) else chances, goal=goal)
+
+
+def _chances(given: Any, key: str) -> Chances:
+    if not isinstance(given, Mapping):
+        raise InputError(f"{key}: give kinds with their chances, as in {{o: 0.3, '.': 0.7}}")
+    chances = {str(name).strip(): values.share(chance, key) for name, chance in given.items()}
+    if abs((total := sum(chances.values(), Fraction(0))) - 1) > _ROUNDING:
+        raise InputError(f"{key}: the chances add up to {float(total):g}, not to 1")
+    return tuple(sorted((name, chance / total) for name, chance in chances.items() if chance))

@@ -1,0 +1,256 @@
+"""A track: the sites that a spider can stand on."""
+
+import hashlib
+import json
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import count, islice
+from pathlib import Path
+from typing import Any
+
+from spiderlib.errors import ImpossibleError, InputError, blaming
+from spiderlib.files import read_text
+from spiderlib.model import values
+from spiderlib.model.tracks import kinds as site_kinds
+from spiderlib.model.tracks import reading
+from spiderlib.model.tracks.kinds import NONE, START, Kind
+from spiderlib.model.values import Number
+
+METRICS = ("euclidean", "manhattan", "chebyshev")
+_KEYS = ("map", "file", "kinds", "repeat", "metric", "period", "name")
+_MOST_BYTES = 2**28
+_LONGEST_LABEL, _LONGEST_REPR = 24, 400
+
+Site = tuple[int, int]
+"""Its column and its row. Beyond the map lie its copies, where it repeats."""
+
+
+@dataclass(frozen=True, init=False, repr=False, eq=False)
+class Track:
+    """Sites for a spider to walk on, each of a kind that says how legs treat it.
+
+    Parameters
+    ----------
+    map
+        Each character is a site of a square lattice, with x to the right and y down the rows.
+        Spaces are ignored, and a slash also ends a row. `o` is substrate, which becomes the product
+        `-` once a leg has left it. `x` is a bridge that burns, `.` no site, and `G` a goal. The
+        legs start on `S`, which is otherwise as `o`.
+    kinds
+        More kinds, or others in place of those, as in {"a": {"leave": 0.1, "becomes": "-"}}.
+    repeat
+        "x" for an endless line or strip, and "xy" for a plane.
+    metric
+        How spans and hops are measured: "euclidean", "manhattan" or "chebyshev".
+    period
+        For a table of sites that repeats: how far apart its copies are along x, and along y.
+    name
+        Its label in datasets and figures.
+
+    >>> Track("S S o / . o G", kinds={"G": {"enter": 0.1}}).label
+    'SSo/.oG'
+    """
+
+    sites: reading.Sites
+    own_kinds: Mapping[str, Kind]
+    repeat: str
+    metric: str
+    period: tuple[float, ...]
+    name: str
+
+    def __init__(
+        self,
+        map: str | Sequence[str],
+        *,
+        kinds: Mapping[str, Mapping[str, Any]] | None = None,
+        repeat: str = "",
+        metric: str = "euclidean",
+        period: Number | Sequence[Number] | None = None,
+        name: str = "",
+    ) -> None:
+        rows = [map] if isinstance(map, str) else map
+        if not isinstance(rows, list | tuple) or not all(isinstance(row, str) for row in rows):
+            raise InputError("map: give its rows as text; for a file, use Track.read")
+        own = site_kinds.parse({} if kinds is None else kinds)
+        repeat = values.word(repeat, "repeat", ("x", "xy")) if repeat else ""
+        sites = reading.parse("\n".join(rows), site_kinds.with_built_in(own))
+        lengths = [] if period is None else period if isinstance(period, list | tuple) else [period]
+        if len(lengths) != len(repeat) * bool(sites.places):
+            raise InputError(
+                "period: a table of sites needs one for each direction that repeats, and a map none"
+            )
+        vars(self).update(sites=sites, own_kinds=own, repeat=repeat, name=str(name).strip())
+        vars(self).update(metric=values.word(metric, "metric", METRICS))
+        vars(self).update(period=tuple(float(values.positive(each, "period")) for each in lengths))
+
+    @classmethod
+    def read(cls, path: str | Path, **options: Any) -> "Track":
+        """From a file with a map, or from a CSV file with the columns x, y and kind.
+
+        The options are those of `Track`. Its name is that of the file.
+        """
+        options.setdefault("name", Path(path).stem)
+        with blaming(path):
+            return cls(read_text(Path(path), _MOST_BYTES)[0], **options)
+
+    @classmethod
+    def parse(cls, given: Any, key: str, folder: Path = Path(), name: str = "") -> "Track":
+        """From a study's keys, or from "line", "plane" or the name of a file.
+
+        Where it is being given a `name`, plain text is its map.
+        """
+        if isinstance(given, Track):
+            return given
+        if name and not isinstance(given, Mapping):
+            given = {"map": given}
+        if not isinstance(given, Mapping):
+            if (word := str(values.bare(given)).strip()).lower() in _NAMED:
+                return _NAMED[word.lower()]
+            if len(word) > 200 or not (folder / word).is_file():
+                raise InputError(
+                    f"{key}: {word[:40]!r} is not line, plane, a track of the study or a file"
+                )
+            given = {"file": word}
+        with blaming(key):
+            keys: dict = values.known_keys(given, _KEYS) | ({"name": name} if name else {})
+            if ("map" in keys) == ("file" in keys):
+                raise InputError("give it a map or a file")
+            if "map" in keys:
+                return cls(**keys)
+            beside = folder / (path := Path(str(keys.pop("file"))).expanduser())
+            return cls.read(beside if beside.exists() or not path.exists() else path, **keys)
+
+    def plain(self) -> Any:
+        """As JSON that `parse` reads back. It needs no file."""
+        if self.label in _NAMED and self.digest == _NAMED[self.label].digest:
+            return self.label
+        return self._definition | {"name": self.label}
+
+    @cached_property
+    def _definition(self) -> dict[str, Any]:
+        rows, places, _ = self.sites
+        if places:
+            rows = (
+                "x,y,kind",
+                *(
+                    f'{x!r},{y!r},"{k.replace(_QUOTE, 2 * _QUOTE)}"'
+                    for (x, y), k in zip(places, rows[0], strict=True)
+                ),
+            )
+        kinds = {name: site_kinds.plain(kind) for name, kind in self.own_kinds.items()}
+        keys = {
+            "map": "\n".join(rows),
+            "kinds": kinds,
+            "repeat": self.repeat,
+            "period": [*self.period],
+        }
+        return {name: value for name, value in keys.items() if value} | {"metric": self.metric}
+
+    @cached_property
+    def digest(self) -> str:
+        """A hash of all but its name."""
+        return hashlib.blake2b(json.dumps(self._definition).encode(), digest_size=12).hexdigest()
+
+    @cached_property
+    def label(self) -> str:
+        named = (name for name, each in _NAMED.items() if each.digest == self.digest)
+        rows = self.sites.rows
+        short = not self.sites.places and len(rows) * (len(rows[0]) + 1) <= _LONGEST_LABEL
+        return self.name or next(named, "/".join(rows) if short else f"track {self.digest[:6]}")
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Track) and (self.digest, self.label) == (other.digest, other.label)
+
+    def __hash__(self) -> int:
+        return hash(self.digest)
+
+    def __repr__(self) -> str:
+        keys = self._definition | {"name": self.name}
+        given = [f"{k}={v!r}" for k, v in keys.items() if k != "map" and v not in ("", METRICS[0])]
+        text = f"Track({', '.join([repr(keys['map']), *given])})"
+        return text if len(text) <= _LONGEST_REPR else f"<Track {self.label}>"
+
+    # What follows is for the solvers and the figures, and is not public.
+
+    @cached_property
+    def kinds(self) -> dict[str, Kind]:
+        """Those that it has or can come to have."""
+        every = site_kinds.with_built_in(self.own_kinds)
+        names = [
+            name for name in every if name == NONE or any(name in row for row in self.sites.rows)
+        ]
+        for name in names:
+            names += [
+                each for each, _ in every[name].chances or every[name].becomes if each not in names
+            ]
+        return {name: every[name] for name in names}
+
+    @cached_property
+    def goals(self) -> list[str]:
+        return sorted(name for name, kind in self.kinds.items() if kind.goal)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The columns and the rows of its map."""
+        return len(self.sites.rows[0]), len(self.sites.rows)
+
+    @cached_property
+    def is_flat(self) -> bool:
+        """Whether all its sites lie along x."""
+        return (
+            self.shape[1] == 1
+            and self.repeat != "xy"
+            and len({y for _, y in self.sites.places}) < 2
+        )
+
+    @property
+    def tolerance(self) -> float:
+        """The factor by which a distance may exceed a limit. A table's numbers are rounded."""
+        return 1.001 if self.sites.places else 1 + 1e-12
+
+    def place(self, site: Site) -> tuple[float, float]:
+        if not self.sites.places:
+            return site
+        copy, index = divmod(site[0], self.shape[0])
+        (x, y), (width, height, *_) = self.sites.places[index], (*self.period, 0, 0)
+        return x + copy * width, y + site[1] * height
+
+    def apart(self, a: Site, b: Site) -> float:
+        dx, dy = (abs(p - q) for p, q in zip(self.place(a), self.place(b), strict=True))
+        return {"euclidean": math.hypot(dx, dy), "manhattan": dx + dy}.get(self.metric, max(dx, dy))
+
+    def where(self, site: Site) -> str:
+        column = site[0] % self.shape[0]
+        if self.sites.lines:
+            return f"row {self.sites.lines[column]}"
+        return f"row {site[1] + 1}, column {column + 1}"
+
+    def start(self, legs: int) -> list[Site]:
+        """Where the legs begin: on its start sites, or else on the first sites of its first row."""
+        marked = [*islice(self._sites_of(START), legs)]
+        found = marked or [*islice(self._first_row(), legs)]
+        if len(found) < legs:
+            what = f"start sites {START}" if marked else f"sites in the first row, and no {START}"
+            raise ImpossibleError(
+                f"track: {self.label} has {len(found)} {what}, the last at "
+                f"{self.where(found[-1] if found else (0, 0))}, for {legs} legs"
+            )
+        return found
+
+    def _sites_of(self, name: str) -> Iterator[Site]:
+        for y, row in enumerate(self.sites.rows):
+            x = -1
+            while (x := row.find(name, x + 1)) >= 0:
+                yield x, y
+
+    def _first_row(self) -> Iterator[Site]:
+        row = self.sites.rows[0]
+        columns = count() if self.repeat and row.strip(NONE) else range(len(row))
+        return ((x, 0) for x in columns if row[x % len(row)] != NONE)
+
+
+_QUOTE = '"'
+LINE = Track("o", repeat="x")
+_NAMED = {"line": LINE, "plane": Track("o", repeat="xy")}

@@ -1,0 +1,66 @@
+"""Values that a study defines once, in a section of their own, and that its sweeps use by name."""
+
+from contextlib import nullcontext
+from pathlib import Path
+from typing import Any
+
+from spiderlib.errors import InputError, blaming
+from spiderlib.model.parameters import PARAMETERS, Parameter
+from spiderlib.pipeline.schema import field
+
+_KEYS = {name: each for name, each in PARAMETERS.items() if each.section}
+FIELDS: dict[str, Any] = {
+    each.section: field(
+        Parameter(
+            lambda value, key: value, None, f"Named values for the key `{name}`.", form="table"
+        )
+    )
+    for name, each in _KEYS.items()
+}
+
+
+def resolved(study: dict, folder: Path) -> dict:
+    """With each use of a name, or of a file, replaced by the value that it stands for."""
+    for key, parameter in _KEYS.items():
+        given = next((v for k, v in study.items() if _is(k, parameter.section)), None) or {}
+        if not isinstance(given, dict):
+            raise InputError(
+                f"{parameter.section}: give each a name, with its keys indented below it"
+            )
+        parse: Any = parameter.parse
+        known = {
+            name: parse(each, f"{parameter.section}: {name}", folder, name)
+            for name, each in given.items()
+        }
+
+        def value(used: Any, parse: Any = parse, key: str = key, known: dict = known) -> Any:
+            if isinstance(used, list | tuple):
+                return [*map(value, used)]
+            return (not isinstance(used, dict) and known.get(str(used).strip())) or parse(
+                used, key, folder
+            )
+
+        study = {
+            k: _replaced(v, key, value, 0) if _is(k, "sweeps") else v for k, v in study.items()
+        }
+    return study
+
+
+def _replaced(tree: Any, key: str, value: Any, depth: int) -> Any:
+    """The key stands in each sweep, at depth 1, and in each of its cases, at depth 3."""
+    if isinstance(tree, list | tuple) and depth == 2:
+        return [_replaced(each, key, value, 3) for each in tree]
+    if not isinstance(tree, dict):
+        return tree
+    found = dict(tree)
+    for name, each in tree.items():
+        with nullcontext() if depth else blaming(f"sweep {name!r}"):
+            if depth % 2 and _is(name, key) and each is not None:
+                found[name] = value(each)
+            elif depth % 2 == 0 or _is(name, "cases"):
+                found[name] = _replaced(each, key, value, depth + 1)
+    return found
+
+
+def _is(typed: object, key: str) -> bool:
+    return str(typed).strip().lower() == key

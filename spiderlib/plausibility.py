@@ -1,0 +1,54 @@
+"""What can be told of a store that has no checksums: one of release 1.0.0, or a copy by xarray."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from spiderlib.measures import MEASURES
+from spiderlib.variables import STATUSES
+
+
+def incomplete(path: Path, results: xr.Dataset) -> str | None:
+    """A variable with a missing chunk, if the rest shows that it had values.
+
+    zarr also leaves out each chunk that holds nothing but its fill value.
+    """
+    stored = json.loads((path / "zarr.json").read_bytes())["consolidated_metadata"]["metadata"]
+    study = json.loads(results.attrs.get("study", "{}")).get("sweeps", {})
+    given: dict = next(iter(study.values()), {})
+    for name, array in stored.items():
+        chunks = np.ceil(
+            np.divide(array["shape"], array["chunk_grid"]["configuration"]["chunk_shape"])
+        )
+        present = sum(
+            each.is_file() for each in (path / name).rglob("*") if each.name != "zarr.json"
+        )
+        if present < chunks.prod() and _lacks_values(results, name, given):
+            return name
+    return None
+
+
+def _lacks_values(results: xr.Dataset, name: str, given: dict) -> bool:
+    def blank(name: str) -> xr.DataArray:
+        values = results[name].reset_coords(drop=True)
+        return values.isnull() | (values == "") if values.dtype.kind in "OUf" else values == 0
+
+    if name in results.coords:  # only a 0 that the study names may be blank
+        if "cases" in given:
+            return False
+        return bool(blank(name).any()) and 0 not in np.ravel(given.get(name, [])).tolist()
+    if not {"status", "solver"} <= set(results):
+        return False
+    partner = name.rpartition("_")[0] if name.endswith(("_error", "_groups")) else f"{name}_error"
+    measure, ok = MEASURES.get(results.attrs.get("measure", "")), results.status == "ok"
+    reasons: Any = {"status": True, "solver": ok, "message": results.status.isin([*STATUSES][1:])}
+    always = measure.headline[: None if results.format_version == 1 else 1] if measure else ()
+    needed = reasons.get(name, False) | (ok & (name in always))
+    if name.endswith("_fraction"):
+        needed = ok & (results.solver == "rational")
+    if (needed & blank(name).all(set(results[name].dims) - set(ok.dims))).any():
+        return True
+    return partner in results and bool((blank(name) & ~blank(partner)).any())
