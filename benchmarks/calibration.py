@@ -1,6 +1,7 @@
 """Are Monte Carlo's error bars honest? Run as `python -m benchmarks.calibration [SEEDS]`.
 
-Each model has a known V and D. Over all runs, the z-scores of both must have a mean within 0.2 of 0
+Each model has a known V and D, and runs at each precision that it reaches within some seconds. Over
+all runs, the z-scores of both must have a mean within 0.2 of 0
 and a spread between 0.85 and 1.15. The table also sets each run's seconds beside their estimate.
 """
 
@@ -17,6 +18,7 @@ from spiderlib.measures import transport
 from spiderlib.measures.request import Request
 from spiderlib.model import dynamics_of
 
+PRECISIONS, MOST_SECONDS = (0.05, 0.02, 0.01, 0.003, 0.001), 3
 SMALL = [
     Spider("centipede", 1, bias=0.3),
     Spider("centipede", 8, 3),
@@ -130,12 +132,16 @@ def passages(pool, seeds):
     return honest(table.stack().dropna())
 
 
+def estimate(model, precision):
+    asked = dynamics_of(model), transport.MEASURE, "montecarlo"
+    return Request.of(*asked, precision=precision).cost.seconds
+
+
 def z_scores(model, seeds, precision=0.01):
     """One row for each seed."""
     known = sl.solve(TWINS.get(model, model))
-    assert known.method != "montecarlo", model
-    asked = Request.of(dynamics_of(model), transport.MEASURE, "montecarlo", precision=precision)
-    rows, estimate = [], asked.cost.seconds
+    assert known.method in ("formula", "exact", "rational"), model
+    rows, expected = [], estimate(model, precision)
     for seed in seeds:
         start = time.perf_counter()
         found = sl.solve(model, "montecarlo", precision=precision, seed=seed)
@@ -145,7 +151,8 @@ def z_scores(model, seeds, precision=0.01):
                 "V": (found.velocity - known.velocity) / found.velocity_error,
                 "D": (found.diffusion - known.diffusion) / found.diffusion_error,
                 "seconds": time.perf_counter() - start,
-                "estimate": estimate,
+                "estimate": expected,
+                "precision": precision,
             }
         )
     return pd.DataFrame(rows)
@@ -178,16 +185,28 @@ def honest(scores):
     return abs(scores.mean()) <= 0.2 and 0.85 <= scores.std() <= 1.15
 
 
-def main(seeds=12):
-    models = [*TWINS, *LARGE, *SMALL]
+def affordable():
+    """Each model at the loosest precision, and at each other that does not take long."""
+    for model in (*TWINS, *LARGE, *SMALL, *ON_TRACKS):
+        for precision in PRECISIONS:
+            if precision == PRECISIONS[0] or estimate(model, precision) <= MOST_SECONDS:
+                yield model, precision
+
+
+def main(seeds=8):
+    """No two precisions share a seed, as they would then share samples."""
+    models, precisions = zip(*affordable(), strict=True)
+    starts = [seeds * PRECISIONS.index(each) for each in precisions]
+    ranges = [range(start, start + seeds) for start in starts]
     with ProcessPoolExecutor() as pool:
-        table = pd.concat(pool.map(z_scores, models, [range(seeds)] * len(models)))
+        table = pd.concat(pool.map(z_scores, models, ranges, precisions))
         alone = velocity_alone(pool, 2 * seeds) & passages(pool, 2 * seeds)
-    by_model = table.groupby("model", sort=False)
+    by_model = table.groupby(["model", "precision"], sort=False)
     summary = by_model.agg(
         {"V": ["mean", "std"], "D": ["mean", "std"], "seconds": "median", "estimate": "first"}
     )
     print(summary.round(2).to_string())
+    print(table.groupby("precision")[["V", "D"]].agg(["count", "mean", "std"]).round(2).to_string())
     for name in "VD":
         scores = table[name]
         print(f"{name}: {len(scores)} runs, mean {scores.mean():+.3f}, spread {scores.std():.3f}")

@@ -9,9 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-import spiderlib as sl
 from benchmarks import peers
-from benchmarks.common import agree, has, limit_row, ratio_row, timed
+from benchmarks.common import agree, has, ratio_row, timed
 from spiderlib import Crowd, Spider
 from spiderlib.model import dynamics_of
 from spiderlib.montecarlo.kernels.lanes import Lanes
@@ -98,16 +97,3 @@ def rows():
         ratio = speeds[100, 1].time_per_second / (duration / seconds)
         detail = f"rebop takes {1e9 * seconds / (100 * velocity * duration):,.0f} ns per hop"
         yield ratio_row("centipede, 100 legs, bias 1, against rebop", ratio, 1000, detail)
-    yield from _memory()
-
-
-def _memory(r=0.01, duration=1e6):
-    biped = Spider("centipede", 2, 2, substrate_rate=r)
-    sl.msd(biped, duration=1, precision=1)
-    curve, seconds = timed(sl.msd, biped, duration=duration, precision=1)
-    # Each leg always has one move, at rate 1, but for a time 1 / r on each new site.
-    hops = 1024 * (2 * duration - (1 - r) / r * float(curve.visited[-1]))
-    ours, theirs = 1e9 * seconds / hops, peers.yardstick(2, 2, 0)["ns_per_hop"]
-    detail = f"{ours:.1f} against {theirs:.1f} ns per hop"
-    yield ratio_row(f"biped with memory, r = {r}, against C's hops", theirs / ours, 0.5, detail)
-    yield limit_row("the same, 1,024 walks to t = 1e6", seconds, 30, "with all that `msd` stores")

@@ -1,4 +1,4 @@
-"""The same centipedes, put to other programs."""
+"""The same models, put to other programs."""
 
 import json
 import subprocess
@@ -17,9 +17,9 @@ _SCRATCH = tempfile.TemporaryDirectory()
 
 
 @cache
-def _compiled():
-    program, source = Path(_SCRATCH.name, "yardstick"), Path(__file__).with_name("yardstick.c")
-    subprocess.run(["cc", "-O3", "-march=native", source, "-o", program], check=True)
+def _compiled(name="yardstick"):
+    program, source = Path(_SCRATCH.name, name), Path(__file__).with_name(f"{name}.c")
+    subprocess.run(["cc", "-O3", "-march=native", source, "-o", program, "-lm"], check=True)
     return program
 
 
@@ -86,3 +86,34 @@ def sparse_lu(legs, span):
     velocity = (hind @ weights).sum()
     first = np.append(lu.solve((velocity - hind.sum(axis=0))[:-1], trans="T"), 0)
     return velocity, first @ (hind @ weights) + velocity / 2 - velocity * (first @ weights)
+
+
+def plane(legs, span, ratio, distance, walks=100_000):
+    """The report of the C for the plane."""
+    call = [_compiled("yardstick_plane"), *map(str, (legs, span, ratio, distance, walks))]
+    return max(
+        (json.loads(subprocess.check_output(call)) for _ in range(2)),
+        key=lambda run: run["walks_per_second"],
+    )
+
+
+def storm_walker(sites, time):
+    """The chance that the DNA walker arrives in time on a straight track, and Storm's states."""
+    import stormpy
+
+    lines = [f"at : [0..{sites - 1}] init 0;"]
+    lines += [f"s{i} : bool init true;" for i in range(1, sites - 1)]
+    for a, b in product(range(sites - 1), range(1, sites)):
+        if 1 <= abs(a - b) <= 3:
+            goal = b == sites - 1
+            rate = 0.009 * (1, 0.02, 0.01)[abs(a - b) - 1] / (1 if a else 3) * (0.1 if goal else 1)
+            free, burns = ("", "") if goal else (f" & s{b}", f" & (s{b}'=false)")
+            lines.append(f"<> at={a}{free} -> {rate} : (at'={b}){burns};")
+    path = Path(_SCRATCH.name, "walker.prism")
+    path.write_text("\n".join(["ctmc", "module walker", *lines, "endmodule"]))
+    program = stormpy.parse_prism_program(str(path))
+    properties = stormpy.parse_properties(f"P=? [F<={time} at={sites - 1}]", program)
+    model = stormpy.build_model(program, properties)
+    return stormpy.model_checking(model, properties[0]).get_value(
+        model.initial_states[0]
+    ), model.nr_states

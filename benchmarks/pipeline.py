@@ -13,9 +13,9 @@ from spiderlib.pipeline.project import Project
 from spiderlib.pipeline.study import Study
 from spiderlib.shipped import initialise
 
-SWEEP = "gait: centipede, span: 3, bias: 1, legs: {from: 70, to: 109}"
-POINT = "gait: centipede, span: 3, bias: 1, legs: 480"
-CHEAP = "gait: centipede, legs: 3, span: 3, alpha: {from: 1, to: 100}, beta: {from: 1, to: %d}"
+SWEEP = "method: montecarlo, gait: centipede, span: 3, bias: 1, legs: {from: 70, to: 109}"
+POINT = "method: montecarlo, gait: centipede, span: 3, bias: 1, legs: 480"
+CHEAP = "gait: centipede, legs: 3, span: 3, alpha: {from: 1, to: %d}, beta: {from: 1, to: %d}"
 
 
 class Run(NamedTuple):
@@ -45,22 +45,34 @@ def run(sweep, cores):
         return Run(seconds, estimate, files, usage.ru_maxrss / 1e6)
 
 
+def million():
+    with tempfile.TemporaryDirectory() as scratch:
+        (study := Path(scratch, "study.yaml")).write_text(
+            f"sweeps: {{it: {{{CHEAP % (1000, 1000)}}}}}"
+        )
+        call = [sys.executable, "-m", "spiderlib", "check", study]
+        yield limit_row(
+            "`check` of a million small exact points",
+            timed(subprocess.check_output, call)[1],
+            10,
+            "",
+        )
+    many = run(CHEAP % (1000, 1000), 2)
+    detail = f"{many.files} files, {many.memory:.2f} GB; `check` says {many.estimate / 2:.0f} s"
+    yield limit_row("a million small exact points", many.seconds, 300, detail)
+
+
 def rows():
     call = [sys.executable, "-m", "spiderlib", "solve", "--gait=centipede", "--legs=6", "--span=2"]
     seconds = min(timed(subprocess.check_output, call)[1] for _ in range(3))
     yield limit_row("`spiderlib solve` from a formula", seconds, 1, "")
 
     run("gait: centipede, span: 3, bias: 1, legs: [7, 20]", 2)  # compiles the kernels
-    few, many = run(CHEAP % 100, 2), run(CHEAP % 1000, 2)
+    few = run(CHEAP % (100, 100), 2)
     yield limit_row(
         "10,000 small exact points", few.seconds, 30, f"{few.files} files, {few.memory:.2f} GB"
     )
-    yield limit_row(
-        "100,000 of them",
-        many.seconds,
-        round(10 * few.seconds),
-        f"{many.files} files, {many.memory:.2f} GB",
-    )
+    yield from million()
 
     for work, sweep in (("a sweep of 40 simulations", SWEEP), ("one simulation", POINT)):
         one, two = run(sweep, 1), run(sweep, 2)

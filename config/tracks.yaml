@@ -23,12 +23,8 @@ tracks:
   every 4: {map: ---b, repeat: x, kinds: *bridge}
   every 8: {map: -------b, repeat: x, kinds: *bridge}
   every 16: {map: ---------------b, repeat: x, kinds: *bridge}
-  strip:
-    repeat: x
-    map: |
-      S S
-      S S
-      o o
+  # Three sites wide, with product to the left of the start and substrate to the right.
+  strip: {file: tracks/strip.txt}
 
 sweeps:
   # Does the walker arrive within 200 minutes? Times are in seconds.
@@ -69,7 +65,8 @@ sweeps:
     bind: [0.5, 1]
     load: -1
 
-  # A spider like that of Olah and Stefanovic, against a load. Times are in seconds.
+  # A spider like that of Olah and Stefanovic, against a load. Times are in seconds, and with 5 nm
+  # between sites a load of 2.4 is 2 pN.
   pulling:
     measure: msd
     gait: quick
@@ -78,6 +75,6 @@ sweeps:
     track: strip
     bind: 1000
     substrate_rate: [0.01, 1]
-    load: [0, 0.25]
-    duration: 1e4
+    load: [0, 1, 2.4]
+    duration: 3000
     precision: 0.1

@@ -15,6 +15,7 @@ from spiderlib.model import Model, dynamics_of, keys_of
 from spiderlib.protocol import Outcome
 from spiderlib.releases import stamp
 from spiderlib.variables import NOTES, Variable
+from spiderlib.version import FORMAT_VERSION
 
 Coordinates = Mapping[str, tuple[Sequence[str], Sequence[Any]]]
 """For each parameter, the dimensions that it varies along, and its values over their product."""
@@ -95,7 +96,8 @@ def assemble(
             attributes_of(name),
         )
     results = xr.Dataset(variables, _coordinates(parameters, sizes) | _axes(axes))
-    return completed(with_plain_text(results).assign_attrs(_definitions(parameters)), measure)
+    attrs = _definitions(parameters) | {"format_version": FORMAT_VERSION}
+    return completed(with_plain_text(results).assign_attrs(attrs), measure)
 
 
 def with_plain_text(results: xr.Dataset) -> xr.Dataset:

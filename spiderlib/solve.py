@@ -27,8 +27,9 @@ _WALK_TIMES = 2001
 class Result:
     """V and D of the mean position of the legs.
 
-    The errors are standard errors for "montecarlo", estimates from the residual for "exact", and 0
-    otherwise. `status` is "ok", or "imprecise" or "unsettled" with the reason in `message`.
+    The errors are standard errors for "montecarlo", estimates from the residual for "exact",
+    cautious estimates for "tensor", and 0 otherwise.
+    `status` is "ok", or "imprecise" or "unsettled" with the reason in `message`.
     """
 
     velocity: float | Fraction
@@ -63,15 +64,15 @@ def solve(
     Parameters
     ----------
     method
-        "formula", "exact", "rational" or "montecarlo". "auto" takes a formula where there is one,
-        else "exact" while that is cheap, else "montecarlo".
+        "formula", "exact", "rational", "tensor" or "montecarlo". "auto" takes a formula where there
+        is one, else "exact" while that is cheap, else the cheaper of the last two.
     precision, velocity_precision
-        The relative standard errors that Monte Carlo should reach on D and on V. If neither is
+        The relative errors that "tensor" and "montecarlo" should reach on D and on V. If neither is
         given, the goal is 0.01 on D. With a goal for V alone, D may be NaN.
     seed
         With the model, it fixes Monte Carlo's numbers.
     budget
-        The most work that Monte Carlo may do, in nominal seconds of one core. If that is not
+        The most work that they may do, in nominal seconds of one core. If that is not
         enough, there is a warning and the result's `status` says so.
     cores
         Threads for Monte Carlo. They do not change the numbers.

@@ -5,6 +5,8 @@ from functools import cache
 from pathlib import Path
 
 __version__ = "1.1.0"
+FORMAT_VERSION = 2
+"""Of datasets and their stores."""
 
 
 @cache

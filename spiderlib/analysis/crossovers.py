@@ -6,7 +6,10 @@ from fits of the whole crossover function C of `theory.singlefile.caged`:
     early, up to t_lower / 2:   MSD = c + l^2 C(D t / l^2) + 2 D t / N,     which gives D;
     late, from t_lower on:      MSD = l^2 C(t / t_0) + 2 D_N t,             which gives A and D_N.
 
-All three parameters of each are free, so neither D_N = D / N nor an exponent is built in. Only the
+Averaged over the spiders, the MSD is that of the crowd's centre plus that about the centre. Where
+the first was measured too, it gives D_N by its slope from t_lower on, and the second gives A.
+
+All the parameters of each are free, so neither D_N = D / N nor an exponent is built in. Only the
 windows come from the predictions.
 
 The statistical errors are from refitting with each group of walks left out. C is for continuous
@@ -106,13 +109,13 @@ def fit(curve: xr.Dataset) -> dict[str, Any]:
             }
     parts, notes = _choose_fits(curve, dilute, expected)
 
-    def statistic(resamples: np.ndarray) -> np.ndarray:
+    def statistic(resamples: np.ndarray, centre: np.ndarray) -> np.ndarray:
         found: dict = dict.fromkeys(Regimes._fields, np.full(len(resamples), math.nan))
         for part in parts:
-            found |= part(resamples)
+            found |= part(resamples, centre)
         return np.stack(_all(Regimes(**found)), axis=1)
 
-    estimate = jackknife(statistic, curve.msd_groups.transpose("group", "time").values)
+    estimate = jackknife(statistic, *_groups(curve))
     lattice = _lattice_error(curve) * estimate.value
     for name, value, noise, shift in zip(QUANTITIES, *estimate[:2], lattice, strict=True):
         if (error := math.hypot(noise, shift)) < abs(value) / 2:
@@ -128,7 +131,8 @@ def _lattice_error(curve: xr.Dataset) -> np.ndarray:
     if _obstacles(curve):
         return np.zeros(len(QUANTITIES))
     coarseness = max(0.5, model_at(curve).alone.farthest / legs) / spacing
-    shifted = Regimes(*np.exp(coarseness * np.array(_LATTICE)))
+    shares = _LATTICE._replace(crowd_diffusion=0) if _groups(curve)[1].any() else _LATTICE
+    shifted = Regimes(*np.exp(coarseness * np.array(shares)))
     return abs(np.log(np.divide(_all(shifted), _all(Regimes(1, 1, 1)))))
 
 
@@ -148,7 +152,14 @@ def _all(regimes: Regimes) -> tuple:
     return *regimes, regimes.t_lower, regimes.t_upper, regimes.t_upper / regimes.t_lower
 
 
-Fit = Callable[[np.ndarray], dict[str, np.ndarray]]
+def _groups(curve: xr.Dataset) -> list[np.ndarray]:
+    """Of the MSD, and of that of the crowd's centre. That is 0 where release 1.0.0 did not keep
+    it."""
+    centre = curve.get("centre_msd_groups", 0 * curve.msd_groups).fillna(0)
+    return [each.transpose("group", "time").values for each in (curve.msd_groups, centre)]
+
+
+Fit = Callable[[np.ndarray, np.ndarray], dict[str, np.ndarray]]
 
 
 def _choose_fits(
@@ -163,7 +174,7 @@ def _choose_fits(
         if time[-1] < max(2 * dilute.t_upper, fresh) or len(time) < _FEWEST_POINTS:
             return [], [reasons[0], f"{ends}, too early for the crowd's D"]
         span = 2 * (time[-1] - time[-7])
-        return [lambda msd: {"crowd_diffusion": (msd[:, -1] - msd[:, -7]) / span}], reasons[:1]
+        return [lambda msd, _: {"crowd_diffusion": (msd[:, -1] - msd[:, -7]) / span}], reasons[:1]
 
     parts, notes = [], []
     early = (time <= expected.t_lower / 2) & (
@@ -194,35 +205,47 @@ def _early(curve: xr.Dataset, window: np.ndarray, guess: Regimes) -> Fit:
         diffusion, scale = guess.diffusion * p[0], math.pi * guess.t_lower * math.exp(p[1])
         return p[2] + diffusion * scale * scaled_msd(count, t / scale)
 
-    def part(msd: np.ndarray) -> dict[str, np.ndarray]:
-        return {"diffusion": guess.diffusion * _refit(curve, window, msd, model, [1, 0, 0])[0]}
+    def part(msd: np.ndarray, centre: np.ndarray) -> dict[str, np.ndarray]:
+        fitted = _refit(curve.time.values[window], msd[:, window], model, [1, 0, 0])
+        return {"diffusion": guess.diffusion * fitted[0]}
 
     return part
 
 
 def _late(curve: xr.Dataset, window: np.ndarray, guess: Regimes, whole: bool) -> Fit:
-    """A curve that ends before t_upper cannot tell D_N, which is then tied to the other two."""
-    count = int(curve["count"])
+    """A curve that ends before t_upper gives no D_N. Without the centre, it is tied to the rest."""
+    count, time = int(curve["count"]), curve.time.values[window]
+    with_centre = bool(_groups(curve)[1].any())
 
     def model(t: np.ndarray, p: np.ndarray) -> np.ndarray:
         scale = math.pi * guess.t_lower * math.exp(p[1])
         cage = p[0] * guess.amplitude * math.sqrt(math.pi * scale) / 2
-        crowd = p[2] * guess.crowd_diffusion if whole else cage / scale / count
+        crowd = (
+            0 if with_centre else p[2] * guess.crowd_diffusion if whole else cage / scale / count
+        )
         return cage * caged(count)(t / scale) + 2 * crowd * t
 
-    def part(msd: np.ndarray) -> dict[str, np.ndarray]:
-        p = _refit(curve, window, msd, model, [1, 0, 1][: 2 + whole])
+    def part(msd: np.ndarray, centre: np.ndarray) -> dict[str, np.ndarray]:
+        start = [1, 0, 1][: 2 + (whole and not with_centre)]
+        p = _refit(time, (msd - centre)[:, window], model, start)
         found = {"amplitude": guess.amplitude * p[0]}
+        if whole and with_centre:
+            return found | {"crowd_diffusion": _slope(time, centre[:, window]) / 2}
         return found | {"crowd_diffusion": guess.crowd_diffusion * p[2]} if whole else found
 
     return part
 
 
-def _refit(
-    curve: xr.Dataset, window: np.ndarray, msd: np.ndarray, model: Callable, start: list
-) -> np.ndarray:
-    """parameters[k, resample], by least squares."""
-    time, error = curve.time.values[window], curve.msd_error.values[window]
+def _slope(time: np.ndarray, resamples: np.ndarray) -> np.ndarray:
+    """A weighted mean of the slopes between times that differ by a factor of about 4."""
+    slopes = (resamples[:, 6:] - resamples[:, :-6]) / (time[6:] - time[:-6])
+    weights = np.convolve(np.pad(slopes[1:].var(axis=0), 1, "edge"), np.ones(3), "valid") ** -2
+    return slopes @ weights / weights.sum()
+
+
+def _refit(time: np.ndarray, resamples: np.ndarray, model: Callable, start: list) -> np.ndarray:
+    """parameters[k, resample], by least squares. The first resample is the whole."""
+    error = resamples[1:].std(axis=0) * math.sqrt(len(resamples) - 2)
 
     def best(data: np.ndarray, start: Any) -> np.ndarray:
         limits = np.array([np.inf, 20, np.inf][: len(start)])
@@ -231,5 +254,5 @@ def _refit(
         )
         return fitted.x
 
-    central = best(msd[0, window], start)
-    return np.array([best(data, central) for data in msd[:, window]]).T
+    central = best(resamples[0], start)
+    return np.array([best(data, central) for data in resamples]).T

@@ -1,11 +1,12 @@
-"""Centipedes with many legs, extrapolated from exact values for few.
+"""Centipedes with many legs, extrapolated from precise values for fewer.
 
 Symmetric ones have D ~ A / L. The slope of 1 / D in L settles fast, and its error is the rest that
 would be left if it converged as slowly as 1 / L.
 
-Fully biased ones have a limiting V. Its series in 1 / L may or may not have half-integer powers, so
-the value is that of the more general series, and its error the farthest of its two lower orders and
-of the series without them.
+Fully biased ones have a limiting V, and D ~ B / sqrt(L). A series in 1 / L may or may not have
+half-integer powers, so the value is that of the more general series, through the longest
+centipedes. Its error is the farthest of its two lower orders, plus what the errors of those points
+can do to it. The order is the one with the least error.
 """
 
 import math
@@ -21,23 +22,26 @@ from spiderlib.analysis.points import slices, swept
 from spiderlib.model.parameters import PARAMETERS
 
 _FEWEST = 7
-_HALF_POWERS = np.array([0, 1, 1.5, 2, 2.5, 3, 3.5, 4])
+_PRECISE = {"diffusion": 1e-9, "velocity": 1e-5}
+"""The relative error up to which a value of the tensor solver is extrapolated from."""
 _COLUMNS = ["quantity", "legs", "extrapolated", "extrapolated_error", "exact_up_to"]
-_COLUMNS += ["montecarlo", "montecarlo_error", "z"]
+_COLUMNS += ["montecarlo", "montecarlo_error", "z", "checked_by"]
 
 
 class Extrapolation(NamedTuple):
+    name: str
     variable: str
-    """Either diffusion, for which `at` gives L D, or velocity."""
+    power: float
+    """It is of that variable times this power of the legs."""
     exact_up_to: int
     at: Callable[[float], tuple[float, float]]
     """The value and its error at so many legs."""
 
 
-def extrapolation(line: xr.Dataset) -> Extrapolation | None:
+def extrapolations(line: xr.Dataset) -> list[Extrapolation]:
     """Of results along `legs` alone, if they are of a kind and a number that allow one."""
     if any(line[k].ndim for k in PARAMETERS if k in line.coords and k != "legs"):
-        return None  # another parameter follows the legs
+        return []  # another parameter follows the legs
     if (
         "count" in line.coords
         or "bias" not in line.coords
@@ -46,36 +50,52 @@ def extrapolation(line: xr.Dataset) -> Extrapolation | None:
         or (line.get("track", "line"), line.get("clock", "move"), line.get("hops", ""))
         != ("line", "move", "")
     ):
-        return None
-    known = line.isel(
-        legs=((line.solver != "montecarlo") & (line.diffusion > 0) & (line.legs > 1)).values
-    )
+        return []
     symmetric, driven = line.bias == 0, line.bias == line.alpha == line.beta == 1
+    first = "diffusion" if symmetric else "velocity"
+    precise = line[f"{first}_error"] <= _PRECISE[first] * line[first]
+    precise &= (line.solver != "montecarlo") & (line.diffusion > 0) & (line.legs > 1)
+    known = line.isel(legs=precise.values)
     if known.sizes["legs"] < _FEWEST or not (symmetric or driven):
-        return None
-    name, method = ("diffusion", _amplitude) if symmetric else ("velocity", _velocity)
-    legs = known.legs.values.astype(float)
-    return Extrapolation(name, int(legs[-1]), partial(method, legs, known[name].values))
+        return []
+    legs, last = known.legs.values.astype(float), int(known.legs[-1])
+    if symmetric:
+        return [
+            Extrapolation("A = L D", first, 1, last, partial(_amplitude, legs, known[first].values))
+        ]
+    found = []
+    for name, variable, power, lowest in (
+        ("V", "velocity", 0, 1),
+        ("B = sqrt(L) D", "diffusion", 0.5, 0.5),
+    ):
+        scaled = (known[variable + end].values * legs**power for end in ("", "_error"))
+        found.append(
+            Extrapolation(name, variable, power, last, partial(_series, lowest, legs, *scaled))
+        )
+    return found[: 1 + bool((known.solver == "tensor").any())]  # short ones say little about B
 
 
 def limits(results: xr.Dataset) -> pd.DataFrame:
-    """A row for each limit, and one for each longer centipede that Monte Carlo checks it on."""
+    """A row for each limit, and one for each longer centipede that it can be checked on."""
     others, rows = [dim for dim in swept(results) if dim != "legs"], []
     for labels, line in slices(results, others):
-        if not (found := extrapolation(line)):
-            continue
-        name, last = found.variable, found.exact_up_to
-        for legs in (
-            *line.legs[(line.solver == "montecarlo") & (line.legs > last)].values,
-            math.inf,
-        ):
-            value, error = found.at(legs)
-            row = ["A = L D" if name == "diffusion" else "V", legs, value, error, last]
-            if legs < math.inf:
-                scale, point = legs if name == "diffusion" else 1, line.sel(legs=legs)
-                check, noise = (scale * float(point[name + end]) for end in ("", "_error"))
-                row += [check, noise, (check - value) / math.hypot(noise, error)]
-            rows.append(labels | dict(zip(_COLUMNS, row, strict=False)))
+        for name, variable, power, last, at in extrapolations(line):
+            longer = line.legs[(line.legs > last) & line[variable].notnull()]
+            for legs in (*longer.values, math.inf):
+                value, error = at(legs)
+                row = [name, legs, value, error, last]
+                if legs < math.inf:
+                    point = line.sel(legs=legs)
+                    check, noise = (
+                        legs**power * float(point[variable + e]) for e in ("", "_error")
+                    )
+                    row += [
+                        check,
+                        noise,
+                        (check - value) / math.hypot(noise, error),
+                        point.solver.item(),
+                    ]
+                rows.append(labels | dict(zip(_COLUMNS, row, strict=False)))
     return pd.DataFrame(rows, columns=[*others, *_COLUMNS])
 
 
@@ -86,12 +106,20 @@ def _amplitude(legs: np.ndarray, values: np.ndarray, at: float) -> tuple[float, 
     return 1 / per_leg, doubt / per_leg**2
 
 
-def _velocity(legs: np.ndarray, values: np.ndarray, at: float) -> tuple[float, float]:
-    def series(powers: np.ndarray) -> float:
-        terms = (legs[-len(powers) :, None] / legs[-1]) ** -powers
-        return np.linalg.solve(terms, values[-len(powers) :]) @ (at / legs[-1]) ** -powers
+def _series(
+    lowest: float, legs: np.ndarray, values: np.ndarray, errors: np.ndarray, at: float
+) -> tuple[float, float]:
+    """After the constant, its powers of 1 / L go up in halves from the `lowest`."""
 
-    order = min(len(legs) - 1, len(_HALF_POWERS))
-    value = series(_HALF_POWERS[:order])
-    rivals = (_HALF_POWERS[: order - 1], _HALF_POWERS[: order - 2], np.arange(float(order)))
-    return value, max(abs(series(powers) - value) for powers in rivals)
+    def through(points: int) -> tuple[float, float]:
+        powers = np.append(0, lowest + np.arange(points - 1) / 2)
+        terms = (legs[-points:, None] / legs[-1]) ** -powers
+        weights = np.linalg.solve(terms.T, (at / legs[-1]) ** -powers)
+        return weights @ values[-points:], abs(weights) @ errors[-points:]
+
+    orders = [through(points) for points in range(2, min(len(legs), 8) + 1)]
+    error, value = min(
+        (noise + max(abs(value - lower[0]), abs(value - lowest_order[0])), value)
+        for lowest_order, lower, (value, noise) in zip(orders, orders[1:], orders[2:], strict=False)
+    )
+    return value, error

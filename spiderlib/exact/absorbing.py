@@ -8,6 +8,7 @@ import math
 
 import numpy as np
 from scipy import sparse
+from scipy.linalg.blas import daxpy
 from scipy.sparse.csgraph import breadth_first_order, connected_components
 from scipy.sparse.linalg import splu
 from scipy.special import eval_laguerre, gammaln, pdtrc, xlogy
@@ -140,11 +141,12 @@ def _uniformised(
     chances /= chances.sum(axis=1, keepdims=True)
     one_try = (chain.jumps / rate + sparse.diags_array(1 - chain.leaving / rate)).T.tocsr()
     p, last, seen = np.zeros(chain.size), np.zeros(chain.size), np.zeros((len(tries), len(weights)))
-    p[0] = 1
+    p[0], used = 1, weights.any(axis=1)
+    weights = weights[used]
     for n in tries:
-        seen[n] = weights @ p
+        seen[n, used] = weights @ p
         if chances[-1, n] > 1e-20:
-            last += chances[-1, n] * p
+            last = daxpy(p, last, a=chances[-1, n])
         p = one_try @ p
     integrals = pdtrc(tries, mean[:, None]) @ seen[:, :-1] / rate
     return last, np.column_stack([integrals, chances @ seen[:, -1]])

@@ -12,6 +12,7 @@ to its own state.
 import math
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -110,12 +111,17 @@ def _build(model: Dynamics, size: Size) -> Chain:
 
 def _hashes(model: Dynamics, gaps: int, images: int) -> tuple[np.ndarray, np.ndarray]:
     """The hash of a shape's k-th image is offsets[k] + factors[k] . gaps, modulo 2^64."""
-    base = np.random.default_rng(0).integers(2**64, size=gaps, dtype=np.uint64)
+    base = _random_words(gaps)
     offsets = np.zeros(images, np.uint64)
     if model.sites:  # the images differ in which spider comes first
         return np.array([np.roll(base, k * model.legs) for k in range(images)]), offsets
     offsets[1:] = int(base.sum()) * widest_gap(model) % 2**64  # see `is_self_dual`
     return np.array([base, -base[::-1]][:images]), offsets
+
+
+@lru_cache(maxsize=1)
+def _random_words(number: int) -> np.ndarray:
+    return np.random.default_rng(0).integers(2**64, size=number, dtype=np.uint64)
 
 
 @kernel

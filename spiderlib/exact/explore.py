@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from spiderlib.errors import RefusedError
-from spiderlib.jit import inline, kernel
+from spiderlib.jit import kernel, tight
 from spiderlib.machine import require
 from spiderlib.model import Dynamics
 from spiderlib.model.terrain import NO_SITE, Terrain, terrain
@@ -115,15 +115,14 @@ def _window(land: Terrain, track: Any) -> int:
     return 1 + int(land.legs.span) * (len(land.legs.pace) - 1 if land.legs.chained else 1)
 
 
-@inline
-def _hash(a: int, b: int, c: int) -> tuple[np.uint64, np.uint64]:
+@tight
+def _hash(x: int, y: int, what: int) -> tuple[np.uint64, np.uint64]:
     """Two words, by the finaliser of SplitMix64."""
-    return _mixed(_mixed(_mixed(np.uint64(a)) + np.uint64(b)) + np.uint64(c)), _mixed(
-        _mixed(np.uint64(c) ^ _mixed(np.uint64(b))) - np.uint64(a)
-    )
+    place = _mixed((np.uint64(x) << np.uint64(32)) + np.uint64(y))
+    return _mixed(place + np.uint64(what)), _mixed(np.uint64(what) - place)
 
 
-@inline
+@tight
 def _mixed(z: np.uint64) -> np.uint64:
     z += np.uint64(0x9E3779B97F4A7C15)
     z = (z ^ z >> np.uint64(30)) * np.uint64(0xBF58476D1CE4E5B9)
@@ -134,13 +133,15 @@ def _mixed(z: np.uint64) -> np.uint64:
 class _State(NamedTuple):
     sites: np.ndarray
     places: np.ndarray
-    changed: Any
-    """The kind of each site that has ever changed: a dictionary by (x, y)."""
-    memory: np.ndarray
-    """The hash of the changes."""
+    changes: np.ndarray
+    """A stack of those on the way here: x, y, the new kind, the one before it in its bucket, and
+    the two words of the hash of all so far. Row 0 is no change."""
+    buckets: np.ndarray
+    """The newest change among the sites that share a bucket. The last entry is the newest of
+    all."""
 
 
-@inline
+@tight
 def _first_kind(land: Terrain, x: int, y: int) -> int:
     height, width = land.kinds.grid.shape
     if not 0 <= x < width:
@@ -154,23 +155,31 @@ def _first_kind(land: Terrain, x: int, y: int) -> int:
     return land.kinds.grid[y, x]
 
 
-@inline
+@tight
+def _bucket(state: _State, x: int, y: int) -> int:
+    return (x + 1021 * y) & (len(state.buckets) - 2)
+
+
+@tight
 def _kind(land: Terrain, state: _State, x: int, y: int) -> int:
-    first = np.int64(_first_kind(land, x, y))
-    changed = land.kinds.becomes[first] != first and (x, y) in state.changed
-    return state.changed[x, y] if changed else int(first)
+    first, changes = np.int64(_first_kind(land, x, y)), state.changes
+    row = state.buckets[_bucket(state, x, y)]
+    while row and (changes[row, 0] != x or changes[row, 1] != y):
+        row = changes[row, 3]
+    return changes[row, 2] if row else first
 
 
-@inline
+@tight
 def _change(state: _State, x: int, y: int, old: int, new: int) -> None:
-    if new != old:
-        state.changed[x, y] = np.int64(new)
-        gained, lost = _hash(x, y, new), _hash(x, y, old)
-        state.memory[0] += gained[0] - lost[0]
-        state.memory[1] += gained[1] - lost[1]
+    changes, row, bucket = state.changes, state.buckets[-1] + 1, _bucket(state, x, y)
+    gained, lost = _hash(x, y, new), _hash(x, y, old)
+    changes[row, 0], changes[row, 1], changes[row, 2] = x, y, new
+    changes[row, 3], state.buckets[bucket], state.buckets[-1] = state.buckets[bucket], row, row
+    changes[row, 4] = changes[row - 1, 4] + np.int64(gained[0] - lost[0])
+    changes[row, 5] = changes[row - 1, 5] + np.int64(gained[1] - lost[1])
 
 
-@inline
+@tight
 def _key(land: Terrain, rules: Rules, state: _State) -> tuple[np.uint64, np.uint64]:
     sites, (height, width) = state.sites, land.kinds.grid.shape
     left = top = -_FREE
@@ -181,7 +190,8 @@ def _key(land: Terrain, rules: Rules, state: _State) -> tuple[np.uint64, np.uint
     y0 = top // height * height if rules.relative else 0
     a = b = np.uint64(0)
     if not rules.window:
-        a, b = state.memory[0], state.memory[1]
+        newest = state.buckets[-1]
+        a, b = np.uint64(state.changes[newest, 4]), np.uint64(state.changes[newest, 5])
     for x in range(left, left + rules.window):
         for y in range(height):
             more = _hash(x - x0, y, _kind(land, state, x, y))
@@ -193,7 +203,7 @@ def _key(land: Terrain, rules: Rules, state: _State) -> tuple[np.uint64, np.uint
     return a, b
 
 
-@inline
+@tight
 def _fits(land: Terrain, state: _State, leg: int, x: int, y: int, px: float, py: float) -> bool:
     """Whether this leg may stand there, beside the others."""
     for other in range(len(state.sites)):
@@ -208,7 +218,12 @@ def _fits(land: Terrain, state: _State, leg: int, x: int, y: int, px: float, py:
     return True
 
 
-@inline
+@tight
+def _leg(state: _State, leg: int) -> tuple[int, int, float, float]:
+    return state.sites[leg, 0], state.sites[leg, 1], state.places[leg, 0], state.places[leg, 1]
+
+
+@tight
 def _centre(state: _State) -> tuple[int, float, float]:
     """The number of bound legs, and their mean place."""
     bound, x, y = 0, 0.0, 0.0
@@ -218,7 +233,7 @@ def _centre(state: _State) -> tuple[int, float, float]:
     return bound, x / bound, y / bound
 
 
-@inline
+@tight
 def _list_moves(land: Terrain, state: _State, graph: Graph, moves: np.ndarray, used: int) -> int:
     """Appends the rates and the shifts of the moves, and (leg, anchor, neighbour) for each.
 
@@ -228,9 +243,9 @@ def _list_moves(land: Terrain, state: _State, graph: Graph, moves: np.ndarray, u
     bound, cx, cy = _centre(state)
     for leg in range(len(state.sites)):
         anchor, begun, total, free = leg, used, 0.0, state.sites[leg, 0] == _FREE
-        if free:
-            anchor = int(np.argmax(state.sites[:, 0]))
-        (x, y), (px, py) = state.sites[anchor], state.places[anchor]
+        while state.sites[anchor, 0] == _FREE:
+            anchor = (anchor + 1) % len(state.sites)
+        x, y, px, py = _leg(state, anchor)
         own = _kind(land, state, x, y)
         pace = legs.pace[leg] * kinds.leave[own]
         if legs.bind and not free:
@@ -269,35 +284,37 @@ def _list_moves(land: Terrain, state: _State, graph: Graph, moves: np.ndarray, u
     return used
 
 
-@inline
+@tight
 def _apply(land: Terrain, state: _State, move: np.ndarray) -> tuple[float, ...]:
     """Returns what `_undo` needs."""
     leg, anchor, i = move[0], move[1], move[2]
-    (x, y), (px, py), kind = state.sites[leg], state.places[leg], 0
-    if x != _FREE:
-        kind = _kind(land, state, x, y)
+    x, y, px, py = _leg(state, leg)
+    kind = _kind(land, state, x, y) if x != _FREE else NO_SITE
+    changes = land.kinds.becomes[kind] != kind
+    if changes:
         _change(state, x, y, kind, land.kinds.becomes[kind])
     if i < 0:
         state.sites[leg, 0] = _FREE
     for axis in range(2 * (i >= 0)):
         state.sites[leg, axis] = state.sites[anchor, axis] + land.neighbours.steps[i, axis]
         state.places[leg, axis] = state.places[anchor, axis] + land.neighbours.shifts[i, axis]
-    return float(leg), float(x), float(y), px, py, float(kind)
+    return float(leg), float(x), float(y), px, py, 1.0 * changes
 
 
-@inline
-def _undo(land: Terrain, state: _State, before: Any) -> None:
-    leg, x, y, kind = int(before[0]), int(before[1]), int(before[2]), int(before[5])
+@tight
+def _undo(state: _State, before: Any) -> None:
+    leg, x, y = int(before[0]), int(before[1]), int(before[2])
     state.sites[leg, 0], state.sites[leg, 1] = x, y
     state.places[leg, 0], state.places[leg, 1] = before[3], before[4]
-    if x != _FREE:
-        _change(state, x, y, land.kinds.becomes[kind], kind)
+    if before[5]:
+        state.buckets[_bucket(state, x, y)] = state.changes[state.buckets[-1], 3]
+        state.buckets[-1] -= 1
 
 
-@inline
+@tight
 def _ending(land: Terrain, rules: Rules, state: _State, leg: int, x0: float, y0: float) -> int:
     """How the move that this leg has just made ends the walk, or -1."""
-    x, y = state.sites[leg]
+    x, y, _, _ = _leg(state, leg)
     goal = land.kinds.goal[_kind(land, state, x, y)] if x != _FREE else -1
     if goal >= 0:
         return goal
@@ -310,16 +327,24 @@ def _ending(land: Terrain, rules: Rules, state: _State, leg: int, x0: float, y0:
 @kernel
 def _search(land: Terrain, rules: Rules, graph: Graph) -> tuple[int, int]:
     """Fills the graph, and returns the numbers of states and of moves: 0 if there is no room."""
-    changed = {(_FREE, _FREE): np.int64(0)}
-    state = _State(land.legs.sites.copy(), land.legs.places.copy(), changed, np.zeros(2, np.uint64))
-    _, x0, y0 = _centre(state)
-    limit, room = (
-        len(graph.starts),
-        len(graph.targets) - len(state.sites) * len(land.neighbours.steps),
-    )
+    limit = len(graph.starts)
+    changes, buckets = np.empty((limit + 2, 6), np.int64), np.zeros(2**16 + 1, np.int64)
+    changes[0] = 0
+    state = _State(land.legs.sites.copy(), land.legs.places.copy(), changes, buckets)
     table = np.full(1 << (math.ceil(math.log2(limit)) + 1), -1, np.int32)
     keys, moves = np.empty((limit, 2), np.uint64), np.empty((len(graph.targets), 3), np.int32)
-    path, undo = np.empty((limit, 2), np.int64), np.empty((limit, 6))  # (state, next move) to here
+    path, undo = np.empty((limit, 2), np.int64), np.empty((limit, 6))
+    return _descend(land, rules, graph, state, (table, keys, moves, path, undo))
+
+
+@tight
+def _descend(
+    land: Terrain, rules: Rules, graph: Graph, state: _State, work: Any
+) -> tuple[int, int]:
+    table, keys, moves, path, undo = work  # a row of `path` is a state and its next move
+    _, x0, y0 = _centre(state)
+    limit = len(graph.starts)
+    room = len(graph.targets) - len(state.sites) * len(land.neighbours.steps)
 
     def find(states: int) -> int:
         a, b = _key(land, rules, state)
@@ -341,7 +366,7 @@ def _search(land: Terrain, rules: Rules, graph: Graph) -> tuple[int, int]:
                 before = _apply(land, state, moves[move])
                 ending = _ending(land, rules, state, moves[move, 0], x0, y0)
                 graph.targets[move] = target = -1 - ending if ending >= 0 else find(states)
-                _undo(land, state, before)
+                _undo(state, before)
                 if (ending < 0 and target < 0) or used > room:
                     return 0, 0
                 states += target == states
@@ -357,6 +382,6 @@ def _search(land: Terrain, rules: Rules, graph: Graph) -> tuple[int, int]:
                 undo[depth, i] = each
         else:
             if depth:
-                _undo(land, state, undo[depth])
+                _undo(state, undo[depth])
             depth -= 1
     return states, used

@@ -20,8 +20,8 @@ import numpy as np
 
 from spiderlib.errors import ConvergenceError
 from spiderlib.exact.chain import Chain, Moves
-from spiderlib.exact.linear import ConjugateGradients, Factorised, Solver, Sweeps
-from spiderlib.exact.size import factor_bytes, is_factorised
+from spiderlib.exact.linear import ConjugateGradients, Dense, Factorised, Solver, Sweeps
+from spiderlib.exact.size import DENSE_STATES, factor_bytes, is_factorised
 from spiderlib.jit import inline, kernel
 from spiderlib.machine import require
 from spiderlib.model.dynamics import STIFFEST
@@ -44,7 +44,7 @@ def solve(chain: Chain, order: int) -> Solution:
     gaps = chain.gaps.shape[1]
     solvers: list[type] = [ConjugateGradients if chain.symmetric else Sweeps]
     if is_factorised(len(chain), gaps, chain.moves.steps.max() > 1):
-        solvers = [Factorised]
+        solvers = [Dense if len(chain) <= DENSE_STATES else Factorised]
     elif len(chain) <= (200_000 if gaps <= 3 else 12_000):
         solvers.append(Factorised)
     for solver in solvers if chain.stiffness <= STIFFEST else ():
@@ -72,9 +72,12 @@ def _refine(chain: Chain, solver: Solver, order: int) -> Solution | None:
     tolerance = 1e-7 if chain.symmetric and order == 2 else 1e-12
     converged: list[bool] = []
 
+    def mean(x: np.ndarray) -> float:
+        return np.add.reduce(stationary * x)
+
     def correct(x: np.ndarray, residual: np.ndarray) -> None:
         change, ok = solver.poisson(residual, tolerance)
-        x += change - np.sum(stationary * change)
+        x += change - mean(change)
         converged.append(ok)
 
     for refinement in range(_REFINEMENTS):
@@ -84,23 +87,23 @@ def _refine(chain: Chain, solver: Solver, order: int) -> Solution | None:
             change, ok = solver.balance(_imbalance(moves, stationary), tolerance)
             change = (change - stationary * change.sum()) / (1 + change.sum())
             stationary += change
-            shifted = np.sum(abs(change))
+            shifted = abs(change).sum()
             converged.append(ok)
         drift, _ = _moment(moves, h, 1, r[0])
-        correct(h, drift - np.sum(stationary * drift))
+        correct(h, drift - mean(drift))
         for n in range(1, order + 1):
             source, bulk = _source(moves, h, r, kappa, n)
             if not (chain.symmetric and n % 2):  # odd ones vanish by detailed balance
-                kappa[n], gross[n] = np.sum(stationary * source), np.sum(stationary * bulk)
+                kappa[n], gross[n] = mean(source), mean(bulk)
             if n == 1:
-                unsolved = np.sum(stationary * abs(source - kappa[1]))
+                unsolved = mean(abs(source - kappa[1]))
             elif n < order:
                 correct(r[n], source - kappa[n] + _flow(moves, r[n]))
 
         moved, rounding = abs(kappa - before)[1:], _ROUNDING * gross[1:]
         if refinement and not all(converged):
             return None
-        still = np.all(moved <= TOLERANCE * abs(kappa[1:]) + rounding)
+        still = (moved <= TOLERANCE * abs(kappa[1:]) + rounding).all()
         # Values that have stopped moving can still be wrong, if h is lost in its own rounding.
         if refinement and still and unsolved**2 < TOLERANCE * kappa[2] * moves.rates.max():
             errors = (moved + rounding) * units

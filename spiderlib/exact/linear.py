@@ -9,6 +9,7 @@ from typing import Protocol
 
 import numpy as np
 from scipy import sparse
+from scipy.linalg.lapack import dgetrf, dgetrs
 from scipy.sparse.linalg import LinearOperator, cg, gmres, splu
 
 from spiderlib.exact.chain import Chain, Moves
@@ -30,6 +31,26 @@ def generator(chain: Chain, tilt: float = 0) -> sparse.csr_array:
     leaving = np.add.reduceat(moves.rates[moves.kinds], moves.starts[:-1])
     jumps = sparse.csr_array((tilted, moves.targets, moves.starts), shape=(size, size), copy=True)
     return jumps - sparse.diags_array(leaving)
+
+
+class Dense:
+    """As `Factorised`, for so few states that building a sparse matrix takes longer than all
+    else."""
+
+    def __init__(self, chain: Chain) -> None:
+        *self._lu, singular = dgetrf(_bordered(chain.moves), overwrite_a=True)
+        if singular:
+            raise FloatingPointError
+
+    def poisson(self, b: np.ndarray, tolerance: float) -> Solution:
+        x = dgetrs(*self._lu, -b)[0]
+        x[0] = 0
+        return x, True
+
+    def balance(self, r: np.ndarray, tolerance: float) -> Solution:
+        b = -r
+        b[0] = 0
+        return dgetrs(*self._lu, b, 1)[0], True
 
 
 class Factorised:
@@ -175,3 +196,15 @@ def _push(
             if moves.targets[move] != state:
                 rate = moves.rates[np.uint16(moves.kinds[move])]
                 inflow[np.uint32(moves.targets[move])] += weight * rate
+
+
+@kernel
+def _bordered(moves: Moves) -> np.ndarray:
+    q = np.zeros((len(moves.starts) - 1, len(moves.starts) - 1))
+    for state in range(len(q)):
+        for move in range(moves.starts[state], moves.starts[state + 1]):
+            if moves.targets[move] != state:
+                q[state, moves.targets[move]] += moves.rates[moves.kinds[move]]
+                q[state, state] -= moves.rates[moves.kinds[move]]
+        q[state, 0] = moves.rates.max()
+    return q

@@ -15,6 +15,7 @@ from spiderlib.protocol import Cost
 
 MOST_STATES = 10**9
 MOST_RATIONAL_STATES = 12_000
+DENSE_STATES = 64
 KRYLOV_VECTORS = 80
 
 
@@ -82,7 +83,11 @@ def size(model: Dynamics, method: str) -> Size:
     gaps = legs - (not model.sites)
     if method == "exact" and is_factorised(merged, gaps, model.jumps):
         memory = 6 * moves + factor_bytes(merged, gaps)
-        seconds = 1.5e-3 + 2e-6 * merged + 4e-8 * merged**1.5 * (gaps > 1)
+        seconds = (
+            (3e-4 if merged <= DENSE_STATES else 1e-3)
+            + 2e-6 * merged
+            + 4e-8 * merged**1.5 * (gaps > 1)
+        )
     if method == "rational":
         cycles = ways == 1 and not model.jumps  # which leaves few unknowns, in long fractions
         unknowns = merged / (legs if cycles else 1)

@@ -81,12 +81,16 @@ MEASURE = Measure(
             squared_displacement=Variable(
                 "mean squared distance from the start", "site^2", ("time",)
             ),
+            centre_msd=Variable("variance of the crowd's centre", "site^2", ("time",)),
             bound=Variable("share of the walks that are not lost", dims=("time",)),
             visited=Variable("mean number of visited sites", "site", ("time",)),
             visit_time=Variable("mean time to visit so many sites", "time", ("sites_visited",)),
             lone_diffusion=Variable("D of one such spider alone, without memory", "site^2 / time"),
         ),
         "msd_groups": Variable("estimate of msd from one group", "site^2", ("group", "time")),
+        "centre_msd_groups": Variable(
+            "estimate of centre_msd from one group", "site^2", ("group", "time")
+        ),
         "room": Variable("mean distance between an unbiased spider's end legs, plus one", "site"),
     },
     headline=("msd",),

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Collection
 from functools import partial
+from importlib import import_module
 from typing import Any
 
 from spiderlib.errors import RefusedError
@@ -18,6 +19,7 @@ MOST_CUMULANTS = 40
 _CHEAP = 0.01
 """The share of the budget up to which "auto" takes an exact solver."""
 _ASKED = ("cumulants", "profile")
+_GROWING = (*_ASKED, "precision", "velocity_precision", "budget")
 
 
 def _cheap(model: Dynamics, options: Options, cost: Cost, stiff: bool) -> bool:
@@ -26,6 +28,12 @@ def _cheap(model: Dynamics, options: Options, cost: Cost, stiff: bool) -> bool:
         return cost.hopeful
     limit = _CHEAP * options["budget"] * max(1, options["cumulants"] / 2)
     return cost.seconds <= limit and stiff == (model.stiffness > STIFFEST)
+
+
+def _beats_simulation(model: Dynamics, options: Options, cost: Cost) -> bool:
+    """By a factor of 2, as its own estimate is the less certain."""
+    simulation = import_module(MEASURE.solvers["montecarlo"].module).cost(model, options)
+    return cost.hopeful and 2 * cost.seconds < simulation.seconds
 
 
 def _check(model: Dynamics, options: Options) -> None:
@@ -113,10 +121,9 @@ MEASURE = Measure(
         "rational": Solver(
             "spiderlib.exact.rational_solver", ("exact",), _ASKED, partial(_cheap, stiff=True)
         ),
+        "tensor": Solver("spiderlib.tensor.solver", ("tensor",), _GROWING, _beats_simulation),
         "montecarlo": Solver(
-            "spiderlib.montecarlo.transport",
-            ("montecarlo",),
-            (*_ASKED, "precision", "velocity_precision", "budget", "seed"),
+            "spiderlib.montecarlo.transport", ("montecarlo",), (*_GROWING, "seed")
         ),
     },
     finish=_finish,
@@ -126,8 +133,8 @@ MEASURE = Measure(
             "figure",
             "spiderlib.analysis.figures.transport:figure",
             "The velocity V and the diffusion coefficient D of the mean position of the legs. "
-            "Filled points are exact. Open points are from Monte Carlo, with bars of one standard "
-            "error.",
+            "Filled points are exact or from the tensor solver. Open points are from Monte Carlo, "
+            "with bars of one standard error.",
         ),
         Product("", "table", "spiderlib.analysis.tables:points", "A row for each point."),
         Product(
@@ -141,9 +148,9 @@ MEASURE = Measure(
             "limits",
             "table",
             "spiderlib.analysis.limits:limits",
-            "A = lim L D of symmetric centipedes and the limiting V of fully biased ones, "
-            "extrapolated from the exact values. Rows with a finite number of legs set the same "
-            "extrapolation against Monte Carlo.",
+            "A = lim L D of symmetric centipedes, and the limits of V and of sqrt(L) D of fully "
+            "biased ones, extrapolated from the precise values. Rows with a finite number of legs "
+            "set the same extrapolation against a longer centipede, by the solver named.",
             _has_limits,
         ),
     ),

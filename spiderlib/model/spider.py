@@ -195,9 +195,10 @@ class Spider:
             ends = [(1, self.alpha), (self.legs - 2, Fraction(1)), (1, self.beta)]
             if self.legs == 1:
                 ends = [(1, self.beta if self.alpha == 1 else self.alpha)]
-            pieces = [(legs, rate, rate * (1 - self.bias)) for legs, rate in ends if legs]
+            pieces = [(n, rate, _times(rate, 1 - self.bias)) for n, rate in ends if n]
+        ahead, behind = _times(self.rate, pull), self.rate if pull == 1 else self.rate / pull
         return tuple(
-            Stretch(sum(p[0] for p in run), right * self.rate * pull, left * self.rate / pull)
+            Stretch(sum(p[0] for p in run), _times(right, ahead), _times(left, behind))
             for (right, left), run in groupby(pieces, key=lambda piece: piece[1:])
         )
 
@@ -269,6 +270,11 @@ def keys_of(model: Model) -> dict[str, Any]:
         return keys_of(model.spider) | {"count": model.count, "sites": model.sites}
     given = {name: value for name in SPIDER if (value := getattr(model, name)) is not None}
     return {name: value for name, value in given.items() if name not in replaced(given)}
+
+
+def _times(rate: Fraction, factor: Fraction) -> Fraction:
+    """Fractions are slow, and most factors are 1."""
+    return rate if factor == 1 else rate * factor
 
 
 def _parsed(given: Mapping[str, Any], table: Mapping[str, Parameter]) -> dict[str, Any]:

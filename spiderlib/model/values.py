@@ -30,7 +30,9 @@ def number(value: object, name: str) -> Fraction:
     (Fraction(1, 10), Fraction(1, 3), Fraction(1, 1000))
     """
     value = bare(value)
-    if isinstance(value, numbers.Rational) and not isinstance(value, bool):
+    if type(value) is Fraction:
+        exact = value
+    elif isinstance(value, numbers.Rational) and not isinstance(value, bool):
         exact = Fraction(int(value.numerator), int(value.denominator))
     else:
         text = str(value).strip().replace("\N{MINUS SIGN}", "-")

@@ -2,6 +2,7 @@
 
 from spiderlib.errors import RefusedError
 from spiderlib.model import Dynamics
+from spiderlib.montecarlo.kernels import leaps
 from spiderlib.montecarlo.measuring import scales
 from spiderlib.montecarlo.running.rounds import GROUPS, engine_of
 
@@ -23,6 +24,10 @@ def check(model: Dynamics) -> None:
 def memory(model: Dynamics, duration: float = 0) -> float:
     """Bytes for the walkers of all groups, and for the track that a lone spider explores."""
     engine = engine_of(model, bool(duration) and not model.sites)
-    explored = 0 if model.sites else scales.bias(model) * scales.fastest_rate(model) * duration
-    # While a track doubles, both sizes are there.
-    return _COPIES * GROUPS * engine.bytes + 3 * engine.replicas * explored
+    explored = (
+        0
+        if model.sites or leaps.suits(model)
+        else scales.bias(model) * scales.fastest_rate(model) * duration
+    )
+    # The tiles are at most half full, and both sizes are there while they double.
+    return _COPIES * GROUPS * engine.bytes + 8 * engine.replicas * explored

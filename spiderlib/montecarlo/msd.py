@@ -11,6 +11,9 @@ from spiderlib.montecarlo.measuring import spreading
 from spiderlib.montecarlo.running.simulation import simulate
 from spiderlib.protocol import Cost, Options, Step, Turn
 
+_ROUGH = 0.15
+"""By default a curve is as long as a third of the budget allows at this precision."""
+
 
 def cost(model: Dynamics, options: Options) -> Cost:
     limits.check(model)
@@ -45,8 +48,8 @@ def _times(model: Dynamics, options: Options) -> np.ndarray:
     if options["duration"]:
         return spreading.time_axis(model, options["duration"])
     times = spreading.time_axis(model, spreading.full_duration(model))
-    burn_in = spreading.round_of(model, times[:1], 1).seconds
+    burn_in = spreading.seconds(model, times[:1], 1)
     allowed = burn_in + max(options["budget"] - burn_in, burn_in / 3) / 3
-    while len(times) > 1 and spreading.round_of(model, times, 1).seconds > allowed:
+    while len(times) > 1 and spreading.seconds(model, times, _ROUGH) > allowed:
         times = times[:-1]
     return times

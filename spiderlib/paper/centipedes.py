@@ -216,7 +216,9 @@ def from_sweeps(load: Load) -> Iterator[Statement]:
         )
         for row in table[table.legs.between(100, MANY)].itertuples()
     ]
-    yield Statement("III A 1", "D ~ A/L for every s (L D, against few legs)", "montecarlo", cases)
+    yield Statement(
+        "III A 1", "D ~ A/L for every s (L D, against few legs)", "200 legs or more", cases
+    )
     for sweep, source, says, printed, corrected in (
         ("symmetric", "III A 1", "s = 3: A is about 0.423", 0.423, 0.42652),
         ("biased", "III A 4", "s = 3: V tends to about 0.4189", 0.4189, 0.41903),

@@ -109,7 +109,7 @@ def statements() -> Iterator[Statement]:
 
 def from_sweeps(load: Load) -> Iterator[Statement]:
     table = limits(load("biased"))
-    for row in table[table.legs == math.inf].itertuples():
+    for row in table[(table.legs == math.inf) & (table.quantity == "V")].itertuples():
         said = (1 - 1 / row.span) ** 2
         case = Case("L = infinity", said, row.extrapolated, row.extrapolated_error, _ROUGH * said)
         yield Statement(

@@ -23,7 +23,7 @@ def seconds_left(project: Project, name: str) -> float:
 def describe(project: Project, cores: int = 1) -> str:
     rows, notes = [], []
     for name, plan in project.plans.items():
-        memory, size = max(shard.memory for shard in plan.shards), sum(plan.counts.values())
+        memory, size = max(shard.memory for shard in plan.shards), project.study.sweeps[name].size
         stored = project.recalled[name].stored if name in project.outdated else size
         methods = ", ".join(f"{count:,} {method}" for method, count in plan.counts.items())
         needs, left = (
@@ -32,6 +32,8 @@ def describe(project: Project, cores: int = 1) -> str:
         )
         rows.append((name, f"{size:,}", f"{stored:,}", methods, len(plan.shards), left, needs))
         notes += [f"{name}: some points are {k}, as with {why}" for k, why in plan.reasons.items()]
+        if plan.scale > 1:
+            notes.append(f"{name}: the stored points and the methods are counted in a sample")
         if memory > memory_limit().bytes:
             notes.append(f"{name}: some points need {needs}, which is more than this machine has")
     total = sum(seconds_left(project, name) for name in project.plans)

@@ -10,9 +10,8 @@ from typing import Any
 
 from spiderlib.errors import DamagedError, InputError
 from spiderlib.files import hash_of
-from spiderlib.version import __version__, checksum
+from spiderlib.version import FORMAT_VERSION, __version__, checksum
 
-FORMAT_VERSION = 2
 MANIFEST = "checksums.json"
 _METADATA = "zarr.json"
 

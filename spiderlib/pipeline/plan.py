@@ -5,11 +5,13 @@ and every later run finds the same one.
 """
 
 import heapq
+import random
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from spiderlib.errors import InputError, MachineError
 from spiderlib.measures.request import Request
@@ -19,9 +21,12 @@ from spiderlib.pipeline.sweep import Sweep
 from spiderlib.releases import numerics
 from spiderlib.version import checksum, fingerprint
 
-BOOKKEEPING = 3e-4
+BOOKKEEPING = 2e-4
 """Seconds per point, outside the solver."""
 _MOST_THREADS = 64
+_MANY, _SAMPLE, _CHEAP = 50_000, 5000, 0.05
+"""A sweep of more than so many points is planned from a sample of this size, if no point of the
+sample takes more than so many seconds."""
 _CODE = ("pipeline", "datasets.py", "variables.py", "version.py", "releases.py", "sealed.json")
 
 
@@ -43,7 +48,8 @@ class Row(NamedTuple):
 
 @dataclass
 class Shard:
-    points: list[int] = field(default_factory=list)
+    points: Any = field(default_factory=list)
+    """Their numbers: a list or a range."""
     seconds: float = 0.0
     """On one core."""
     memory: float = 0.0
@@ -62,6 +68,8 @@ class Plan:
     """How many points each solver takes, and how many are impossible or refused."""
     reasons: dict[str, str]
     """One example for each status that is known in advance."""
+    scale: float = 1.0
+    """How many points each row stands for. If it is above 1, the counts are estimates."""
 
     @cached_property
     def sweep(self) -> Sweep:
@@ -84,38 +92,72 @@ def digest(name: str, sweep: Sweep, seed: int) -> str:
 
 
 def plan(name: str, sweep: Sweep, seed: int) -> tuple[Plan, list[Row]]:
+    head = name, seed, sweep.plain(), digest(name, sweep, seed)
+    if sweep.size > _MANY:
+        sample = [
+            0,
+            *random.Random(0).sample(range(1, sweep.size - 1), _SAMPLE - 2),
+            sweep.size - 1,
+        ]
+        pieces, facts, counts, reasons = _survey(sweep, seed, sample)
+        if counts.keys() != reasons.keys() and max(pieces).seconds <= _CHEAP:
+            scale = sweep.size / _SAMPLE
+            shards = _deal(pieces, scale, sweep.size)
+            rows = [Row(n % len(shards), *facts[i]) for n, i in enumerate(sample)]
+            counts = {what: round(count * scale) for what, count in counts.items()}
+            return Plan(*head, shards, counts, reasons, scale), rows
+    pieces, facts, counts, reasons = _survey(sweep, seed, range(sweep.size))
+    if counts.keys() == reasons.keys():
+        raise InputError(reasons.get("refused") or reasons["impossible"])
+    shards = _share(pieces)
+    rows = [Row(number, *facts[i]) for number, shard in enumerate(shards) for i in shard.points]
+    return Plan(*head, shards, counts, reasons), rows
+
+
+def _survey(
+    sweep: Sweep, seed: int, indices: Sequence[int]
+) -> tuple[
+    list[_Piece], dict[int, tuple[float, list[bytes], bytes]], dict[str, int], dict[str, str]
+]:
+    """The pieces of work, each point's `Row` without its shard, and a plan's counts and reasons."""
     counts: Counter[str] = Counter()
     reasons: dict[str, str] = {}
     pieces: dict[object, _Piece] = {}
-    facts: list[tuple[float, list[bytes], bytes]] = []
-    for index, point in enumerate(points(sweep, seed, range(sweep.size))):
+    facts: dict[int, tuple[float, list[bytes], bytes]] = {}
+    for index, point in zip(indices, points(sweep, seed, indices), strict=True):
         if isinstance(point, Request):
             counts[point.solver] += 1
             cost, saved = point.cost, saved_key(point) if point.cost.saves else b""
-            facts.append((cost.seconds + BOOKKEEPING, outcome_keys(point), saved))
+            facts[index] = cost.seconds + BOOKKEEPING, outcome_keys(point), saved
             piece = _Piece(cost.seconds, cost.memory, cost.divisible, [])
         else:
             counts[point.status] += 1
             reasons.setdefault(point.status, point.message)
-            facts.append((0.0, [], saved := b""))
+            facts[index] = 0.0, [], (saved := b"")
             piece = _Piece(0.0, 0.0, False, [])
         # Equal simulations stay together, so that they run once.
         pieces.setdefault(saved or index, piece).points.append(index)
-    if counts.keys() == reasons.keys():
-        raise InputError(reasons.get("refused") or reasons["impossible"])
-    shards = _share(list(pieces.values()))
-    rows = [Row(number, *facts[i]) for number, shard in enumerate(shards) for i in shard.points]
-    return Plan(name, seed, sweep.plain(), digest(name, sweep, seed), shards, counts, reasons), rows
+    return [*pieces.values()], facts, counts, reasons
+
+
+def _number_of_shards(total: float) -> int:
+    """A job takes seconds to start, so a shard lasts 4 to 25 s. Beyond 16 shards they grow to ten
+    minutes, and beyond 1,000 without limit."""
+    return min(max(min(2 * round(total / 50), 16), 2 * (total > 8), round(total / 600), 1), 1000)
+
+
+def _deal(sample: list[_Piece], scale: float, size: int) -> list[Shard]:
+    """The points go to the shards in turn."""
+    total = scale * sum(piece.seconds + BOOKKEEPING for piece in sample)
+    number, memory = _number_of_shards(total), max(piece.memory for piece in sample)
+    return [Shard(range(first, size, number), total / number, memory) for first in range(number)]
 
 
 def _share(pieces: list[_Piece]) -> list[Shard]:
-    """The dearest point first, each to the lightest shard.
-
-    A job takes seconds to start, so a shard lasts 4 to 25 s. Beyond 16 shards they grow to ten
-    minutes, and beyond 1,000 without limit. A simulation that outweighs a shard gets more threads.
-    """
+    """The dearest point first, each to the lightest shard. A simulation that outweighs a shard gets
+    more threads."""
     total = sum(piece.seconds + BOOKKEEPING for piece in pieces)
-    number = min(max(min(2 * round(total / 50), 16), 2 * (total > 8), round(total / 600), 1), 1000)
+    number = _number_of_shards(total)
     shards = [Shard() for _ in range(number)]
     loads = [(0.0, i) for i in range(number)]
     for seconds, memory, divisible, indices in sorted(pieces, reverse=True):
@@ -124,7 +166,7 @@ def _share(pieces: list[_Piece]) -> list[Shard]:
         shard = shards[i]
         if divisible and not shard.points:
             shard.threads = max(1, min(round(seconds * number / total), _MOST_THREADS))
-        shard.points.extend(indices)
+        shard.points += indices
         if memory > shard.memory:
             shard.memory = memory
     for load, i in loads:

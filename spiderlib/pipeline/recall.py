@@ -1,7 +1,8 @@
 """Finds what an output folder holds already of the points of a study.
 
 It is done once, before any job starts. The points of every store in the folder are copied into the
-ledger, the ledger is read through, and each shard is told where its own points lie.
+ledger, the ledger is read through, and each shard is told where its own points lie. If only a
+sample of the points was planned, it is told which files to read instead.
 """
 
 import json
@@ -43,8 +44,10 @@ class Memory:
         wanted = {key for row in rows for key in (*row.keys, row.saved)}
         for store in sorted(layout.root.glob("*.zarr")):
             self._adopt(store)
-        files = sorted([*layout.ledger.glob("*.journal"), *layout.ledger.glob("*.checkpoint")])
-        ledger.scan(files, wanted, self._index)
+        self._files = sorted(
+            [*layout.ledger.glob("*.journal"), *layout.ledger.glob("*.checkpoint")]
+        )
+        ledger.scan(self._files, wanted, self._index)
 
     def recall(self, plan: Plan, rows: list[Row]) -> Recalled:
         """Where two results have one key, that of the sweep's own store comes first."""
@@ -59,9 +62,12 @@ class Memory:
             else:
                 done = max(self._index.get(row.saved, [[0]]))[0] / 1e6
                 left[row.shard] += max(row.seconds - done, row.seconds / 20)
+        files = sorted((path.name for path in self._files), key=lambda name: name != own)
         for number, index in enumerate(known if self._keep else ()):
-            ledger.keep(self._layout.known(plan.digest, number), index)
-        return Recalled(stored, left)
+            ledger.keep(
+                self._layout.known(plan.digest, number), index if plan.scale == 1 else files
+            )
+        return Recalled(round(plan.scale * stored), [plan.scale * each for each in left])
 
     def _adopt(self, store: Path) -> None:
         try:

@@ -70,9 +70,12 @@ class _Shard:
         # It was told where earlier runs left its points, so it reads only its own attempts.
         name, index = f"{plan.digest}-{number}", ledger.kept(layout.known(plan.digest, number))
         files = [*layout.ledger.glob("*.journal" if index is None else f"{name}-*.journal")]
+        if isinstance(index, list):
+            files, index = [*(layout.ledger / each for each in index), *files], {}
         index = ledger.scan(files, saved.union(*keys.values()), index or {})
         self._ledger = Ledger(layout.ledger, index, name)
-        self.outcomes = {k: found for k in requests if (found := self._ledger.outcome(keys[k]))}
+        listed = (key for key, names in keys.items() if not index.keys().isdisjoint(names))
+        self.outcomes = {k: found for k in listed if (found := self._ledger.outcome(keys[k]))}
         self._said = time.monotonic()
         self._troubles: list[Exception] = []
         self._fallbacks: list[Request] = []
@@ -200,9 +203,10 @@ class _Shard:
                 self._left[id(following)] = following.cost.seconds
                 continue
             outcome = step.outcome._replace(release=releases.stamp(request, step.outcome.solver))
-            self.outcomes[outcome_key(request, request.planned)] = outcome
+            self.outcomes[key := outcome_key(request, request.planned)] = outcome
             if outcome.lasts:
-                entries.append((outcome_key(request, outcome.solver), 0, outcome._asdict()))
+                key = outcome_key(request, outcome.solver) if request.given_up else key
+                entries.append((key, 0, outcome._asdict()))
             else:
                 self.say(f"{request.model.name} {outcome.status}: {outcome.message}")
         self._ledger.add(entries)

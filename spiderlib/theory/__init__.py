@@ -3,7 +3,28 @@
 Equations go by their numbers in Antal, Krapivsky and Mallick, Phys. Rev. E 75, 061909.
 """
 
+from spiderlib.model import Spider, dynamics_of
 from spiderlib.theory.infinite import infinite_centipede, mean_field_velocity
 from spiderlib.theory.openchain import boundary_current, lame_velocity
 
-__all__ = ["boundary_current", "infinite_centipede", "lame_velocity", "mean_field_velocity"]
+__all__ = [
+    "boundary_current",
+    "infinite_centipede",
+    "lame_velocity",
+    "mean_field_velocity",
+    "memory_diffusion",
+]
+
+
+def memory_diffusion(spider: Spider) -> float:
+    """The D that an unbiased spider with memory reaches on the line, by a scaling argument.
+
+    It is an argument and not a theorem, and Monte Carlo bears it out. The spider must hop to its
+    neighbours, be the same from both ends, and have up to 300 shapes.
+
+    >>> round(memory_diffusion(Spider("centipede", legs=2, span=2, substrate_rate=0.1)), 6)
+    0.406209
+    """
+    from spiderlib.theory import memory
+
+    return memory.diffusion(dynamics_of(spider))

@@ -137,7 +137,7 @@ def test_a_slow_substrate_costs_no_more_work_per_hop():
     hops = 2 * samples[0, 0].sum()
     assert hops > 10_000
     assert updates < 20 * hops
-    assert max(map(len, walkers.tracks)) < 4 * samples[0, 1].max()
+    assert walkers.ground.cells.nbytes < 16 * samples[0, 1].sum()
 
 
 def test_a_walk_keeps_to_the_rules():

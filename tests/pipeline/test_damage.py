@@ -43,7 +43,7 @@ def test_any_missing_or_cut_file_is_named_or_harmless(tmp_path):
 def test_a_store_of_format_1_names_any_missing_or_cut_chunk(tmp_path, sweep):
     store = release.unpack(tmp_path) / f"{sweep}.zarr"
     chunks = [path for path in files(store) if "c" in path.relative_to(store).parts]
-    chunks = [path for path in chunks if path.parent.name != "room"]  # it may well be all NaN
+    chunks = [path for path in chunks if "room" not in path.parts]  # it may well be all NaN
     for name in damages(store, chunks):
         with pytest.raises(sl.InputError, match="is damaged"):
             pytest.fail(f"{name} is read as {sl.load(store)}")

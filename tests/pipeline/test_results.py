@@ -1,4 +1,5 @@
 import json
+import re
 import shutil
 import warnings
 
@@ -7,7 +8,7 @@ import pytest
 import xarray as xr
 
 import spiderlib as sl
-from spiderlib.pipeline import resources
+from spiderlib.pipeline import plan, resources
 from tests import studies
 from tests.support import VERSION_1
 
@@ -135,3 +136,18 @@ def test_a_newer_store_is_neither_read_nor_replaced(tmp_path):
     for attempt in (lambda: sl.load(path), lambda: studies.compute(tmp_path, **GRID)):
         with pytest.raises(sl.InputError, match=r"format version 99, .* upgrade"):
             attempt()
+
+
+def test_a_sweep_planned_from_a_sample_gives_and_keeps_every_point(tmp_path, monkeypatch, capsys):
+    keys = {"gait": "global", "legs": [2, 3, 4], "span": [2, 3, 4], "method": "exact"}
+    known = studies.compute(tmp_path / "whole", **keys, alpha=[2, 3, 4])
+    monkeypatch.setattr(plan, "_MANY", 10)
+    monkeypatch.setattr(plan, "_SAMPLE", 8)
+    monkeypatch.setattr(plan, "_number_of_shards", lambda total: 2)
+    studies.compute(out := tmp_path / "sampled", **keys, alpha=[2, 3])
+    shutil.rmtree(out / ".work")
+    capsys.readouterr()
+    planned = studies.project(out, **keys, alpha=[2, 3, 4])
+    assert planned.plans["it"].scale == 27 / 8
+    xr.testing.assert_identical(studies.finish(planned, "it"), known)
+    assert sum(map(int, re.findall(r"(\d+) to compute", capsys.readouterr().err))) == 8

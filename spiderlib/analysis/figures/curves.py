@@ -1,5 +1,6 @@
 """Mean squared displacements: the curves, their local exponents, and what was fitted to them."""
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -10,10 +11,13 @@ from matplotlib.ticker import NullFormatter
 
 from spiderlib.analysis import crossovers, spreading
 from spiderlib.analysis.figures import style
-from spiderlib.analysis.points import caption, curves, slices, swept
+from spiderlib.analysis.points import caption, curves, model_at, slices, swept
+from spiderlib.errors import InputError
+from spiderlib.theory import memory
 
 _EXPONENT = "local exponent, d ln MSD / d ln $t$"
 _ALONG: Any = ("data", "axes fraction")
+_MORE = {"displacement": "mean displacement (sites)", "bound": "share still bound"}
 _FEW_CROWDS = 4
 """Curves of crowds share their start and hide each other, so a panel takes few."""
 
@@ -28,7 +32,9 @@ def figure(results: xr.Dataset) -> Figure:
     colours = _FEW_CROWDS if crowd and len(swept(results)) > 1 else style.MOST_SERIES
     results, series, panels, title = style.arrange(results, swept(results), colours)
     parts = [(labels, panel) for labels, panel in slices(results, panels) if (panel.msd > 0).any()]
-    figure, axes = style.grid(len(parts) * (1 if crowd else 2), 2, title)
+    drifts = not crowd and bool((abs(results.displacement) > 6 * results.displacement_error).any())
+    rows = 1 if crowd else 2 + (drifts or "bound" in results)
+    figure, axes = style.grid(len(parts) * rows, 2, title)
     for block, (labels, panel) in zip(axes.reshape(len(parts), -1), parts, strict=True):
         drawn = []
         for i, (name, curve) in enumerate(curves(panel)):
@@ -110,3 +116,22 @@ def _exploration(axes: np.ndarray, curve: xr.Dataset, look: dict[str, Any]) -> N
     band(axes[3], curve.time, curve.visited, curve.visited_error, look)
     axes[2].set(xscale="log", ylabel="MSD / $2t$")
     axes[3].set(xscale="log", yscale="log", ylabel="sites visited")
+    for axis, (name, label) in zip(axes[4:], _MORE.items(), strict=False):
+        if name in curve:
+            band(axis, curve.time, curve[name], curve[f"{name}_error"], look)
+        axis.set(xscale="log", ylabel=label)
+    if (limit := _scaling_limit(curve)) is not None:
+        axes[2].plot(curve.time[-12:], np.full(12, limit), ":", color=look["color"])
+        axes[2].plot([], [], ":", color="0.25", label="scaling limit of $D$")
+
+
+def _scaling_limit(curve: xr.Dataset) -> float | None:
+    """Only for a curve that lasts long enough to come near it."""
+    model = model_at(curve)
+    with suppress(InputError):
+        if (
+            model.substrate_rate != 1
+            and curve.time[-1] * float(model.rate * model.substrate_rate**2) > 10
+        ):
+            return memory.diffusion(model)
+    return None

@@ -136,6 +136,10 @@ def _draw(
     axis.errorbar(
         every[random], value[random], error[random], elinewidth=0.8, markersize=6, **_HOLLOW, **look
     )
+    if (rough := solver == "tensor").any():
+        axis.vlines(
+            every[rough], (value - error)[rough], (value + error)[rough], look["color"], lw=0.8
+        )
     if x is None:
         text = f"{value.item():.6g}" + f" \N{PLUS-MINUS SIGN} {error.item():.2g}" * random.item()
         axis.annotate(text, (0, value.item()), (8, 4), textcoords="offset points")

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from spiderlib.analysis.limits import extrapolation
+from spiderlib.analysis.limits import extrapolations
 from spiderlib.analysis.points import model_at, swept
 from spiderlib.errors import InputError
 from spiderlib.model import Dynamics
@@ -36,7 +36,8 @@ def draw(
         return
     simulated = (series.solver == "montecarlo").any().item()
     line = series.isel({dim: 0 for dim in swept(series) if dim != x})
-    limit = extrapolation(line) if x == "legs" else None
+    limits = extrapolations(line) if x == "legs" else []
+    limit = next((each for each in limits if each.variable == quantity), None)
     chosen = np.unique(np.linspace(0, len(places) - 1, _MOST_POINTS).round().astype(int))
     closed, extrapolated, mean_field = curves = np.full((3, len(chosen)), np.nan)
     for i, index in enumerate(chosen):
@@ -44,8 +45,8 @@ def draw(
             model = model_at(line.isel({x: index}))
             if simulated and (formula := formulas.find(model)):
                 closed[i] = formula()[quantity == "diffusion"]
-            if limit and limit.variable == quantity and model.legs >= limit.exact_up_to:
-                extrapolated[i] = limit.at(model.legs)[0] / model.legs ** (quantity == "diffusion")
+            if limit and model.legs >= limit.exact_up_to:
+                extrapolated[i] = limit.at(model.legs)[0] / model.legs**limit.power
             if quantity == "velocity" and line.legs.max() >= _LONG:
                 mean_field[i] = _mean_field(model)
     for curve, (label, look) in zip(curves, _LINES.items(), strict=True):

@@ -17,10 +17,11 @@ class Engine(Protocol):
     """The walks in one group."""
     bytes: int
     """Of one group's walkers at the start."""
-    rate: float
-    """The updates that one unit of time costs a group."""
     update_seconds: float
     """The nominal cost of an update. Budgets count in it, so they do not depend on a clock."""
+
+    def updates(self, duration: float) -> float:
+        """About how many a group needs to get so far from its start."""
 
     def start(self, generator: np.random.Generator) -> Any:
         """New walkers."""

@@ -130,6 +130,9 @@ class General:
     def _equilibrium(self) -> Equilibrium:
         return Equilibrium(self._model)
 
+    def updates(self, duration: float) -> float:
+        return self.rate * duration
+
     def start(self, generator: np.random.Generator) -> Walkers:
         model, replicas, legs = self._model, self.replicas, self._model.legs * self._model.count
         sites, places = (

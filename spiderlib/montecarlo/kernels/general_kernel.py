@@ -145,8 +145,8 @@ def passages(
                 )
             progress[2], progress[3] = 2 * progress[2], walk.counts[SITES]
         elif why == GOING and walk.clock[0] == until:
-            _count_steps(tally, passed, walk.counts[MOVES], 1)
-            _count_steps(tally, passed + 1, walk.counts[MOVES], -1)
+            count_steps(tally, passed, walk.counts[MOVES], 1)
+            count_steps(tally, passed + 1, walk.counts[MOVES], -1)
             progress[1] += 1
         if why == GOING and progress[1] == len(times) and (cut or progress[4]):
             why = NEVER if progress[4] else CUT
@@ -157,7 +157,7 @@ def passages(
 
 
 @tight
-def _count_steps(tally: Tally, time: int, moves: int, sign: int) -> None:
+def count_steps(tally: Tally, time: int, moves: int, sign: int) -> None:
     tally.steps[time, 0] += sign * moves
     tally.steps[time, 1] += sign * float(moves) ** 2
 
@@ -172,7 +172,7 @@ def _close(rules: Rules, walk: Walk, tally: Tally, fate: int) -> None:
     if fate >= STUCK:
         tally.longest[0] = max(tally.longest[0], time)
         tally.ended[tally.progress[1], fate] += 1
-        _count_steps(tally, tally.progress[1], walk.counts[MOVES], 1)
+        count_steps(tally, tally.progress[1], walk.counts[MOVES], 1)
     for k in range(len(tally.progress)):
         tally.progress[k] = 0 if k else tally.progress[0] + 1
 

@@ -92,6 +92,9 @@ class Lanes:
             sites,
         )
 
+    def updates(self, duration: float) -> float:
+        return self.rate * duration
+
     def start(self, generator: np.random.Generator) -> Walkers:
         positions = self._equilibrium.sample(generator, LANES).T
         return Walkers(positions.astype(self._dtype, order="C"), positions[0].copy())

@@ -1,6 +1,7 @@
 """Random numbers: a stream for each piece of work, and what the kernels draw from it."""
 
 import hashlib
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -41,6 +42,35 @@ def uniform(state: State) -> tuple[float, State]:
     """A number in [0, 1)."""
     bits, state = draw(state)
     return np.int64(bits >> np.uint64(11)) * 2.0**-53, state
+
+
+def _layers(tail: float = 7.69711747013105) -> np.ndarray:
+    """The widths of 256 rectangles of equal area that cover exp(-x). The first holds the tail."""
+    widths, area = [tail + 1, tail], (tail + 1) * math.exp(-tail)
+    while len(widths) < 256:
+        widths.append(-math.log(area / widths[-1] + math.exp(-widths[-1])))
+    return np.array([*widths, 0])
+
+
+_WIDTHS = _layers()
+
+
+@tight
+def exponential(state: State) -> tuple[float, State]:
+    """A wait of mean 1, by the ziggurat of Marsaglia and Tsang. It rarely needs a logarithm."""
+    beyond = 0.0
+    while True:
+        bits, state = draw(state)
+        layer = bits & np.uint64(255)
+        outer, inner = _WIDTHS[layer], _WIDTHS[layer + np.uint64(1)]
+        x = np.int64(bits >> np.uint64(11)) * 2.0**-53 * outer
+        if x < inner:
+            return beyond + x, state
+        luck, state = uniform(state)
+        if not layer:
+            beyond += inner
+        elif luck * math.exp(-inner) + (1 - luck) * math.exp(-outer) < math.exp(-x):
+            return beyond + x, state
 
 
 @tight

@@ -98,7 +98,8 @@ def seconds(model: Dynamics, distance: float | None, precision: float) -> float:
     step = abs(engine.rules.land.neighbours.shifts).max(initial=1e-9)
     across = distance / step if distance else max(width, height)
     moves = 5 + 0.5 * model.legs**2 * across**2
-    return 0.05 + GROUPS * engine.update_seconds * moves * max(2, 1 / precision**2 / GROUPS)
+    each = Batch(model, distance or math.inf, np.zeros(0), False, 0, 1, 1).update_seconds
+    return 0.05 + GROUPS * each * moves * max(2, 1 / precision**2 / GROUPS)
 
 
 def _read(model: Dynamics, distance: float | None, whole: _Series, cut: _Series | None) -> Reading:

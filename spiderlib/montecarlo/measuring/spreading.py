@@ -6,7 +6,7 @@ times at little cost. Anything else ages, and is averaged over walks alone.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -16,7 +16,8 @@ import numpy as np
 from spiderlib import grids
 from spiderlib.model import Dynamics
 from spiderlib.montecarlo.kernels.engine import Markers
-from spiderlib.montecarlo.kernels.general import REPLICAS, General
+from spiderlib.montecarlo.kernels.general import REPLICAS
+from spiderlib.montecarlo.kernels.lanes import Lanes
 from spiderlib.montecarlo.kernels.walks import MILESTONES
 from spiderlib.montecarlo.measuring import scales
 from spiderlib.montecarlo.measuring.relaxation import BURN_IN
@@ -28,8 +29,10 @@ _FEWEST_BOUND, _ENOUGH_BOUND = 30, 0.1
 """A mean needs so many walks that are not lost, and `precision` is about the last time at which
 this share of them is left."""
 _MOST_TAGGED = 64
-_LONG_SECONDS = 10
-_WALKS = 2.4
+_LONG_SECONDS = 5
+_EARLY, _INDEPENDENT_HOPS = 1024, 100
+"""The late times of a curve begin at this fraction of its length, if that is so many hops."""
+_WALKS = 2.0
 """So many walks, over the square of the precision, are about enough. It decides only estimates."""
 
 
@@ -56,19 +59,60 @@ def measure(model: Dynamics, times: np.ndarray) -> Measurement:
     total: Sums = {}
     for plan in _rounds(model, times):
         sums = yield reading, plan
-        reading = _read(model, total := add(total, {k: v * plan.share for k, v in sums.items()}))
+        total = add(total, {name: each * plan.share for name, each in sums.items()})
+        if not (model.bind or total["count"][:, -1].all()):
+            continue  # only the early times are known
+        reading = _read(model, total)
         if model.stuck or not model.plain:  # the variance may end on a plateau of 0
             reading.errors.setdefault("precision", 0)
 
 
 def _rounds(model: Dynamics, times: np.ndarray) -> Iterator[Round]:
-    """Long walks start with one to a group, so that a small budget gives a rough curve."""
-    whole = round_of(model, times, 1)
-    repeats = growing_repeats()
-    if whole.seconds > _LONG_SECONDS and isinstance(whole.engine, General):
+    """Long walks start with few of them, so that a small budget gives a rough curve."""
+    whole, repeats = round_of(model, times, 1), growing_repeats()
+    if whole.seconds > _LONG_SECONDS and _splits(whole, times):
+        yield from _by_lanes(whole, times)
+    if whole.seconds > _LONG_SECONDS and not isinstance(whole.engine, Lanes):
         yield from (replace(whole, share=walks / REPLICAS) for walks in (1, 1, 2, 4, 8))
         next(repeats)
     yield from (replace(whole, repeats=each) for each in repeats)
+
+
+def _splits(whole: Round, times: np.ndarray) -> bool:
+    hops = times[-1] / _EARLY * scales.slowest_rate(whole.model)
+    return isinstance(whole.engine, Lanes) and whole.model.symmetric and hops >= _INDEPENDENT_HOPS
+
+
+def _by_lanes(whole: Round, times: np.ndarray) -> Iterator[Round]:
+    """For a large crowd in equilibrium, only some of the groups make the long walks.
+
+    Its lanes share only which leg tries to move, and not which way. After many hops that leaves
+    them independent, so at late times the k-th lanes of those groups stand in for the k-th group.
+    The early times come from short walks of all the groups.
+    """
+
+    def passes(tally: Callable, *plan: tuple[float, int]) -> tuple[Pass, ...]:
+        each = (
+            Pass(np.append(0, times[times <= times[-1] / fraction]), tally)
+            for fraction, number in plan
+            for _ in range(number)
+        )
+        return tuple(one for one in each if len(one.times) > 1)
+
+    early = replace(
+        whole, passes=passes(whole.passes[0].tally or dict, (_EARLY, 1), (4 * _EARLY, 4))
+    )
+    tally = partial(_tally_by_lane, whole.model.count, times > times[-1] / _EARLY)
+    late = replace(
+        whole, passes=passes(tally, (1, 1), (16, 2)), pooled=("count", "first", "second", "centre")
+    )
+    done = 0
+    while True:
+        done += (more := 2 * max(1, done // 8))
+        repeats = -(-more // GROUPS)
+        if early.passes:
+            yield replace(early, repeats=more // 2)
+        yield replace(late, groups=more // repeats, repeats=repeats)
 
 
 def growing_repeats() -> Iterator[int]:
@@ -81,20 +125,29 @@ def growing_repeats() -> Iterator[int]:
 
 def seconds(model: Dynamics, times: np.ndarray, precision: float) -> float:
     """About what `measure` costs."""
-    first = next(_rounds(model, times))
-    return first.seconds * max(1, _WALKS / precision**2 / (GROUPS * first.engine.replicas))
+    spent, walks = 0.0, 0.0
+    for plan in _rounds(model, times):
+        spent += plan.seconds
+        if max(each.times[-1] for each in plan.passes if each.tally) == times[-1]:
+            walks += plan.groups * plan.repeats * plan.engine.replicas
+        if walks * precision**2 >= _WALKS:
+            break
+    return spent
 
 
 def round_of(model: Dynamics, times: np.ndarray, repeats: int) -> Round:
-    stride = -(-model.count // _MOST_TAGGED)
-    whose = np.arange(model.count * model.legs) // model.legs
-    markers = Markers(whose // stride, (whose % stride == 0) / model.legs)
-    explores = not model.sites
+    count, explores = model.count, not model.sites
+    stride = -(-count // _MOST_TAGGED)
+    whose = np.arange(count * model.legs) // model.legs
+    # One last marker has all the spiders that are not tagged.
+    owner = np.where(whose % stride, -(-count // stride), whose // stride)
+    markers = Markers(owner, np.full(len(owner), 1 / model.legs))
+    tally = partial(_tally, len(times), count * (not explores), 2 - model.track.is_flat)
 
     def up_to(end: float) -> Pass:
         return Pass(
             np.append(0, times[times <= end]),
-            partial(_tally, len(times), explores, 2 - model.track.is_flat),
+            tally,
         )
 
     passes = [up_to(times[-1])]
@@ -106,23 +159,40 @@ def round_of(model: Dynamics, times: np.ndarray, repeats: int) -> Round:
     return Round(model, markers, tuple(passes), repeats, restarts=True, explores=explores)
 
 
-def _tally(length: int, explores: bool, axes: int, samples: np.ndarray, walkers: Any) -> Sums:
-    """Means over the walks, in which one that is lost counts as 0. The moments are [time, axis]."""
-    moved = (samples[1:] - samples[0])[:, : -1 if explores else None]
-    moved = moved.reshape(len(moved), axes, -1)
+def _tally(length: int, crowd: int, axes: int, samples: np.ndarray, walkers: Any) -> Sums:
+    """Means over the walks of a group, of a lone spider or of a crowd of so many."""
     sums = {
-        "count": np.isfinite(moved[:, 0]).mean(axis=1),
-        "first": np.nansum(moved, axis=2) / moved.shape[2],
-        "second": np.nansum(moved**2, axis=2) / moved.shape[2],
+        name: each.mean(axis=0) for name, each in _by_walk(length, crowd, axes, samples).items()
     }
-    sums = {
-        k: np.concatenate([v, np.zeros((length - len(v), *v.shape[1:]))]) for k, v in sums.items()
-    }
-    if explores:
+    if not crowd:
         sums["passes"] = np.ones(1)
         sums["visited"] = samples[1:, -1].mean(axis=1)
         sums["arrivals"] = walkers.arrival_times().mean(axis=0)
     return sums
+
+
+def _tally_by_lane(crowd: int, late: np.ndarray, samples: np.ndarray, walkers: Any) -> Sums:
+    """Each lane counts as that share of a group."""
+    sums = _by_walk(len(late), crowd, 1, samples)
+    return {
+        k: (each.swapaxes(1, -1) * late).swapaxes(1, -1) / len(each) for k, each in sums.items()
+    }
+
+
+def _by_walk(length: int, crowd: int, axes: int, samples: np.ndarray) -> Sums:
+    """Each is [walk, time], and the moments also have the axis. A walk that is lost counts as 0."""
+    moved = (samples[1:] - samples[0]).transpose(2, 0, 1)
+    tagged = len(range(0, crowd, -(-crowd // _MOST_TAGGED))) if crowd else axes
+    own = moved[..., :tagged].reshape(*moved.shape[:2], axes, -1)
+    sums = {"count": 1.0 * np.isfinite(own[..., 0, 0])}
+    sums |= {
+        "first": np.nan_to_num(own.mean(axis=3)),
+        "second": np.nan_to_num((own**2).mean(axis=3)),
+    }
+    if crowd:
+        sums["centre"] = (moved.sum(axis=2) / crowd) ** 2
+    lacking = length - moved.shape[1]
+    return {k: np.pad(v, [(0, lacking * (i == 1)) for i in range(v.ndim)]) for k, v in sums.items()}
 
 
 def moments(model: Dynamics, total: Sums) -> tuple[Estimate, Estimate]:
@@ -146,6 +216,12 @@ def _read(model: Dynamics, total: Sums) -> Reading:
     squared = jackknife(np.divide, total["second"].sum(axis=-1), total["count"])
     estimates = {"displacement": displacement, "msd": variance, "squared_displacement": squared}
     values, last = {"msd_groups": variance.groups}, -1
+    if "centre" in total:  # the centre of the crowd has the same mean as a spider
+        moments_of_centre = total["count"], total["first"][..., 0], total["centre"]
+        estimates["centre_msd"] = centre = jackknife(
+            lambda n, x, xx: xx / n - (x / n) ** 2, *moments_of_centre
+        )
+        values["centre_msd_groups"] = centre.groups
     if model.bind:
         enough = np.where(REPLICAS * total["count"].sum(axis=0) >= _FEWEST_BOUND, 1, np.nan)
         estimates = {k: Estimate(*(part * enough for part in v)) for k, v in estimates.items()}

@@ -12,9 +12,10 @@ from typing import NamedTuple
 import numpy as np
 
 from spiderlib.model import Dynamics
-from spiderlib.montecarlo.kernels import general_kernel
+from spiderlib.montecarlo.kernels import general_kernel, patch
 from spiderlib.montecarlo.kernels.general import General, Walkers
 from spiderlib.montecarlo.kernels.general_kernel import Tally
+from spiderlib.montecarlo.kernels.patch import Patch
 from spiderlib.montecarlo.kernels.streams import kernel_state, stream
 from spiderlib.montecarlo.kernels.track_moves import room_for_moves
 from spiderlib.montecarlo.kernels.walks import GOAL
@@ -48,8 +49,17 @@ class Batch:
         return engine_of(self.model, self.distance)
 
     @property
+    def patch(self) -> Patch | None:
+        """The faster kernel's tables, where it suits."""
+        return None if self.cut else patch.patch_of(self.model, self.distance)
+
+    @property
+    def update_seconds(self) -> float:
+        return patch.HOP_SECONDS if self.patch else self.engine.update_seconds
+
+    @property
     def seconds(self) -> float:
-        return GROUPS * (self.work * self.engine.update_seconds + _CALL_SECONDS)
+        return GROUPS * (self.work * self.update_seconds + _CALL_SECONDS)
 
     def is_done(self, group: Group) -> bool:
         return bool(group.sums)
@@ -60,21 +70,15 @@ class Batch:
         if self.cut not in batches or batches[self.cut].name != self.name:
             batches[self.cut] = _Begun(self.name, engine.start(generator), self._empty())
         _, walkers, tally = batches[self.cut]
-        work = min(self.work - group.passes, int(_CHUNK_SECONDS / engine.update_seconds) + 1)
-        walkers.ground, spent = general_kernel.passages(
-            engine.rules,
-            walkers.walks,
-            walkers.ground,
-            room_for_moves(engine.rules),
-            self.times,
-            self.cut,
-            self.walks,
-            work,
-            kernel_state(generator),
-            tally,
-        )
+        work = min(self.work - group.passes, int(_CHUNK_SECONDS / self.update_seconds) + 1)
+        batch = self.walks, work, kernel_state(generator), tally
+        if tables := self.patch:
+            spent = patch.passages(tables, self.times, *batch)
+        else:
+            state = engine.rules, walkers.walks, walkers.ground, room_for_moves(engine.rules)
+            walkers.ground, spent = general_kernel.passages(*state, self.times, self.cut, *batch)
         group.chunks, group.passes = group.chunks + 1, group.passes + spent
-        group.seconds += spent * engine.update_seconds + _CALL_SECONDS
+        group.seconds += spent * self.update_seconds + _CALL_SECONDS
         done = tally.progress[0] == self.walks
         if done or group.passes >= self.work:
             sums = {

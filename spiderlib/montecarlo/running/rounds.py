@@ -15,6 +15,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from spiderlib.model import Dynamics
+from spiderlib.montecarlo.kernels import leaps
 from spiderlib.montecarlo.kernels.engine import Engine, Markers
 from spiderlib.montecarlo.kernels.general import REPLICAS, General
 from spiderlib.montecarlo.kernels.lanes import Lanes, suits
@@ -57,6 +58,8 @@ class Round:
     explores: bool = False
     pooled: tuple[str, ...] = ()
     """The sums of which only the total over the groups is kept."""
+    groups: int = GROUPS
+    """How many of them take part."""
     share: float = 1.0
     """Of the usual number of walks in a group, where the engine allows fewer."""
 
@@ -67,10 +70,12 @@ class Round:
     @property
     def seconds(self) -> float:
         """The nominal cost if no attempt is skipped."""
-        duration = sum(each.times[-1] for each in self.passes)
+        updates = sum(self.engine.updates(each.times[-1]) for each in self.passes)
         observations = sum(len(each.times) for each in self.passes)
-        dynamics = self.engine.rate * duration * self.engine.update_seconds
-        return GROUPS * self.repeats * (dynamics + self.overhead(len(self.passes), observations))
+        dynamics = updates * self.engine.update_seconds
+        return (
+            self.groups * self.repeats * (dynamics + self.overhead(len(self.passes), observations))
+        )
 
     def overhead(self, chunks: int, observations: int) -> float:
         """The nominal seconds spent outside the dynamics."""
@@ -78,7 +83,7 @@ class Round:
         return chunks * (1.5e-4 if isinstance(self.engine, Lanes) else 4e-4) + observations * each
 
     def is_done(self, group: "Group") -> bool:
-        return group.passes == self.repeats * len(self.passes)
+        return group.passes == self.repeats * len(self.passes) or group.name[-1] >= self.groups
 
     def run_chunk(self, group: "Group") -> None:
         engine, generator = self.engine, stream(*group.name, group.chunks)
@@ -86,7 +91,9 @@ class Round:
         if group.walkers is None:
             group.walkers = engine.start(generator)
 
-        end = min(group.clock + _CHUNK_UPDATES / engine.rate, times[-1])
+        end, done = times[-1], engine.updates(group.clock)
+        while engine.updates(end) - done > _CHUNK_UPDATES:
+            end = group.clock + (end - group.clock) / 2
         due = times[sum(map(len, group.samples)) : times.searchsorted(end, side="right")]
         durations = np.diff(due, prepend=group.clock, append=end)
         samples, updates = engine.run(group.walkers, durations, self.markers, generator)
@@ -107,6 +114,8 @@ class Round:
 def engine_of(model: Dynamics, explores: bool, share: float = 1.0) -> Engine:
     if suits(model) and not explores:
         return Lanes(model)
+    if explores and leaps.suits(model):
+        return leaps.Leaps(model, round(share * REPLICAS))
     return General(model, explores, round(share * REPLICAS))
 
 

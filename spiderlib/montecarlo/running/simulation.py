@@ -140,7 +140,10 @@ class Simulation:
 
     def _close_round(self) -> None:
         groups = self.samples.groups
-        sums = {name: np.stack([group.sums[name] for group in groups]) for name in groups[0].sums}
+        sums = {
+            name: np.stack([group.sums[name] for group in groups if group.sums])
+            for name in groups[0].sums
+        }
         sums |= {name: sums[name].sum(axis=0) for name in self._round.pooled}
         self.samples.rounds.append((sums, sum(group.seconds for group in groups)))
         self.samples.groups = [group.next_round() for group in groups]

@@ -61,7 +61,6 @@ def dataset(plan: Plan, outcomes: dict[int, Outcome]) -> xr.Dataset:
     results.status.attrs["meanings"] = JsonText.of(STATUSES)
     code = {"spiderlib": __version__, "numerics": numerics(), "python": platform.python_version()}
     return results.assign_attrs(
-        format_version=integrity.FORMAT_VERSION,
         sweep=plan.name,
         digest=plan.digest,
         measure=sweep.measure,

@@ -1,0 +1,1 @@
+"""Long centipedes as matrix-product states: the solver "tensor"."""

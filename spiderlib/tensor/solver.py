@@ -1,0 +1,173 @@
+"""The solver "tensor": sweeps with a growing basis, until the values have settled."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from spiderlib.errors import ConvergenceError, RefusedError
+from spiderlib.model import Dynamics
+from spiderlib.protocol import Cost, Options, Outcome, Step, Turn
+from spiderlib.tensor import sweeps
+from spiderlib.tensor.gaps import gaps_of
+
+MOST_LEGS, WIDEST = 20_000, 16
+_FIRST, _GROWTH, _LARGEST = 5, 1.2, 600
+"""The functions kept on each side: in the first sweep, the factor for each further one, and the
+most."""
+_PATIENCE = 6
+"""Sweeps without a better value, after which it stops."""
+_ROUNDING = 1e-13
+"""Of the fastest rate."""
+_GOALS = {"velocity": "velocity_precision", "diffusion": "precision"}
+
+
+class _Found(NamedTuple):
+    """By one sweep: V, D and the mean gaps, and how much each differs from gap to gap."""
+
+    values: np.ndarray
+    scatter: np.ndarray
+
+
+def cost(model: Dynamics, options: Options) -> Cost:
+    if (
+        not model.plain
+        or model.sites
+        or model.jumps
+        or model.ends_bind
+        or model.substrate_rate != 1
+    ):
+        raise RefusedError(
+            "method: tensor takes a lone centipede on the plain line, without memory"
+        )
+    if not 2 <= model.legs <= MOST_LEGS or model.widest > WIDEST:
+        raise RefusedError(
+            f"method: tensor takes 2 to {MOST_LEGS:,} legs, and spans up to {WIDEST}"
+        )
+    if model.stuck:
+        raise RefusedError("method: this spider cannot move on, so V = D = 0; use auto")
+    expected = _expected(model, options)
+    needed = 1 + math.ceil(math.log(expected / _FIRST, _GROWTH))
+    seconds = np.cumsum([_seconds(model, number) for number in range(needed)])
+    keep = _kept(model, int(np.searchsorted(seconds, options["budget"])))
+    memory = 8 * keep**2 * (model.legs * (7 + 4 * model.widest) + 30 * model.widest**2)
+    goals = tuple(options[name] for name in (*_GOALS.values(), "budget", "profile"))
+    hopeful = seconds[-1] <= options["budget"] and expected <= _LARGEST
+    return Cost(min(seconds[-1], options["budget"]), memory, goals, hopeful=hopeful)
+
+
+def run(model: Dynamics, options: Options, turn: Turn) -> Step:
+    """A turn is one sweep, or more if they are short."""
+    if turn.saved:
+        gaps, state, history = turn.saved
+    else:
+        gaps, history = gaps_of(model), []
+        state = sweeps.first_state(gaps)
+    spent = begun = sum(_seconds(model, number) for number in range(len(history)))
+    while not (outcome := _outcome(model, options, history, spent)):
+        keep, seconds = _kept(model, len(history)), _seconds(model, len(history))
+        if spent > begun and spent - begun + seconds > min(turn.seconds, 5):
+            left = max(cost(model, options).seconds - spent, seconds)
+            return Step(None, (gaps, state, history), spent, f"a basis of {keep}", left)
+        try:
+            with np.errstate(over="raise", invalid="raise", divide="raise"):
+                state, found, widths = sweeps.sweep(gaps, state, keep)
+        except (np.linalg.LinAlgError, FloatingPointError):
+            raise _unsettled("its equations are singular") from None
+        values = np.append(np.median(found, axis=0), widths[:: (-1) ** len(history)])
+        history = [*history, _Found(values, np.append(np.ptp(found, axis=0), 0 * widths))]
+        gaps, spent = gaps.mirrored(), spent + seconds
+    return Step(outcome)
+
+
+def _outcome(
+    model: Dynamics, options: Options, history: list[_Found], spent: float
+) -> Outcome | None:
+    """None if it should sweep again."""
+    values, errors, ages = _settled(model, history)
+    wanted = [i for i, goal in enumerate(_GOALS.values()) if options[goal]]
+    short = [
+        i
+        for i, goal in enumerate(_GOALS.values())
+        if not errors[i] <= (options[goal] * abs(values[i]) if options[goal] else math.inf)
+        and (i in wanted or i == 0)
+    ]
+    short += [2] * bool(options["profile"] and np.isnan(errors[2:]).any())
+    basis, known = _FIRST * _GROWTH ** len(history), not np.isnan(errors[[0, *wanted]]).any()
+    if not short:
+        status, why = "ok", ""
+    elif spent + _seconds(model, len(history)) > options["budget"]:
+        status, why = "imprecise", f"the budget of {options['budget']:g} s is spent"
+    elif basis > _LARGEST or (
+        ages[short].min() >= _PATIENCE and (known or basis > 4 * _onset(model))
+    ):
+        status, why = "imprecise", "a larger basis brings no more digits"
+    else:
+        return None
+    if not known:
+        raise _unsettled(why)
+    names = {"velocity": 0, "diffusion": 1, "gap_profile": slice(2, None)}
+    found = {
+        name + end: numbers[where]
+        for name, where in [*names.items()][: 2 + options["profile"]]
+        for end, numbers in (("", values), ("_error", errors))
+    }
+    return Outcome(status, found, why)
+
+
+def _settled(model: Dynamics, history: list[_Found]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The best values, their errors, and how many sweeps ago they were found. NaN if none holds.
+
+    A sweep's error is the most that it differs from the two before it, or from gap to gap. That
+    bounds what is still to come only if the errors shrink fast, so it must be under a third of the
+    error three sweeps earlier. And no later sweep may contradict it.
+    """
+    best, least = np.full((2, model.legs + 1), np.nan)
+    ages, errors = np.zeros(model.legs + 1, int), []
+    fastest = float(max(max(each.forward, each.backward) for each in model.stretches))
+    rounding = _ROUNDING * np.array([fastest, fastest / model.legs, *[100] * (model.legs - 1)])
+    for (older, _), (old, _), (new, scatter) in zip(
+        history, history[1:], history[2:], strict=False
+    ):
+        error = np.max([abs(new - old), abs(new - older), scatter], axis=0) + rounding
+        error[2:] = error[2:].max()
+        errors.append(error)
+        least[abs(new - best) > error + least] = np.nan
+        earlier = errors[-4] if len(errors) > 3 else 0
+        holds = (3 * error < earlier) | (error < 10 * rounding)
+        holds &= error < 0.05 * np.array([fastest, new[1], *[1] * (model.legs - 1)])
+        better = holds & ~(error >= least)
+        best, least = np.where(better, new, best), np.where(better, error, least)
+        ages = np.where(better, 0, ages + 1)
+    if model.symmetric:
+        best[0] = least[0] = 0
+    return np.where(np.isnan(least), np.nan, best), least, ages
+
+
+def _unsettled(why: str) -> ConvergenceError:
+    return ConvergenceError(f"the tensor solver has not converged, and {why}; use montecarlo")
+
+
+def _kept(model: Dynamics, sweep: int) -> int:
+    whole = model.widest ** min(model.legs // 2, 20)
+    return min(round(_FIRST * _GROWTH**sweep), whole, _LARGEST)
+
+
+def _seconds(model: Dynamics, sweep: int) -> float:
+    keep, width = _kept(model, sweep), model.widest
+    solves = 1 if model.symmetric else 2
+    products = keep**3 * width**2 * (solves * 1.5e-9 + width * 0.2e-9)
+    return model.legs * (3e-4 + solves * (2e-4 + 1.5e-7 * keep**2 * width) + products)
+
+
+def _onset(model: Dynamics) -> float:
+    """About the basis from which the values start to settle, as measured on even legs."""
+    if model.symmetric:
+        return 10
+    return max(12, 0.8 * model.legs**0.5 * model.widest**1.6)
+
+
+def _expected(model: Dynamics, options: Options) -> float:
+    """About the basis that the goals take. V has twice the digits of D."""
+    fine = min(options["precision"] or 1, (options["velocity_precision"] or 1) ** 0.5)
+    return _onset(model) * (0.01 / min(fine, 0.01)) ** 0.15

@@ -1,0 +1,120 @@
+"""D of an unbiased spider with memory on the line, from a scaling argument. It is not a theorem.
+
+Within the stretch that it has used, the spider diffuses with its D without memory, D0. At the two
+ends it is held up, or pushed on. On large scales that makes it a Brownian motion which is perturbed
+at its maximum and its minimum, and one number f says how. With T(N) the mean time from N to N + 1
+visited sites, f = 2 D0 lim [T(N + 1) - T(N)]. Without memory f = 1.
+"""
+
+import math
+from functools import lru_cache
+from itertools import pairwise
+
+import numpy as np
+from scipy import sparse
+from scipy.integrate import quad
+from scipy.sparse.linalg import splu
+
+from spiderlib.errors import RefusedError
+from spiderlib.model import Dynamics
+
+_MOST_SHAPES = 300
+Legs = tuple[int, ...]
+
+
+@lru_cache(maxsize=64)
+def diffusion(model: Dynamics) -> float:
+    mirrored = model.stretches == model.stretches[::-1]
+    if not (model.plain and model.symmetric and mirrored) or model.jumps or model.sites:
+        raise RefusedError(
+            "spider: the scaling limit is for a lone spider on the plain line that hops to its "
+            "neighbours, has no bias or load, and is the same from both ends"
+        )
+    if model.stuck:
+        return 0.0
+    # A wall far behind doubles the growth of T with the used stretch.
+    plain, depth = _without_memory(model), 6 * model.longest + 20
+    return plain * ratio(plain * (_time_per_site(model, depth + 1) - _time_per_site(model, depth)))
+
+
+def ratio(f: float) -> float:
+    """D / D0 = 1/2 int dw cosh(w/2)^(-2f) [m + f tanh(w/2) (2 m <z> + <z^2>)].
+
+    Here m = 1/2 int_0^w du (tanh(u/2) / tanh(w/2))^(2f), and z has a density in proportion to
+    sinh(w/2 + z) between -w/2 and w/2.
+    """
+
+    def integrand(w: float) -> float:
+        t = math.tanh(w / 2)
+        m = quad(lambda u: (math.tanh(u / 2) / t) ** (2 * f), 0, w)[0] / 2
+        edge = w * math.exp(-w) / math.expm1(-w) ** 2
+        z, square = w / 2 + 2 * edge - 1 / t, w * w / 4 + 2 - w / t
+        weight = (2 * math.exp(-w / 2) / (1 + math.exp(-w))) ** (2 * f)
+        return weight * (m + f * t * (2 * m * z + square))
+
+    return quad(integrand, 0, 60 / f + 20, limit=200)[0] / 2
+
+
+def _hops(model: Dynamics, legs: Legs) -> list[tuple[Legs, int, float]]:
+    """The legs after each hop, which of them has hopped, and its rate on product."""
+    rates = [float(each.forward) for each in model.stretches for _ in range(each.legs)]
+    found = []
+    for leg, rate in enumerate(rates):
+        for step in (-1, 1):
+            after = (*legs[:leg], legs[leg] + step, *legs[leg + 1 :])
+            if (
+                all(0 < b - a <= model.widest for a, b in pairwise(after))
+                and after[-1] - after[0] <= model.longest
+            ):
+                found.append((after, leg, rate))
+    return found
+
+
+def _without_memory(model: Dynamics) -> float:
+    """D0 is the least mean square rate of the first leg's steps, shifted by any function of the
+    shape."""
+    index, moves = {tuple(range(model.legs)): 0}, []
+    shapes = [*index]
+    for i, shape in enumerate(shapes):
+        if len(shapes) > _MOST_SHAPES or model.legs > _MOST_SHAPES:
+            raise RefusedError(f"spider: the scaling limit takes up to {_MOST_SHAPES} shapes")
+        for after, _, rate in _hops(model, shape):
+            if (new := tuple(x - after[0] for x in after)) not in index:
+                index[new] = len(shapes)
+                shapes.append(new)
+            moves.append((i, index[new], after[0], math.sqrt(rate)))
+    sources, targets, steps, weights = map(np.array, zip(*moves, strict=True))
+    shifts = (np.eye(len(shapes))[targets] - np.eye(len(shapes))[sources]) * weights[:, None]
+    rest = shifts @ np.linalg.lstsq(shifts, -steps * weights)[0] + steps * weights
+    return float(rest @ rest) / (2 * len(shapes))
+
+
+def _time_per_site(model: Dynamics, depth: int) -> float:
+    """The mean time from one new site to the next, if the used sites run from a wall at -depth to
+    0.
+
+    A state is the legs, and whether the front one has just come to site 0, which is then fresh.
+    """
+    index = {(tuple(range(1 - model.legs, 1)), True): 0}
+    states, entries = [*index], []
+    for i, (legs, fresh) in enumerate(states):
+        for after, leg, rate in _hops(model, legs):
+            front, new = leg == model.legs - 1, after[-1] > 0
+            state = tuple(x - new for x in after), new or (fresh and not front)
+            if state[0][0] >= -depth:
+                if state not in index:
+                    index[state] = len(states)
+                    states.append(state)
+                entries.append(
+                    (
+                        i,
+                        index[state],
+                        rate * (float(model.substrate_rate) if fresh and front else 1),
+                        new,
+                    )
+                )
+    sources, targets, rates, news = map(np.array, zip(*entries, strict=True))
+    q = sparse.csc_array((rates, (targets, sources)), shape=(len(states),) * 2)
+    q = (q - sparse.diags_array(q.sum(axis=0))).tocsc()
+    weights = np.append(1, splu(q[1:, 1:]).solve(-q[1:, [0]].toarray().ravel()))
+    return float(weights.sum() / (weights[sources] * rates)[news].sum())

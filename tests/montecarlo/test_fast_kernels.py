@@ -1,0 +1,101 @@
+"""Each special kernel must give the walks of the plain one."""
+
+import numba
+import numpy as np
+import pytest
+from scipy import stats
+
+import spiderlib as sl
+from spiderlib import Crowd, Spider
+from spiderlib.model import dynamics_of
+from spiderlib.montecarlo.kernels import leaps, patch, streams
+from spiderlib.montecarlo.kernels.general import General
+from spiderlib.montecarlo.measuring import spreading
+from tests.support import assert_within
+
+
+def test_waits_are_exponential():
+    @numba.njit
+    def waits(state, found):
+        for i in range(len(found)):
+            found[i], state = streams.exponential(state)
+        return found
+
+    found = waits(tuple(streams.kernel_state(streams.stream(1))), np.empty(4_000_000))
+    edges = -np.log1p(-np.linspace(0, 1, 2001)[:-1])
+    assert stats.chisquare(np.histogram(found, [*edges, np.inf])[0]).pvalue > 1e-4
+    tail = found[found > 8] - 8
+    assert_within(tail.mean(), len(tail) ** -0.5, 1)
+
+
+@pytest.mark.parametrize(
+    "spider",
+    [
+        Spider("centipede", 1, substrate_rate=0.05),
+        Spider("centipede", 2, 2, substrate_rate=0.02),
+        Spider("centipede", 3, 2, substrate_rate=3, alpha=0.5),
+        Spider("global", 3, 4, substrate_rate=0.1, bias=0.03),
+    ],
+)
+def test_leaps_give_the_positions_and_the_visited_sites_of_single_hops(spider):
+    model, durations, found = dynamics_of(spider), np.array([20.0, 4000]), []
+    markers = spreading.round_of(model, durations, 1).markers
+    assert leaps.suits(model)
+    for seed, engine in enumerate((leaps.Leaps(model, 4000), General(model, True, 4000))):
+        generator = streams.stream(seed)
+        found.append(engine.run(engine.start(generator), durations, markers, generator))
+    (fast, work), (plain, hops) = found
+    for ours, theirs in zip(fast.reshape(4, -1), plain.reshape(4, -1), strict=True):
+        assert stats.ks_2samp(ours.round(6), theirs.round(6)).pvalue > 1e-4
+    assert work < hops
+
+
+@pytest.mark.parametrize(
+    "spider",
+    [
+        Spider("global", 2, 2, substrate_rate=0.1, track="plane"),
+        Spider("centipede", 3, 1.5, substrate_rate=0.3, clock="leg", bias=0.5, track="plane"),
+        Spider("quick", 2, 2, substrate_rate=2, load=0.5),
+    ],
+)
+def test_a_patch_is_crossed_as_by_the_general_kernel(spider, monkeypatch):
+    asked = {"distance": 4, "method": "montecarlo", "precision": 0.01}
+    assert patch.patch_of(dynamics_of(spider), 4)
+    fast = sl.passage(spider, [5, 30], **asked, seed=1)
+    monkeypatch.setattr(patch, "patch_of", lambda model, distance: None)
+    plain = sl.passage(spider, [5, 30], **asked, seed=2)
+    for name in ("mean_time", "run_length", "arrived", "steps"):
+        error = np.hypot(fast[f"{name}_error"], plain[f"{name}_error"])
+        assert (abs(fast[name] - plain[name]) <= 4 * error).all()
+
+
+@pytest.mark.parametrize(
+    "spider",
+    [
+        Spider("centipede", 2, 2, substrate_rate=0.1),
+        Spider("centipede", 3, 2, substrate_rate=0.3),
+        Spider("global", 3, 4, substrate_rate=0.2),
+    ],
+)
+def test_a_long_walk_with_memory_reaches_the_scaling_limit(spider):
+    end = sl.msd(spider, duration=1e7, precision=0.025, seed=1).isel(time=-1)
+    limit, error = sl.theory.memory_diffusion(spider), float(end.msd_error) / 2e7
+    assert_within(float(end.msd) / 2e7, error, limit)
+    assert limit > sl.solve(Spider(spider.gait, spider.legs, spider.span)).diffusion + 4 * error
+
+
+def test_the_scaling_limit_has_its_independent_values():
+    for legs, r, known in ((2, 0.1, 0.406209), (3, 0.3, 0.190800), (2, 1, 0.25), (1, 0.2, 1)):
+        found = sl.theory.memory_diffusion(Spider("centipede", legs, 2, substrate_rate=r))
+        assert found == pytest.approx(known, abs=1e-6)
+
+
+def test_a_crowd_whose_lanes_stand_in_for_groups_has_the_same_curve(monkeypatch):
+    crowd, asked = Crowd(Spider("centipede", 2, 2), 4, 40), {"duration": 2e5, "precision": 0.1}
+    plain = sl.msd(crowd, **asked, seed=1)
+    monkeypatch.setattr(spreading, "_LONG_SECONDS", 0)
+    fast = sl.msd(crowd, **asked, seed=2)
+    assert fast.msd_error[-1] > 2 * plain.msd_error[-1]
+    for name in ("msd", "centre_msd"):
+        error = np.hypot(fast[f"{name}_error"], plain[f"{name}_error"])
+        assert (abs(fast[name] - plain[name]) < 4 * error).all()
