@@ -108,12 +108,13 @@ def crowd(precision=0.2):
         4 * fit.crowd_diffusion_error,
     )
     errors = [fit[f"{name}_error"] / fit[name] for name in ("t_lower", "t_upper")]
-    detail = f"t_lower = {fit.t_lower:.0f} to {errors[0]:.1%}, t_upper = {fit.t_upper:.3g} to {errors[1]:.1%}"
+    detail = f"t_lower = {fit.t_lower:.0f} to {errors[0]:.1%}, "
+    detail += f"t_upper = {fit.t_upper:.3g} to {errors[1]:.1%}"
     return limit_row(
         "both crossovers of 128 bipeds at density 0.05",
         seconds,
         1296,
-        detail + " (missed)" * (max(errors) > 0.05),
+        detail + " (missed)" * bool(max(errors) > 0.05),
     )
 
 

@@ -5,8 +5,8 @@ output: results/paper
 paper: true
 
 sweeps:
-  # Exact as far as 1% of the budget reaches, then Monte Carlo. The limits of L D and of V, with
-  # their check at hundreds of legs, are in tables/<sweep>_limits.csv.
+  # Exact as far as 1% of the budget reaches. The limits of L D and of V, with their check at
+  # hundreds of legs, are in tables/<sweep>_limits.csv.
   symmetric:
     gait: centipede
     legs: [{from: 2, to: 16}, 200, 500]
@@ -20,6 +20,18 @@ sweeps:
     bias: 1
     precision: 0.02
     budget: 6000
+
+  # More digits of that V, and the constant B in D ~ B / sqrt(L), which is known for span 2.
+  long_biased:
+    gait: centipede
+    legs: [13, 16, 20, 26, 32, 42, 54, 70]
+    bias: 1
+    method: tensor
+    cases:
+      span 2: {span: 2, precision: 1e-6, velocity_precision: 1e-10}
+      span 3: {span: 3, precision: 2e-5, velocity_precision: 3e-10}
+      span 4: {span: 4, precision: 2e-4, velocity_precision: 1e-7}
+      span 5: {span: 5, precision: 5e-4, velocity_precision: 1e-6}
 
   long_tasep:
     gait: centipede
@@ -85,6 +97,14 @@ sweeps:
     span: 2
     count: [8, 12, 16]
     density: [0.02, 0.04, 0.08]
+  large_crowds:
+    measure: msd
+    gait: centipede
+    legs: 2
+    span: 2
+    count: [16, 32, 64]
+    density: 0.05
+    precision: 0.15
 
   # Two gaits whose D differ by a factor of 1.7. See figures/gaits_collapse.png.
   gaits:

@@ -85,6 +85,7 @@ def test_the_references_are_those_of_the_code():
     [
         ("model", {"files"}),
         ("theory", {"model", "protocol"}),
+        ("tensor", {"model", "protocol"}),
         ("exact", {"model", "protocol", "jit", "machine", "interrupts", "grids"}),
         (
             "montecarlo",

@@ -3,10 +3,10 @@
 Symmetric ones have D ~ A / L. The slope of 1 / D in L settles fast, and its error is the rest that
 would be left if it converged as slowly as 1 / L.
 
-Fully biased ones have a limiting V, and D ~ B / sqrt(L). A series in 1 / L may or may not have
-half-integer powers, so the value is that of the more general series, through the longest
-centipedes. Its error is the farthest of its two lower orders, plus what the errors of those points
-can do to it. The order is the one with the least error.
+Fully biased ones have a limiting V, and D ~ B / sqrt(L). Their series in 1 / L go through the
+longest centipedes. Beyond span 2 they have logarithms; that is found from the values, whose fits
+drift without them, and is not proved. The error is the farthest of the two lower orders, plus what
+the errors of the points can do. The order is the one with the least error.
 """
 
 import math
@@ -24,6 +24,12 @@ from spiderlib.model.parameters import PARAMETERS
 _FEWEST = 7
 _PRECISE = {"diffusion": 1e-9, "velocity": 1e-5}
 """The relative error up to which a value of the tensor solver is extrapolated from."""
+_DRIVEN = {
+    "V": ("velocity", 0, [(0, 0), (1, 0), (2, 1), (2, 0), (3, 2), (3, 1), (3, 0)]),
+    "B = sqrt(L) D": ("diffusion", 0.5, [(0, 0), (1, 0), (1, 1), (2, 0), (2, 1), (2, 2)]),
+}
+"""The variable, the power of L that it is multiplied by, and the powers of 1 / L and of log L in
+each term of the series."""
 _COLUMNS = ["quantity", "legs", "extrapolated", "extrapolated_error", "exact_up_to"]
 _COLUMNS += ["montecarlo", "montecarlo_error", "z", "checked_by"]
 
@@ -64,13 +70,10 @@ def extrapolations(line: xr.Dataset) -> list[Extrapolation]:
             Extrapolation("A = L D", first, 1, last, partial(_amplitude, legs, known[first].values))
         ]
     found = []
-    for name, variable, power, lowest in (
-        ("V", "velocity", 0, 1),
-        ("B = sqrt(L) D", "diffusion", 0.5, 0.5),
-    ):
+    for name, (variable, power, terms) in _DRIVEN.items():
         scaled = (known[variable + end].values * legs**power for end in ("", "_error"))
         found.append(
-            Extrapolation(name, variable, power, last, partial(_series, lowest, legs, *scaled))
+            Extrapolation(name, variable, power, last, partial(_series, terms, legs, *scaled))
         )
     return found[: 1 + bool((known.solver == "tensor").any())]  # short ones say little about B
 
@@ -107,19 +110,20 @@ def _amplitude(legs: np.ndarray, values: np.ndarray, at: float) -> tuple[float, 
 
 
 def _series(
-    lowest: float, legs: np.ndarray, values: np.ndarray, errors: np.ndarray, at: float
+    terms: list, legs: np.ndarray, values: np.ndarray, errors: np.ndarray, at: float
 ) -> tuple[float, float]:
-    """After the constant, its powers of 1 / L go up in halves from the `lowest`."""
+    def basis(size: float) -> np.ndarray:
+        log = math.log(size) if size < math.inf else 0
+        return np.array([(legs[-1] / size) ** power * log**logs for power, logs in terms])
 
     def through(points: int) -> tuple[float, float]:
-        powers = np.append(0, lowest + np.arange(points - 1) / 2)
-        terms = (legs[-points:, None] / legs[-1]) ** -powers
-        weights = np.linalg.solve(terms.T, (at / legs[-1]) ** -powers)
+        matrix = np.array([basis(size)[:points] for size in legs[-points:]])
+        weights = np.linalg.solve(matrix.T, basis(at)[:points])
         return weights @ values[-points:], abs(weights) @ errors[-points:]
 
-    orders = [through(points) for points in range(2, min(len(legs), 8) + 1)]
+    orders = [through(points) for points in range(2, len(terms) + 1)]
     error, value = min(
-        (noise + max(abs(value - lower[0]), abs(value - lowest_order[0])), value)
-        for lowest_order, lower, (value, noise) in zip(orders, orders[1:], orders[2:], strict=False)
+        (noise + max(abs(value - lower[0]), abs(value - lowest[0])), value)
+        for lowest, lower, (value, noise) in zip(orders, orders[1:], orders[2:], strict=False)
     )
     return value, error

@@ -166,7 +166,7 @@ def _kind(land: Terrain, state: _State, x: int, y: int) -> int:
     row = state.buckets[_bucket(state, x, y)]
     while row and (changes[row, 0] != x or changes[row, 1] != y):
         row = changes[row, 3]
-    return changes[row, 2] if row else first
+    return changes[row, 2] if row else int(first)
 
 
 @tight

@@ -51,7 +51,7 @@ def gaps_of(model: Dynamics) -> Gaps:
     operators = duals.mT[:, None] @ plain @ functions[:, None]
 
     # Any weighted mean of the legs has the same V and D. This one has the least noise.
-    shift = 1 / sum(_steps(chances / chances.sum(axis=1, keepdims=True), forward, backward))
+    shift = 1 / np.add(*_steps(chances / chances.sum(axis=1, keepdims=True), forward, backward))
     shift /= shift.sum()
     right, left = (forward * [shift**0, shift, shift**2]), backward * [shift**0, -shift, shift**2]
     factors = np.array([right, left, -right * [[1], [0], [0]], -left * [[1], [0], [0]]]).T

@@ -106,7 +106,7 @@ def _outcome(
         return None
     if not known:
         raise _unsettled(why)
-    names = {"velocity": 0, "diffusion": 1, "gap_profile": slice(2, None)}
+    names: dict = {"velocity": 0, "diffusion": 1, "gap_profile": slice(2, None)}
     found = {
         name + end: numbers[where]
         for name, where in [*names.items()][: 2 + options["profile"]]
@@ -149,7 +149,7 @@ def _unsettled(why: str) -> ConvergenceError:
 
 
 def _kept(model: Dynamics, sweep: int) -> int:
-    whole = model.widest ** min(model.legs // 2, 20)
+    whole = 3 * model.widest ** min(model.legs // 2, 20)  # holds any p and h, and the constant
     return min(round(_FIRST * _GROWTH**sweep), whole, _LARGEST)
 
 

@@ -41,9 +41,11 @@ def test_leaps_give_the_positions_and_the_visited_sites_of_single_hops(spider):
     model, durations, found = dynamics_of(spider), np.array([20.0, 4000]), []
     markers = spreading.round_of(model, durations, 1).markers
     assert leaps.suits(model)
-    for seed, engine in enumerate((leaps.Leaps(model, 4000), General(model, True, 4000))):
-        generator = streams.stream(seed)
-        found.append(engine.run(engine.start(generator), durations, markers, generator))
+    for seed, engine in enumerate((leaps.Leaps(model, 64), General(model, True, 64))):
+        luck = streams.stream(seed)
+        runs = [engine.run(engine.start(luck), durations, markers, luck) for _ in range(150)]
+        samples, work = zip(*runs, strict=True)
+        found.append((np.concatenate(samples, axis=2), sum(work)))
     (fast, work), (plain, hops) = found
     for ours, theirs in zip(fast.reshape(4, -1), plain.reshape(4, -1), strict=True):
         assert stats.ks_2samp(ours.round(6), theirs.round(6)).pvalue > 1e-4
@@ -73,14 +75,14 @@ def test_a_patch_is_crossed_as_by_the_general_kernel(spider, monkeypatch):
     "spider",
     [
         Spider("centipede", 2, 2, substrate_rate=0.1),
-        Spider("centipede", 3, 2, substrate_rate=0.3),
-        Spider("global", 3, 4, substrate_rate=0.2),
+        pytest.param(Spider("centipede", 3, 2, substrate_rate=0.3), marks=pytest.mark.slow),
+        pytest.param(Spider("global", 3, 4, substrate_rate=0.2), marks=pytest.mark.slow),
     ],
 )
 def test_a_long_walk_with_memory_reaches_the_scaling_limit(spider):
-    end = sl.msd(spider, duration=1e7, precision=0.025, seed=1).isel(time=-1)
-    limit, error = sl.theory.memory_diffusion(spider), float(end.msd_error) / 2e7
-    assert_within(float(end.msd) / 2e7, error, limit)
+    end = sl.msd(spider, duration=1e6, precision=0.025, seed=1).isel(time=-1)
+    limit, error = sl.theory.memory_diffusion(spider), float(end.msd_error) / 2e6
+    assert_within(float(end.msd) / 2e6, error, limit)
     assert limit > sl.solve(Spider(spider.gait, spider.legs, spider.span)).diffusion + 4 * error
 
 

@@ -10,6 +10,7 @@ from benchmarks.tensor import known_models, misses
 from spiderlib import Crowd, Spider
 from spiderlib.analysis.limits import limits
 from spiderlib.measures.transport import MEASURE
+from spiderlib.pipeline import direct
 from spiderlib.protocol import Turn
 from spiderlib.tensor import sweeps
 from tests.support import RATES, assert_within, request
@@ -17,7 +18,7 @@ from tests.support import RATES, assert_within, request
 LONG = Spider("centipede", 30, 2, bias=1)
 
 
-@settings(max_examples=25)
+@settings(max_examples=40)
 @given(st.data(), st.integers(2, 7), st.integers(2, 4), st.sampled_from([0, 1.5]))
 def test_v_d_and_the_gaps_are_those_of_the_exact_solver(data, legs, span, load):
     forward = data.draw(st.lists(RATES, min_size=legs, max_size=legs))
@@ -88,6 +89,7 @@ def test_a_stored_simulation_stays_where_auto_would_now_take_it(tmp_path, monkey
     with monkeypatch.context() as earlier:
         never = MEASURE.solvers["tensor"]._replace(suits=lambda *arguments: False)
         earlier.setitem(MEASURE.solvers, "tensor", never)
+        earlier.setattr(direct, "_QUICK_SECONDS", math.inf)  # so that it runs in this process
         old = sl.sweep(legs=[20], **keys)
     new = sl.sweep(legs=[20, 21], **keys)
     assert new.solver.values.tolist() == ["montecarlo", "tensor"]
