@@ -14,9 +14,9 @@ from spiderlib.variables import NOTES
 def points(results: xr.Dataset) -> pd.DataFrame:
     """A row for each point, with every parameter."""
     table = _flat(results, ())
-    for name in [name for name in results.data_vars if str(name).startswith("cumulant")]:
+    for name in sorted(name for name in map(str, results.data_vars) if name.startswith("cumulant")):
         for order in results.order.values:
-            column = str(name).replace("cumulant", f"cumulant_{order}")
+            column = name.replace("cumulant", f"cumulant_{order}")
             table[column] = results[name].sel(order=order).values.ravel()
     return table
 

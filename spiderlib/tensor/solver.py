@@ -17,6 +17,9 @@ _FIRST, _GROWTH, _LARGEST = 5, 1.2, 600
 most."""
 _PATIENCE = 6
 """Sweeps without a better value, after which it stops."""
+_CAUTION = 1.5
+_LONGEST_DRIVEN = 300
+"""Legs, beyond which a driven centipede may well not settle."""
 _ROUNDING = 1e-13
 """Of the fastest rate."""
 _GOALS = {"velocity": "velocity_precision", "diffusion": "precision"}
@@ -53,6 +56,7 @@ def cost(model: Dynamics, options: Options) -> Cost:
     memory = 8 * keep**2 * (model.legs * (7 + 4 * model.widest) + 30 * model.widest**2)
     goals = tuple(options[name] for name in (*_GOALS.values(), "budget", "profile"))
     hopeful = seconds[-1] <= options["budget"] and expected <= _LARGEST
+    hopeful &= model.symmetric or model.legs <= _LONGEST_DRIVEN
     return Cost(min(seconds[-1], options["budget"]), memory, goals, hopeful=hopeful)
 
 
@@ -118,7 +122,7 @@ def _outcome(
 def _settled(model: Dynamics, history: list[_Found]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The best values, their errors, and how many sweeps ago they were found. NaN if none holds.
 
-    A sweep's error is the most that it differs from the two before it, or from gap to gap. That
+    A sweep's error is a multiple of the most that it differs from the two before it, or from gap to gap. That
     bounds what is still to come only if the errors shrink fast, so it must be under a third of the
     error three sweeps earlier. And no later sweep may contradict it.
     """
@@ -129,7 +133,7 @@ def _settled(model: Dynamics, history: list[_Found]) -> tuple[np.ndarray, np.nda
     for (older, _), (old, _), (new, scatter) in zip(
         history, history[1:], history[2:], strict=False
     ):
-        error = np.max([abs(new - old), abs(new - older), scatter], axis=0) + rounding
+        error = _CAUTION * np.max([abs(new - old), abs(new - older), scatter], axis=0) + rounding
         error[2:] = error[2:].max()
         errors.append(error)
         least[abs(new - best) > error + least] = np.nan
@@ -155,7 +159,7 @@ def _kept(model: Dynamics, sweep: int) -> int:
 
 def _seconds(model: Dynamics, sweep: int) -> float:
     keep, width = _kept(model, sweep), model.widest
-    solves = 1 if model.symmetric else 2
+    solves = 1 if model.symmetric else np.clip(model.legs**0.5 / 3, 2, 8)  # each of 24 steps
     products = keep**3 * width**2 * (solves * 1.5e-9 + width * 0.2e-9)
     return model.legs * (3e-4 + solves * (2e-4 + 1.5e-7 * keep**2 * width) + products)
 
