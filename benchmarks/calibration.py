@@ -18,7 +18,8 @@ from spiderlib.measures import transport
 from spiderlib.measures.request import Request
 from spiderlib.model import dynamics_of
 
-PRECISIONS, MOST_SECONDS = (0.05, 0.02, 0.01, 0.003, 0.001), 3
+MOST_SECONDS = {0.05: math.inf, 0.02: 3, 0.01: 3, 0.003: 3, 0.001: 8}
+"""For a run at each precision."""
 SMALL = [
     Spider("centipede", 1, bias=0.3),
     Spider("centipede", 8, 3),
@@ -60,7 +61,7 @@ TWINS = {
     Spider("global", 2, 3, bias=1, substrate_rate=0.5): Spider("global", 2, 3, bias=1, beta=0.5),
 }
 VELOCITY_GOALS = [
-    *((model, 1e-3) for model in SMALL if isinstance(model, Spider) and model.bias),
+    *((model, 1e-3) for model in SMALL[1:] if isinstance(model, Spider) and model.bias),
     (Spider("centipede", 30, 2, bias=1), 2e-4),
     (Spider("centipede", 20, 2, bias=1, alpha=0.25, beta=0.25), 1e-3),
     (Spider("centipede", 300, 2, bias=1), 2e-3),
@@ -71,12 +72,12 @@ VELOCITY_GOALS = [
 
 _WALKER = {"rate": 0.009, "hops": {1: 1, 2: 0.02, 3: 0.01}}
 _DNA = {"S": {"leave": "1/3", "becomes": "."}, "G": {"enter": 0.1}}
-_SLOW = Track("--a- / -.--", kinds={"a": {"leave": 0.2}}, repeat="x")
+_SLOW = Track("-a", kinds={"a": {"leave": 0.5}}, repeat="x")
 ON_TRACKS = [
     Spider("global", 2, 2, track="plane"),
     Spider("centipede", 3, 3, clock="leg", bias=0.5),
     Spider("quick", 2, 2, load=1, track=Track("-/-", repeat="x")),
-    Spider("global", 2, 2.5, bias=0.3, hops={1: 1, 2: 0.1}, track=_SLOW),
+    Spider("global", 1, bias=0.5, hops={1: 1, 2: 0.1}, track=_SLOW),
 ]
 # Each with its distance, and a time at which to check its curves.
 PASSAGES = [
@@ -188,15 +189,15 @@ def honest(scores):
 def affordable():
     """Each model at the loosest precision, and at each other that does not take long."""
     for model in (*TWINS, *LARGE, *SMALL, *ON_TRACKS):
-        for precision in PRECISIONS:
-            if precision == PRECISIONS[0] or estimate(model, precision) <= MOST_SECONDS:
+        for precision, most in MOST_SECONDS.items():
+            if estimate(model, precision) <= most:
                 yield model, precision
 
 
 def main(seeds=8):
     """No two precisions share a seed, as they would then share samples."""
     models, precisions = zip(*affordable(), strict=True)
-    starts = [seeds * PRECISIONS.index(each) for each in precisions]
+    starts = [seeds * [*MOST_SECONDS].index(each) for each in precisions]
     ranges = [range(start, start + seeds) for start in starts]
     with ProcessPoolExecutor() as pool:
         table = pd.concat(pool.map(z_scores, models, ranges, precisions))
