@@ -21,7 +21,7 @@ from spiderlib.pipeline.sweep import Sweep
 from spiderlib.releases import numerics
 from spiderlib.version import checksum, fingerprint
 
-BOOKKEEPING = 2e-4
+BOOKKEEPING = 1.5e-4
 """Seconds per point, outside the solver."""
 _MOST_THREADS = 64
 _MANY, _SAMPLE, _CHEAP = 50_000, 5000, 0.05

@@ -122,9 +122,9 @@ def _outcome(
 def _settled(model: Dynamics, history: list[_Found]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The best values, their errors, and how many sweeps ago they were found. NaN if none holds.
 
-    A sweep's error is a multiple of the most that it differs from the two before it, or from gap to gap. That
-    bounds what is still to come only if the errors shrink fast, so it must be under a third of the
-    error three sweeps earlier. And no later sweep may contradict it.
+    A sweep's error is a multiple of the most that it differs from the two before it, or from gap to
+    gap. That bounds what is still to come only if the errors shrink fast, so it must be under a
+    third of the error three sweeps earlier. And no later sweep may contradict it.
     """
     best, least = np.full((2, model.legs + 1), np.nan)
     ages, errors = np.zeros(model.legs + 1, int), []

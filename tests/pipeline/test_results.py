@@ -111,7 +111,9 @@ def test_shards_cost_about_the_same(tmp_path):
 
 def test_a_large_point_asks_for_threads_and_for_more_on_a_retry(tmp_path):
     (shard,) = (
-        studies.project(tmp_path, gait="centipede", legs=500, span=3, bias=1, method="montecarlo").plans["it"].shards
+        studies.project(tmp_path, gait="centipede", legs=500, span=3, bias=1, method="montecarlo")
+        .plans["it"]
+        .shards
     )
     assert shard.threads > 4
     assert resources.megabytes(shard.memory, 2, 4) > resources.megabytes(shard.memory, 1, 4)

@@ -69,6 +69,7 @@ def test_turns_do_not_change_the_result():
     assert step.outcome == asked.run()
 
 
+@pytest.mark.slow
 def test_auto_takes_it_where_it_is_cheaper_and_falls_back(monkeypatch):
     spider = Spider("centipede", 30, 3, bias=1)
     assert request(spider, "auto", precision=0.1).solver == "montecarlo"
@@ -84,6 +85,7 @@ def test_auto_takes_it_where_it_is_cheaper_and_falls_back(monkeypatch):
     assert_within(found.diffusion, found.diffusion_error, known.diffusion)
 
 
+@pytest.mark.slow
 def test_a_stored_simulation_stays_where_auto_would_now_take_it(tmp_path, monkeypatch):
     keys = {"gait": "centipede", "span": 3, "bias": 1, "precision": 2e-3, "output": tmp_path}
     with monkeypatch.context() as earlier:

@@ -1,5 +1,6 @@
 """Compute the points of one shard that are not stored yet."""
 
+import gc
 from pathlib import Path
 
 from spiderlib.pipeline import ledger, runner
@@ -8,6 +9,7 @@ from spiderlib.pipeline.plan import Plan
 
 
 def main(path: str, number: str, threads: str = "1", scheduler: str = "") -> None:
+    gc.set_threshold(100_000)  # or a fifth of the time goes into looking over the same points
     plan, layout = Plan.read(Path(path)), Layout.of_plan(Path(path))
     outcomes = runner.run(plan, int(number), layout, int(threads), scheduler)
     ledger.keep(layout.shard(plan.name, plan.digest, number), outcomes)
