@@ -77,4 +77,4 @@ sweeps:
     substrate_rate: [0.01, 1]
     load: [0, 1, 2.4]
     duration: 3000
-    precision: 0.1
+    precision: 0.25
