@@ -75,6 +75,6 @@ sweeps:
     track: strip
     bind: 1000
     substrate_rate: [0.01, 1]
-    load: [0, 1, 2.4]
+    load: [0, 0.05, 2.4]
     duration: 3000
     precision: 0.25
