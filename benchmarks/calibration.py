@@ -182,6 +182,21 @@ def velocity_alone(pool, seeds):
     return honest(late) and (early**2).mean() <= 1
 
 
+def crowd_fit(seed):
+    curve = sl.msd(Crowd(Spider("centipede", 2, 2), 16, 320), precision=0.2, seed=seed)
+    return sl.crossovers(curve).iloc[0]
+
+
+def crossovers(pool, seeds):
+    """The scatter of the fits over seeds, against the statistical part of their errors."""
+    table, ratios = pd.DataFrame(pool.map(crowd_fit, range(seeds))), []
+    for name in "t_lower", "t_upper":
+        noise = (table[f"{name}_error"] ** 2 - table[f"{name}_lattice"] ** 2).mean() ** 0.5
+        ratios.append(table[name].std() / noise)
+        print(f"{name}: {table[name].count()} fits, which scatter by {ratios[-1]:.2f} errors")
+    return all(abs(ratio - 1) < 3 / math.sqrt(2 * seeds) for ratio in ratios)
+
+
 def honest(scores):
     return abs(scores.mean()) <= 0.2 and 0.85 <= scores.std() <= 1.15
 
@@ -202,6 +217,7 @@ def main(seeds=8):
     with ProcessPoolExecutor() as pool:
         table = pd.concat(pool.map(z_scores, models, ranges, precisions))
         alone = velocity_alone(pool, 2 * seeds) & passages(pool, 2 * seeds)
+        alone &= crossovers(pool, 4 * seeds)
     by_model = table.groupby(["model", "precision"], sort=False)
     summary = by_model.agg(
         {"V": ["mean", "std"], "D": ["mean", "std"], "seconds": "median", "estimate": "first"}
