@@ -172,6 +172,7 @@ def _onset(model: Dynamics) -> float:
 
 
 def _expected(model: Dynamics, options: Options) -> float:
-    """About the basis that the goals take. V has twice the digits of D."""
+    """About the basis that the goals take. V has twice the digits of D, and uneven legs can jam."""
     fine = min(options["precision"] or 1, (options["velocity_precision"] or 1) ** 0.5)
-    return _onset(model) * (0.01 / min(fine, 0.01)) ** 0.15
+    jams = not model.symmetric and len(model.stretches) > 1
+    return (1 + jams) * _onset(model) * (0.01 / min(fine, 0.01)) ** 0.15
