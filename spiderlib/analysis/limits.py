@@ -6,7 +6,8 @@ would be left if it converged as slowly as 1 / L.
 Fully biased ones have a limiting V, and D ~ B / sqrt(L). Their series in 1 / L go through the
 longest centipedes. Beyond span 2 they have logarithms; that is found from the values, whose fits
 drift without them, and is not proved. The error is the farthest of the two lower orders, plus what
-the errors of the points can do. The order is the one with the least error.
+the errors of the points can do, plus twice the change without the longest centipede. The order is
+the one with the least error.
 """
 
 import math
@@ -116,14 +117,16 @@ def _series(
         log = math.log(size) if size < math.inf else 0
         return np.array([(legs[-1] / size) ** power * log**logs for power, logs in terms])
 
-    def through(points: int) -> tuple[float, float]:
-        matrix = np.array([basis(size)[:points] for size in legs[-points:]])
+    def through(points: int, dropped: int = 0) -> tuple[float, float]:
+        used = slice(len(legs) - points - dropped, len(legs) - dropped)
+        matrix = np.array([basis(size)[:points] for size in legs[used]])
         weights = np.linalg.solve(matrix.T, basis(at)[:points])
-        return weights @ values[-points:], abs(weights) @ errors[-points:]
+        return weights @ values[used], abs(weights) @ errors[used]
 
-    orders = [through(points) for points in range(2, len(terms) + 1)]
-    error, value = min(
-        (noise + max(abs(value - lower[0]), abs(value - lowest[0])), value)
-        for lowest, lower, (value, noise) in zip(orders, orders[1:], orders[2:], strict=False)
-    )
+    def with_error(points: int) -> tuple[float, float]:
+        value, noise = through(points)
+        lower = max(abs(value - through(points - fewer)[0]) for fewer in (1, 2))
+        return noise + lower + 2 * abs(value - through(points, 1)[0]), value
+
+    error, value = min(map(with_error, range(3, min(len(terms), len(legs) - 1) + 1)))
     return value, error
