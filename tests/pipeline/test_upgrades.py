@@ -10,10 +10,9 @@ import xarray as xr
 
 import spiderlib as sl
 from spiderlib import releases, version
-from spiderlib.paper.study import Study
-from spiderlib.pipeline import ledger, reading
-from spiderlib.pipeline.project import Project
+from spiderlib.pipeline import ledger
 from tests import release, studies
+from tests.release import project
 
 GRID = {"gait": "centipede", "legs": [2, 3, 4], "span": 3}
 
@@ -40,28 +39,24 @@ def edit(path, text="TOLERANCE = 1\n"):
     forget()
 
 
-def project(results, sweep, **changes):
-    given = reading.parse((release.DATA / "release_1_0_0.yaml").read_text())
-    sweeps = {sweep: given["sweeps"][sweep] | changes}
-    return Project(Study.of(given | {"output": str(results), "sweeps": sweeps}))
-
-
 def assert_same_bits(new, old):
     for name, variable in old.data_vars.items():
         np.testing.assert_equal(new[name].values.tolist(), variable.values.tolist(), name)
 
 
 @pytest.mark.parametrize("gone", [".work", "*.zarr"])
-@pytest.mark.parametrize("sweep", release.SWEEPS)
-def test_a_study_of_the_first_release_computes_nothing_again(tmp_path, capsys, sweep, gone):
-    old = sl.load((results := release.unpack(tmp_path)) / f"{sweep}.zarr")
+@pytest.mark.parametrize("earlier", release.SWEEPS)
+def test_a_study_of_an_earlier_release_computes_nothing_again(tmp_path, capsys, earlier, gone):
+    results = release.unpack(tmp_path, earlier)
+    stored = {sweep: sl.load(results / f"{sweep}.zarr") for sweep in release.SWEEPS[earlier]}
     for path in results.glob(gone):
         shutil.rmtree(path)
-    new = studies.finish(project(results, sweep), sweep)
-    assert ", 0 to compute" in capsys.readouterr().err
-    assert_same_bits(new, old)
-    assert set(new.variables) - {"density"} == set(old.variables) - {"density"}
-    assert set(new.release.values[new.status == "ok"]) == {"1.0.0"}
+    for sweep, old in stored.items():
+        new = studies.finish(project(results, sweep), sweep)
+        assert ", 0 to compute" in capsys.readouterr().err, sweep
+        assert_same_bits(new, old)
+        assert set(new.variables) - {"density"} == set(old.variables) - {"density"}
+        assert set(new.release.values[new.status == "ok"]) == {earlier}
 
 
 def test_one_more_value_computes_one_point(tmp_path, capsys):

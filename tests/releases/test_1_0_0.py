@@ -121,7 +121,7 @@ def released(tmp_path_factory):
     return release.unpack(tmp_path_factory.mktemp("released"))
 
 
-@pytest.mark.parametrize("sweep", release.SWEEPS)
+@pytest.mark.parametrize("sweep", release.SWEEPS["1.0.0"])
 def test_its_stores_open_whole(released, sweep):
     stored = xr.open_zarr(released / f"{sweep}.zarr").load()
     loaded = sl.load(path=released / f"{sweep}.zarr")
@@ -146,7 +146,7 @@ def test_its_study_gives_the_same_files_variables_and_columns(released, tmp_path
     for path in released.glob("tables/*"):
         old, new = pd.read_csv(path), pd.read_csv(fresh / "tables" / path.name)
         assert [column for column in new if column in old] == list(old), path.name
-    for sweep in release.SWEEPS:
+    for sweep in release.SWEEPS["1.0.0"]:
         old, new = (sl.load(folder / f"{sweep}.zarr") for folder in (released, fresh))
         assert old.attrs.keys() <= new.attrs.keys()
         assert set(old.versions.keys()) <= set(new.versions.keys())
