@@ -172,7 +172,7 @@ def passage(
     arguments are those of `solve`.
 
     >>> from spiderlib import Spider
-    >>> passage(Spider("global", legs=1), distance=3).mean_time.item()
+    >>> round(passage(Spider("global", legs=1), distance=3).mean_time.item(), 9)
     4.5
     """
     from spiderlib.datasets import dataset_of

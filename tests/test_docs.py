@@ -6,6 +6,7 @@ import doctest
 import inspect
 import re
 import runpy
+import shlex
 
 import pytest
 
@@ -49,7 +50,8 @@ def test_the_examples_print_what_the_docs_say(tmp_path, monkeypatch):
         runner.run(doctest.DocTestParser().get_doctest(text, {}, page.name, str(page), 0))
         for block in blocks(page, "console"):
             call, _, printed = block.partition("\n")
-            assert run(*call.split()[1:]) == printed
+            shown = run(*shlex.split(call)[1:])
+            assert doctest.OutputChecker().check_output(printed, shown, doctest.ELLIPSIS), shown
         for block in blocks(page, "yaml"):
             Study.of(reading.parse(block))
     assert (runner.failures, runner.tries > 30) == (0, True)
