@@ -7,11 +7,11 @@ import psutil
 
 from benchmarks.common import timed
 from spiderlib import Crowd, Spider
-from spiderlib.interrupts import apart
 from spiderlib.measures import MEASURES
 from spiderlib.measures.request import Request
 from spiderlib.model import dynamics_of
-from spiderlib.protocol import Turn
+from spiderlib.runtime.interrupts import apart
+from spiderlib.solving.protocol import Turn
 
 CASES = [
     (Spider("centipede", 3, 500, bias=0.5), "exact"),

@@ -7,11 +7,11 @@ import spiderlib as sl
 from benchmarks import peers
 from benchmarks.common import agree, has, limit_row, ratio_row, timed
 from spiderlib import Crowd, Spider, Track
-from spiderlib.interrupts import apart
 from spiderlib.measures import passage
 from spiderlib.measures.request import Request
 from spiderlib.model import dynamics_of
-from spiderlib.protocol import Turn
+from spiderlib.runtime.interrupts import apart
+from spiderlib.solving.protocol import Turn
 
 WALKER_SITES = 22
 

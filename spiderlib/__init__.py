@@ -8,11 +8,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from spiderlib import theory
-from spiderlib.errors import ConvergenceError, InputError
-from spiderlib.model import Crowd, Spider, Track
-from spiderlib.model.exclusion import OpenChain, Ring, from_exclusion, to_exclusion
-from spiderlib.shipped import snakefile
-from spiderlib.solve import (
+from spiderlib.api import (
     Result,
     cumulants,
     generating_function,
@@ -22,7 +18,11 @@ from spiderlib.solve import (
     solve,
     walk,
 )
-from spiderlib.version import __version__
+from spiderlib.errors import ConvergenceError, InputError
+from spiderlib.model import Crowd, Spider, Track
+from spiderlib.model.exclusion import OpenChain, Ring, from_exclusion, to_exclusion
+from spiderlib.runtime.version import __version__
+from spiderlib.shipped import snakefile
 
 if TYPE_CHECKING:
     from spiderlib.analysis.crossovers import crossovers

@@ -12,26 +12,14 @@ import pytest
 
 import spiderlib as sl
 from spiderlib.measures import MEASURES, METHODS
+from spiderlib.measures.variables import STATUSES
 from spiderlib.model.parameters import PARAMETERS, REQUIRED, SPIDER
 from spiderlib.paper.study import Study
 from spiderlib.pipeline import reading
 from spiderlib.shipped import ROOT, initialise
-from spiderlib.variables import STATUSES
 from tests.support import run
 
 PAGES = [ROOT / "README.md", ROOT / "config" / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-
-TOOLS = {
-    "plausibility",
-    "releases",
-    "first_release",
-    "interrupts",
-    "datasets",
-    "files",
-    "machine",
-    "variables",
-    "version",
-}
 
 
 def blocks(page, language):
@@ -85,29 +73,14 @@ def test_the_references_are_those_of_the_code():
 @pytest.mark.parametrize(
     ("package", "allowed"),
     [
-        ("model", {"files"}),
-        ("theory", {"model", "protocol"}),
-        ("tensor", {"model", "protocol"}),
-        ("exact", {"model", "protocol", "jit", "machine", "interrupts", "grids"}),
-        (
-            "montecarlo",
-            {"model", "protocol", "jit", "resampling", "interrupts", "machine", "grids"},
-        ),
-        ("measures", {"model", "protocol", "variables", "interrupts", "machine"}),
-        (
-            "analysis",
-            {
-                "model",
-                "measures",
-                "theory",
-                "resampling",
-                "variables",
-                "files",
-                "datasets",
-                "grids",
-            },
-        ),
-        ("pipeline", {"model", "measures", "protocol", "analysis", *TOOLS}),
+        ("model", {"runtime"}),
+        ("theory", {"model", "solving"}),
+        ("tensor", {"model", "solving"}),
+        ("exact", {"model", "solving", "runtime"}),
+        ("montecarlo", {"model", "solving", "runtime"}),
+        ("measures", {"model", "solving", "runtime"}),
+        ("analysis", {"model", "solving", "runtime", "measures", "results", "theory"}),
+        ("pipeline", {"model", "solving", "runtime", "measures", "results", "analysis"}),
     ],
 )
 def test_imports_point_one_way(package, allowed):

@@ -25,10 +25,10 @@ import pandas as pd
 import xarray as xr
 from scipy.optimize import least_squares
 
-from spiderlib import grids
 from spiderlib.analysis.points import checked, curves, model_at, swept
 from spiderlib.errors import InputError
-from spiderlib.resampling import jackknife
+from spiderlib.solving import grids
+from spiderlib.solving.resampling import jackknife
 from spiderlib.theory.singlefile import Regimes, caged, predict, scaled_msd
 
 QUANTITIES = (*Regimes._fields, "t_lower", "t_upper", "ratio")

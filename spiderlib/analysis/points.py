@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from spiderlib.datasets import label
 from spiderlib.errors import ImpossibleError, InputError
 from spiderlib.measures import AXES, MEASURES
 from spiderlib.measures.measure import Measure
 from spiderlib.model import Dynamics, Track, build, dynamics_of
 from spiderlib.model.parameters import PARAMETERS
+from spiderlib.results.datasets import label
 
 _LONGEST_LIST = 36
 

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from spiderlib import grids
 from spiderlib.analysis.points import curves, model_at
-from spiderlib.resampling import Estimate, final_slope, is_linear, jackknife
+from spiderlib.solving import grids
+from spiderlib.solving.resampling import Estimate, final_slope, is_linear, jackknife
 
 _HALF_WIDTH = 2
 """A local exponent is a slope over so many points of the time axis on either side."""

@@ -8,7 +8,7 @@ import xarray as xr
 from spiderlib.analysis.points import by_goal, swept
 from spiderlib.analysis.spreading import local_exponent
 from spiderlib.measures import VARIABLES
-from spiderlib.variables import NOTES
+from spiderlib.measures.variables import NOTES
 
 
 def points(results: xr.Dataset) -> pd.DataFrame:

@@ -13,8 +13,8 @@ import typer
 from spiderlib.cli import solve
 from spiderlib.errors import ConvergenceError, InputError, MachineError
 from spiderlib.pipeline.jobs import ONE_THREAD
+from spiderlib.runtime.version import __version__
 from spiderlib.shipped import initialise
-from spiderlib.version import __version__
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 app.command()(solve.solve)

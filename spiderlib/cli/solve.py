@@ -16,7 +16,7 @@ from spiderlib.measures import AXES, MEASURES
 from spiderlib.measures.request import Request
 from spiderlib.model import build, dynamics_of, parameters, values
 from spiderlib.model.parameters import PARAMETERS, REQUIRED, Parameter
-from spiderlib.protocol import Outcome
+from spiderlib.solving.protocol import Outcome
 
 _OWN = {
     "repeat": Parameter(

@@ -16,7 +16,7 @@ from scipy.special import eval_laguerre, gammaln, pdtrc, xlogy
 from spiderlib.errors import ConvergenceError
 from spiderlib.exact.explore import Graph
 from spiderlib.exact.floats import two_sum
-from spiderlib.jit import kernel
+from spiderlib.runtime.jit import kernel
 
 _REFINED, _REFINEMENTS = 1e-13, 30
 """A solution is final once a refinement changes it by less than this share."""

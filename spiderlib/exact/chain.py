@@ -19,8 +19,8 @@ import numpy as np
 
 from spiderlib.exact.moves import Rules, hops, jumps, rules_of
 from spiderlib.exact.size import Size, size, widest_gap
-from spiderlib.jit import kernel
 from spiderlib.model import Dynamics
+from spiderlib.runtime.jit import kernel
 
 
 class Moves(NamedTuple):

@@ -12,9 +12,9 @@ from spiderlib.errors import ConvergenceError, RefusedError
 from spiderlib.exact.chain import Chain, chain_of
 from spiderlib.exact.linear import generator
 from spiderlib.exact.size import size
-from spiderlib.interrupts import interruptibly
-from spiderlib.machine import require
 from spiderlib.model import Dynamics, values
+from spiderlib.runtime.interrupts import interruptibly
+from spiderlib.runtime.machine import require
 
 _STEEPEST = 300  # the largest exponent by which a move's rate is tilted
 _SOLVES, _MATRICES = 10, 3  # the time and the memory of one point, over those of V and D

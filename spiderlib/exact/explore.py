@@ -14,10 +14,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from spiderlib.errors import RefusedError
-from spiderlib.jit import kernel, tight
-from spiderlib.machine import require
 from spiderlib.model import Dynamics
 from spiderlib.model.terrain import NO_SITE, Terrain, terrain
+from spiderlib.runtime.jit import kernel, tight
+from spiderlib.runtime.machine import require
 
 _FIRST_LIMIT, _GROWTH = 3000, 40
 _MOVES_PER_STATE = 12

@@ -22,9 +22,9 @@ from spiderlib.errors import ConvergenceError
 from spiderlib.exact.chain import Chain, Moves
 from spiderlib.exact.linear import ConjugateGradients, Dense, Factorised, Solver, Sweeps
 from spiderlib.exact.size import DENSE_STATES, factor_bytes, is_factorised
-from spiderlib.jit import inline, kernel
-from spiderlib.machine import require
 from spiderlib.model.dynamics import STIFFEST
+from spiderlib.runtime.jit import inline, kernel
+from spiderlib.runtime.machine import require
 
 TOLERANCE = 2e-11
 _ROUNDING = 32 * np.finfo(float).eps

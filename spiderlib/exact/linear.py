@@ -14,7 +14,7 @@ from scipy.sparse.linalg import LinearOperator, cg, gmres, splu
 
 from spiderlib.exact.chain import Chain, Moves
 from spiderlib.exact.size import KRYLOV_VECTORS
-from spiderlib.jit import kernel
+from spiderlib.runtime.jit import kernel
 
 Solution = tuple[np.ndarray, bool]
 

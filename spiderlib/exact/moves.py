@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spiderlib.jit import inline
 from spiderlib.model import Dynamics
+from spiderlib.runtime.jit import inline
 
 
 class Rules(NamedTuple):

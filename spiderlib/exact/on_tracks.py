@@ -14,7 +14,7 @@ from spiderlib.exact import absorbing, explore, floats
 from spiderlib.exact.chain import Chain, Moves
 from spiderlib.model import Dynamics
 from spiderlib.model.terrain import terrain
-from spiderlib.protocol import Cost, Options, Outcome, from_cumulants
+from spiderlib.solving.protocol import Cost, Options, Outcome, from_cumulants
 
 _STATES_PER_SECOND = 2500
 """Of the budget. The search itself finds about a million a second."""

@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from spiderlib import grids
 from spiderlib.exact import absorbing, explore, on_tracks
 from spiderlib.model import Dynamics
-from spiderlib.protocol import Cost, Options, Outcome, Step, Turn
+from spiderlib.solving import grids
+from spiderlib.solving.protocol import Cost, Options, Outcome, Step, Turn
 
 _COVER = 10
 """By default a curve lasts so many times the time scale of the walks that take longest."""

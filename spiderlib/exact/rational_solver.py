@@ -7,7 +7,7 @@ from flint import fmpq
 from spiderlib.exact import float_solver, rational, size
 from spiderlib.exact.chain import chain_of
 from spiderlib.model import Dynamics
-from spiderlib.protocol import Cost, Options, Step, Turn, from_cumulants
+from spiderlib.solving.protocol import Cost, Options, Step, Turn, from_cumulants
 
 
 def cost(model: Dynamics, options: Options) -> Cost:

@@ -11,7 +11,7 @@ from flint import fmpz_poly
 
 from spiderlib.errors import RefusedError
 from spiderlib.model import Dynamics
-from spiderlib.protocol import Cost
+from spiderlib.solving.protocol import Cost
 
 MOST_STATES = 10**9
 MOST_RATIONAL_STATES = 12_000

@@ -2,8 +2,8 @@
 
 from spiderlib.measures import msd, passage, transport
 from spiderlib.measures.measure import SHARED
+from spiderlib.measures.variables import NOTES, Variable
 from spiderlib.model.parameters import PARAMETERS, choice
-from spiderlib.variables import NOTES, Variable
 
 MEASURES = {measure.name: measure for measure in (transport.MEASURE, msd.MEASURE, passage.MEASURE)}
 

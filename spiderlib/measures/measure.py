@@ -4,10 +4,10 @@ from collections.abc import Callable, Collection, Mapping
 from pkgutil import resolve_name
 from typing import Any, NamedTuple
 
+from spiderlib.measures.variables import Variable
 from spiderlib.model import Dynamics, values
 from spiderlib.model.parameters import Parameter
-from spiderlib.protocol import Cost, Options, Outcome
-from spiderlib.variables import Variable
+from spiderlib.solving.protocol import Cost, Options, Outcome
 
 BUDGET = 1200.0
 

@@ -8,10 +8,10 @@ from spiderlib.errors import ConvergenceError, InputError
 from spiderlib.measures import transport
 from spiderlib.measures.measure import TIMES, Keys, Measure, Product, Solver
 from spiderlib.measures.request import Request
+from spiderlib.measures.variables import Variable, with_errors
 from spiderlib.model import Dynamics, values
 from spiderlib.model.parameters import Parameter
-from spiderlib.protocol import Options, Outcome, Turn
-from spiderlib.variables import Variable, with_errors
+from spiderlib.solving.protocol import Options, Outcome, Turn
 
 PRECISION = 0.05
 _LONE_BUDGET = 60

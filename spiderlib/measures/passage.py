@@ -4,11 +4,11 @@ from collections.abc import Collection
 
 from spiderlib.errors import RefusedError
 from spiderlib.measures.measure import TIMES, Keys, Measure, Product, Solver
+from spiderlib.measures.variables import Variable, with_errors
 from spiderlib.model import Dynamics, values
 from spiderlib.model.parameters import Parameter
 from spiderlib.model.tracks.kinds import NONE
-from spiderlib.protocol import Cost, Options, Outcome
-from spiderlib.variables import Variable, with_errors
+from spiderlib.solving.protocol import Cost, Options, Outcome
 
 PRECISION = 0.01
 _ASKED = ("times", "distance")

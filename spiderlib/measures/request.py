@@ -12,11 +12,11 @@ from importlib import import_module
 from typing import Any
 
 from spiderlib.errors import ConvergenceError, RefusedError, TooLargeError
-from spiderlib.interrupts import interruptibly
-from spiderlib.machine import require
 from spiderlib.measures.measure import Measure
 from spiderlib.model import Dynamics
-from spiderlib.protocol import Cost, Options, Outcome, Step, Turn
+from spiderlib.runtime.interrupts import interruptibly
+from spiderlib.runtime.machine import require
+from spiderlib.solving.protocol import Cost, Options, Outcome, Step, Turn
 
 _TURN_SECONDS = 1.0
 

@@ -8,11 +8,11 @@ from typing import Any
 
 from spiderlib.errors import RefusedError
 from spiderlib.measures.measure import Keys, Measure, Product, Solver
+from spiderlib.measures.variables import Variable, with_errors
 from spiderlib.model import Dynamics, values
 from spiderlib.model.dynamics import STIFFEST
 from spiderlib.model.parameters import Parameter
-from spiderlib.protocol import Cost, Options, Outcome
-from spiderlib.variables import Variable, with_errors
+from spiderlib.solving.protocol import Cost, Options, Outcome
 
 PRECISION = 0.01
 MOST_CUMULANTS = 40

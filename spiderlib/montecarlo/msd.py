@@ -9,7 +9,7 @@ from spiderlib.montecarlo import limits
 from spiderlib.montecarlo.kernels.start import mean_extent
 from spiderlib.montecarlo.measuring import spreading
 from spiderlib.montecarlo.running.simulation import simulate
-from spiderlib.protocol import Cost, Options, Step, Turn
+from spiderlib.solving.protocol import Cost, Options, Step, Turn
 
 _ROUGH = 0.15
 """By default a curve is as long as a third of the budget allows at this precision."""

@@ -3,7 +3,7 @@
 from spiderlib.model import Dynamics
 from spiderlib.montecarlo.measuring import passages
 from spiderlib.montecarlo.running.simulation import simulate
-from spiderlib.protocol import Cost, Options, Step, Turn
+from spiderlib.solving.protocol import Cost, Options, Step, Turn
 
 
 def cost(model: Dynamics, options: Options) -> Cost:

@@ -6,7 +6,7 @@ from spiderlib.model.terrain import terrain
 from spiderlib.montecarlo import limits
 from spiderlib.montecarlo.measuring import ageing, scales, stationary
 from spiderlib.montecarlo.running.simulation import simulate
-from spiderlib.protocol import Cost, Options, Step, Turn, from_cumulants
+from spiderlib.solving.protocol import Cost, Options, Step, Turn, from_cumulants
 
 
 def cost(model: Dynamics, options: Options) -> Cost:

@@ -6,11 +6,11 @@ from fractions import Fraction as F
 
 import numpy as np
 
+from spiderlib.api import cumulants, generating_function, solve
 from spiderlib.model import Spider
 from spiderlib.paper import chains
 from spiderlib.paper.bipeds import driven, lame_velocity
 from spiderlib.paper.statement import LAME, Case, Statement, over
-from spiderlib.solve import cumulants, generating_function, solve
 
 SPIDERS = {"gait": ["centipede", "global"], "L": [2, 4], "span": [4]}
 

@@ -6,10 +6,10 @@ from fractions import Fraction as F
 import numpy as np
 from scipy.linalg import expm
 
+from spiderlib.api import msd, solve
 from spiderlib.model import Spider
 from spiderlib.paper import chains
 from spiderlib.paper.statement import LAME, Statement, measured, over, rational
-from spiderlib.solve import msd, solve
 
 SPANS = {"s": [2, 3, 4, 7, 20]}
 

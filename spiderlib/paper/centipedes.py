@@ -10,11 +10,11 @@ from math import factorial
 from flint import fmpz
 
 from spiderlib.analysis.limits import limits
+from spiderlib.api import solve
 from spiderlib.model import Spider, dynamics_of
 from spiderlib.model.exclusion import OpenChain, from_exclusion, to_exclusion
 from spiderlib.paper import chains
 from spiderlib.paper.statement import Case, Load, Statement, measured, over, rational
-from spiderlib.solve import solve
 
 LEGS = {"L": range(2, 9)}
 MANY = 10**6

@@ -14,9 +14,9 @@ import xarray as xr
 from spiderlib.analysis.crossovers import crossovers
 from spiderlib.analysis.points import curves
 from spiderlib.analysis.spreading import local_exponent
+from spiderlib.api import solve
 from spiderlib.model import Crowd, Spider
 from spiderlib.paper.statement import Case, Load, Statement, over
-from spiderlib.solve import solve
 from spiderlib.theory.singlefile import scaled_msd
 
 

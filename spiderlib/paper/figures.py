@@ -8,10 +8,10 @@ from matplotlib.figure import Figure
 
 from spiderlib.analysis.figures import plot, style
 from spiderlib.analysis.points import caption, slices
+from spiderlib.api import generating_function, rate_function
+from spiderlib.api import walk as one_walk
 from spiderlib.model import Spider
 from spiderlib.paper.statement import loader
-from spiderlib.solve import generating_function, rate_function
-from spiderlib.solve import walk as one_walk
 from spiderlib.theory import infinite_centipede, mean_field_velocity
 
 _HOLLOW = {"linestyle": "", "markerfacecolor": "none", "markersize": 5}

@@ -6,9 +6,9 @@ from math import factorial
 
 import numpy as np
 
+from spiderlib.api import solve
 from spiderlib.model import Spider
 from spiderlib.paper.statement import LAME, Case, Load, Statement, measured, over, rational
-from spiderlib.solve import solve
 from spiderlib.theory import openchain
 
 MANY = 10**6

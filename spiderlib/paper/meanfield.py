@@ -7,9 +7,9 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 
 from spiderlib.analysis.limits import limits
+from spiderlib.api import solve
 from spiderlib.model import Spider
 from spiderlib.paper.statement import Case, Load, Statement, measured, over
-from spiderlib.solve import solve
 from spiderlib.theory import mean_field_velocity
 
 SPANS = {"s": [2, 3, 4, 5, 10]}

@@ -7,10 +7,10 @@ from math import comb
 
 import numpy as np
 
+from spiderlib.api import solve
 from spiderlib.model import Spider
 from spiderlib.paper import chains
 from spiderlib.paper.statement import Case, Statement, over, rational
-from spiderlib.solve import solve
 
 GRID = {"L": [2, 3, 5], "S": [5, 6, 9]}
 LEGS = {"L": [2, 3, 4, 7]}

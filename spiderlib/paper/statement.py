@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 
 import xarray as xr
 
+from spiderlib.api import solve
 from spiderlib.model import Model
-from spiderlib.solve import solve
 
 Load = Callable[[str], xr.Dataset]
 """The results of one of the study's sweeps."""

@@ -12,7 +12,6 @@ from typing import Any
 import xarray as xr
 from distributed import Client
 
-from spiderlib import interrupts
 from spiderlib.analysis.summary import problems
 from spiderlib.errors import InputError
 from spiderlib.model import values
@@ -22,7 +21,8 @@ from spiderlib.pipeline.progress import Bar, left_in
 from spiderlib.pipeline.project import Project
 from spiderlib.pipeline.study import Study
 from spiderlib.pipeline.sweep import Sweep
-from spiderlib.protocol import Outcome
+from spiderlib.runtime import interrupts
+from spiderlib.solving.protocol import Outcome
 
 _QUICK_SECONDS = 2.0
 """Less work than this is not worth a process."""

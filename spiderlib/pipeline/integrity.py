@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from spiderlib.errors import DamagedError, InputError
-from spiderlib.files import hash_of
-from spiderlib.version import FORMAT_VERSION, __version__, checksum
+from spiderlib.runtime.files import hash_of
+from spiderlib.runtime.version import FORMAT_VERSION, __version__, checksum
 
 MANIFEST = "checksums.json"
 _METADATA = "zarr.json"

@@ -19,10 +19,10 @@ from pathlib import Path
 from types import SimpleNamespace
 from typing import Any, BinaryIO, NamedTuple
 
-from spiderlib import first_release
-from spiderlib.files import write
-from spiderlib.protocol import Outcome
-from spiderlib.version import __version__
+from spiderlib.results import first_release
+from spiderlib.runtime.files import write
+from spiderlib.runtime.version import __version__
+from spiderlib.solving.protocol import Outcome
 
 _HEADER = struct.Struct("<16sQQI")  # key, progress, length, checksum
 

@@ -18,8 +18,8 @@ from spiderlib.measures.request import Request
 from spiderlib.pipeline import ledger
 from spiderlib.pipeline.points import outcome_keys, points, saved_key
 from spiderlib.pipeline.sweep import Sweep
-from spiderlib.releases import numerics
-from spiderlib.version import checksum, fingerprint
+from spiderlib.results.releases import numerics
+from spiderlib.runtime.version import checksum, fingerprint
 
 BOOKKEEPING = 1.5e-4
 """Seconds per point, outside the solver."""
@@ -27,7 +27,7 @@ _MOST_THREADS = 64
 _MANY, _SAMPLE, _CHEAP = 50_000, 5000, 0.05
 """A sweep of more than so many points is planned from a sample of this size, if no point of the
 sample takes more than so many seconds."""
-_CODE = ("pipeline", "datasets.py", "variables.py", "version.py", "releases.py", "sealed.json")
+_CODE = ("pipeline", "results", "results/sealed.json", "runtime/version.py")
 
 
 class _Piece(NamedTuple):

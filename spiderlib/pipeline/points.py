@@ -3,13 +3,13 @@
 import hashlib
 from collections.abc import Iterable, Iterator
 
-from spiderlib import first_release, releases
 from spiderlib.errors import ImpossibleError, InputError, RefusedError
 from spiderlib.measures import MEASURES
 from spiderlib.measures.request import Request
 from spiderlib.model import build, dynamics_of
 from spiderlib.pipeline.sweep import Sweep
-from spiderlib.protocol import Outcome
+from spiderlib.results import first_release, releases
+from spiderlib.solving.protocol import Outcome
 
 
 def points(sweep: Sweep, seed: int, indices: Iterable[int]) -> Iterator[Request | Outcome]:

@@ -12,7 +12,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Self
 
-from spiderlib.files import write
+from spiderlib.runtime.files import write
 
 _WIDTH = 24
 _PRIOR_SECONDS = 10

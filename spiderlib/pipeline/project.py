@@ -5,13 +5,13 @@ from functools import cached_property
 from pathlib import Path
 
 from spiderlib.errors import DamagedError, blaming
-from spiderlib.machine import memory_limit
 from spiderlib.model import parameters
 from spiderlib.pipeline import integrity, ledger, plan
 from spiderlib.pipeline.layout import Layout
 from spiderlib.pipeline.plan import Plan, Row
 from spiderlib.pipeline.recall import Memory, Recalled
 from spiderlib.pipeline.study import Study
+from spiderlib.runtime.machine import memory_limit
 
 
 class Project:

@@ -12,7 +12,7 @@ from typing import Any
 import yaml
 
 from spiderlib.errors import InputError
-from spiderlib.files import read_text
+from spiderlib.runtime.files import read_text
 
 MOST_BYTES = 2**21
 _MOST_NODES = 10**6

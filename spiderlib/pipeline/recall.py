@@ -12,9 +12,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import NamedTuple
 
-from spiderlib import releases
 from spiderlib.errors import InputError
-from spiderlib.files import write
 from spiderlib.measures import MEASURES
 from spiderlib.measures.request import Request
 from spiderlib.pipeline import integrity, ledger
@@ -23,7 +21,9 @@ from spiderlib.pipeline.ledger import Entry, Index, Place
 from spiderlib.pipeline.plan import Plan, Row
 from spiderlib.pipeline.points import outcome_key, points
 from spiderlib.pipeline.sweep import Sweep
-from spiderlib.version import __version__, checksum
+from spiderlib.results import releases
+from spiderlib.runtime.files import write
+from spiderlib.runtime.version import __version__, checksum
 
 
 class Recalled(NamedTuple):
@@ -96,7 +96,9 @@ def _entries(store: Path, whole: bool) -> tuple[list[Entry], list[str]]:
     sweep, seed = Sweep.model_validate(definition), json.loads(results.study)["seed"]
     if (results.format_version > 1 and not whole) or dict(results.status.sizes) != sweep.sizes:
         raise InputError(f"{store} is not as spiderlib wrote it")
-    outcomes = import_module("spiderlib.datasets").outcomes_of(results, MEASURES[sweep.measure])
+    outcomes = import_module("spiderlib.results.datasets").outcomes_of(
+        results, MEASURES[sweep.measure]
+    )
     entries, reasons = [], Counter[str]()
     for point, outcome in zip(points(sweep, seed, range(sweep.size)), outcomes, strict=True):
         if isinstance(point, Request) and outcome.lasts:

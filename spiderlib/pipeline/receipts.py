@@ -9,11 +9,11 @@ from pathlib import Path
 from urllib.parse import quote
 
 from spiderlib.errors import InputError
-from spiderlib.files import hash_of, write
 from spiderlib.pipeline import integrity
 from spiderlib.pipeline.chapters import Chapter
 from spiderlib.pipeline.layout import Layout
-from spiderlib.version import __version__, checksum
+from spiderlib.runtime.files import hash_of, write
+from spiderlib.runtime.version import __version__, checksum
 
 _INTRODUCTION = (
     f"These results were put together by spiderlib {__version__}. Each sweep has a section. "

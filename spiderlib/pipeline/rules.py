@@ -20,13 +20,13 @@ from snakemake.io import ancient
 from snakemake.utils import update_config
 
 from spiderlib.errors import InputError, blaming
-from spiderlib.files import discard, hash_of, write
 from spiderlib.measures import MEASURES
 from spiderlib.pipeline import integrity, reading, receipts, report, resources
 from spiderlib.pipeline.chapters import Chapter, Item
 from spiderlib.pipeline.project import Project
 from spiderlib.pipeline.study import Study
-from spiderlib.version import checksum
+from spiderlib.runtime.files import discard, hash_of, write
+from spiderlib.runtime.version import checksum
 
 DEFAULT_STUDY = Path("config/config.yaml")
 

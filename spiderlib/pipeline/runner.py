@@ -12,7 +12,6 @@ from typing import Any
 
 from distributed import Client, Future, KilledWorker, as_completed
 
-from spiderlib import releases
 from spiderlib.errors import InputError, MachineError
 from spiderlib.measures.request import Request
 from spiderlib.pipeline import ledger, progress, tasks
@@ -21,7 +20,8 @@ from spiderlib.pipeline.layout import Layout
 from spiderlib.pipeline.ledger import Entry, Ledger
 from spiderlib.pipeline.plan import BOOKKEEPING, Plan
 from spiderlib.pipeline.points import outcome_key, outcome_keys, points, saved_key
-from spiderlib.protocol import Outcome, Step, Turn
+from spiderlib.results import releases
+from spiderlib.solving.protocol import Outcome, Step, Turn
 
 _BATCH_SECONDS = 2.0
 _BATCH_POINTS = 2000

@@ -10,13 +10,13 @@ import xarray as xr
 from dask.array.core import normalize_chunks
 from zarr.codecs import BloscCodec, GzipCodec, ZstdCodec
 
-from spiderlib import first_release, plausibility
-from spiderlib.datasets import JsonText, attributes_of, completed, label, with_plain_text
 from spiderlib.errors import DamagedError
-from spiderlib.files import atomically
 from spiderlib.measures import MEASURES
 from spiderlib.model.parameters import SPIDER, replaced
 from spiderlib.pipeline import integrity
+from spiderlib.results import first_release, plausibility
+from spiderlib.results.datasets import JsonText, attributes_of, completed, label, with_plain_text
+from spiderlib.runtime.files import atomically
 
 _COMPRESSORS = (ZstdCodec(), BloscCodec(), GzipCodec())
 """Each store takes the one after that of the store it replaces. So a dataset that was opened lazily

@@ -8,9 +8,9 @@ from typing import Any
 from spiderlib.errors import ConvergenceError, InputError, RefusedError, TooLargeError
 from spiderlib.measures.request import Request
 from spiderlib.model.values import positive
-from spiderlib.pipeline.reservation import reserve
-from spiderlib.protocol import Outcome, Step, Turn
-from spiderlib.releases import numerics
+from spiderlib.results.releases import numerics
+from spiderlib.runtime.reservation import reserve
+from spiderlib.solving.protocol import Outcome, Step, Turn
 
 _VARIABLE = "SPIDERLIB_CHECKPOINT_SECONDS"
 SLICE = float(positive(os.environ.get(_VARIABLE, 20), _VARIABLE))

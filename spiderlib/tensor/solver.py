@@ -7,7 +7,7 @@ import numpy as np
 
 from spiderlib.errors import ConvergenceError, RefusedError
 from spiderlib.model import Dynamics
-from spiderlib.protocol import Cost, Options, Outcome, Step, Turn
+from spiderlib.solving.protocol import Cost, Options, Outcome, Step, Turn
 from spiderlib.tensor import sweeps
 from spiderlib.tensor.gaps import gaps_of
 

@@ -2,7 +2,7 @@
 
 from spiderlib.errors import RefusedError
 from spiderlib.model import Dynamics
-from spiderlib.protocol import Cost, Options, Step, Turn, from_cumulants
+from spiderlib.solving.protocol import Cost, Options, Step, Turn, from_cumulants
 from spiderlib.theory import formulas
 
 

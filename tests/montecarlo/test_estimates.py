@@ -9,7 +9,7 @@ import spiderlib as sl
 from benchmarks import calibration
 from spiderlib import Crowd, Spider
 from spiderlib.montecarlo.running import rounds
-from spiderlib.protocol import Step, Turn
+from spiderlib.solving.protocol import Step, Turn
 from tests.support import assert_within, request
 
 SPIDER = Spider("centipede", 6, 3, bias=0.5)

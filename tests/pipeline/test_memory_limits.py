@@ -12,9 +12,9 @@ import pytest
 from distributed import LocalCluster
 
 import spiderlib as sl
-from spiderlib import machine
 from spiderlib.pipeline import resources
-from spiderlib.pipeline.reservation import reserve
+from spiderlib.runtime import machine
+from spiderlib.runtime.reservation import reserve
 from tests import studies
 
 
@@ -108,7 +108,7 @@ def test_large_solves_take_turns_within_the_memory(monkeypatch):
 
 def test_a_killed_solve_gives_its_memory_back(monkeypatch):
     monkeypatch.setenv("SPIDERLIB_MEMORY_GB", "1")
-    code = "from spiderlib.pipeline.reservation import *\n"
+    code = "from spiderlib.runtime.reservation import *\n"
     code += "with reserve(8e8): print(flush=True); input()"
     holder = subprocess.Popen(
         [sys.executable, "-c", code], stdin=subprocess.PIPE, stdout=subprocess.PIPE

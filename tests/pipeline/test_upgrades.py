@@ -9,8 +9,9 @@ import pytest
 import xarray as xr
 
 import spiderlib as sl
-from spiderlib import releases, version
 from spiderlib.pipeline import ledger
+from spiderlib.results import releases
+from spiderlib.runtime import version
 from tests import release, studies
 from tests.release import project
 
@@ -21,9 +22,9 @@ GRID = {"gait": "centipede", "legs": [2, 3, 4], "span": 3}
 def source(tmp_path, monkeypatch):
     """A sealed copy of the source, to edit. The code takes it for its own."""
     ignored = shutil.ignore_patterns("__pycache__")
-    copy = shutil.copytree(Path(version.__file__).parent, tmp_path / "source", ignore=ignored)
-    monkeypatch.setattr(version, "__file__", str(copy / "version.py"))
-    monkeypatch.setattr(releases, "_SEAL", copy / "sealed.json")
+    copy = shutil.copytree(Path(sl.__file__).parent, tmp_path / "source", ignore=ignored)
+    monkeypatch.setattr(version, "__file__", str(copy / "runtime" / "version.py"))
+    monkeypatch.setattr(releases, "_SEAL", copy / "results" / "sealed.json")
     releases._seal(["--unreleased"])
     yield copy
     forget()

@@ -11,7 +11,7 @@ from spiderlib import Crowd, Spider
 from spiderlib.analysis.limits import limits
 from spiderlib.measures.transport import MEASURE
 from spiderlib.pipeline import direct
-from spiderlib.protocol import Turn
+from spiderlib.solving.protocol import Turn
 from spiderlib.tensor import sweeps
 from tests.support import RATES, assert_within, request
 

@@ -15,7 +15,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from spiderlib.analysis.points import caption, fixed, tied
-from spiderlib.files import atomically
+from spiderlib.runtime.files import atomically
 
 # Okabe and Ito's colours and one of Tol's, chosen for colour blindness. Each has its own marker.
 COLOURS = (

@@ -11,12 +11,12 @@ from pathlib import Path
 from typing import Any
 
 from spiderlib.errors import ImpossibleError, InputError, blaming
-from spiderlib.files import read_text
 from spiderlib.model import values
 from spiderlib.model.tracks import kinds as site_kinds
 from spiderlib.model.tracks import reading
 from spiderlib.model.tracks.kinds import NONE, START, Kind
 from spiderlib.model.values import Number
+from spiderlib.runtime.files import read_text
 
 METRICS = ("euclidean", "manhattan", "chebyshev")
 _KEYS = ("map", "file", "kinds", "repeat", "metric", "period", "name")

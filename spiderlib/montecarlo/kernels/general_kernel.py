@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from spiderlib.jit import inline, kernel, tight
 from spiderlib.montecarlo.kernels import line_moves, track_moves
 from spiderlib.montecarlo.kernels.engine import Markers
 from spiderlib.montecarlo.kernels.ground import OCCUPIED, VISITED, Ground, clear, with_room
@@ -29,6 +28,7 @@ from spiderlib.montecarlo.kernels.walks import (
     find_legs,
     one_of,
 )
+from spiderlib.runtime.jit import inline, kernel, tight
 
 NEVER, CUT = -1, -2
 """A walk that is shut in for ever, and one that was only followed up to the last time."""

@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spiderlib.jit import inline, kernel, tight
 from spiderlib.model.terrain import NO_SITE, Kinds
 from spiderlib.montecarlo.kernels.streams import uniform_from
+from spiderlib.runtime.jit import inline, kernel, tight
 
 KIND, VISITED, OCCUPIED = 63, 64, 128
 TILE = 64

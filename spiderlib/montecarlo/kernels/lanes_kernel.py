@@ -16,10 +16,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from spiderlib.jit import inline, kernel, tight
 from spiderlib.montecarlo.kernels.engine import Markers
 from spiderlib.montecarlo.kernels.streams import Menu, draw, pick
 from spiderlib.montecarlo.kernels.vectors import LANES, closer, shift
+from spiderlib.runtime.jit import inline, kernel, tight
 
 THINNING = 4
 

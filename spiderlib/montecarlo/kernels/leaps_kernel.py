@@ -14,9 +14,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spiderlib.jit import kernel, tight
 from spiderlib.montecarlo.kernels.streams import Menu, State, draw, pick, uniform
 from spiderlib.montecarlo.kernels.walks import MILESTONES, Integer
+from spiderlib.runtime.jit import kernel, tight
 
 SHAPE, FIRST, LOW, HIGH, FRESH, CLOCK, PASSED, FIELDS = range(8)
 """What is kept of a walk. CLOCK counts its attempts, and PASSED its milestones."""

@@ -10,7 +10,6 @@ import math
 
 import numpy as np
 
-from spiderlib.jit import inline, tight
 from spiderlib.montecarlo.kernels.ground import KIND, OCCUPIED, TILE, VISITED, Ground, is_short
 from spiderlib.montecarlo.kernels.streams import State, draw, pick, uniform
 from spiderlib.montecarlo.kernels.walks import (
@@ -25,6 +24,7 @@ from spiderlib.montecarlo.kernels.walks import (
     land,
     leave,
 )
+from spiderlib.runtime.jit import inline, tight
 
 
 @tight

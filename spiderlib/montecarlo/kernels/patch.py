@@ -13,12 +13,12 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from spiderlib.jit import kernel, tight
 from spiderlib.model import Dynamics
 from spiderlib.model.terrain import Terrain, terrain
 from spiderlib.montecarlo.kernels.general_kernel import Tally, count_steps
 from spiderlib.montecarlo.kernels.streams import draw, exponential, menu, uniform
 from spiderlib.montecarlo.kernels.walks import FAR
+from spiderlib.runtime.jit import kernel, tight
 
 HOP_SECONDS = 1.2e-8
 _MOST_SHAPES, _MOST_SITES, _MOST_NEIGHBOURS = 5000, 10**6, 128

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spiderlib.jit import inline, kernel, tight
+from spiderlib.runtime.jit import inline, kernel, tight
 
 State = tuple[np.uint64, np.uint64, np.uint64, np.uint64]
 

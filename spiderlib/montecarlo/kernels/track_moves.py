@@ -9,7 +9,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spiderlib.jit import inline, tight
 from spiderlib.montecarlo.kernels.ground import KIND, OCCUPIED, Ground, is_short
 from spiderlib.montecarlo.kernels.streams import uniform_from
 from spiderlib.montecarlo.kernels.walks import (
@@ -30,6 +29,7 @@ from spiderlib.montecarlo.kernels.walks import (
     land,
     leave,
 )
+from spiderlib.runtime.jit import inline, tight
 
 _LET_GO = -1
 

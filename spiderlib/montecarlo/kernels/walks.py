@@ -4,7 +4,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from spiderlib.jit import inline, tight
 from spiderlib.model.terrain import Terrain
 from spiderlib.montecarlo.kernels.ground import (
     KIND,
@@ -16,6 +15,7 @@ from spiderlib.montecarlo.kernels.ground import (
     wrapped,
 )
 from spiderlib.montecarlo.kernels.streams import Menu
+from spiderlib.runtime.jit import inline, tight
 
 Integer = Any  # of any width; unsigned indices spare numba its test for negative ones
 

@@ -13,7 +13,7 @@ from spiderlib.montecarlo.measuring import scales, spreading
 from spiderlib.montecarlo.measuring.readings import reading
 from spiderlib.montecarlo.running.rounds import GROUPS, Sums, add
 from spiderlib.montecarlo.running.simulation import Measurement, Reading
-from spiderlib.resampling import final_slope, is_linear
+from spiderlib.solving.resampling import final_slope, is_linear
 
 _RATIO = 4.0
 _FRACTIONS = _RATIO ** np.arange(-3, 1)

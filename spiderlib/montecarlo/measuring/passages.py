@@ -11,7 +11,6 @@ from typing import Any
 
 import numpy as np
 
-from spiderlib import grids
 from spiderlib.model import Dynamics
 from spiderlib.model.terrain import NO_SITE
 from spiderlib.montecarlo.kernels.general_kernel import NEVER
@@ -19,6 +18,7 @@ from spiderlib.montecarlo.kernels.walks import FAR, GOAL, LOST, STUCK
 from spiderlib.montecarlo.running.batches import Batch, engine_of
 from spiderlib.montecarlo.running.rounds import GROUPS, Sums, add
 from spiderlib.montecarlo.running.simulation import Measurement, Reading
+from spiderlib.solving import grids
 
 _FIRST_WORK, _FIRST_WALKS = 20_000, 16
 """Of each group."""

@@ -17,7 +17,7 @@ from spiderlib.montecarlo.measuring import scales
 from spiderlib.montecarlo.measuring.readings import Known, reading
 from spiderlib.montecarlo.running.rounds import Pass, Plan, Round, Sums
 from spiderlib.montecarlo.running.simulation import Reading
-from spiderlib.resampling import mean
+from spiderlib.solving.resampling import mean
 
 _LAGS = (0, 1, 2, 3, 4, 6, 8, 12, 16)
 _SAMPLES = 32

@@ -13,7 +13,6 @@ from typing import Any
 
 import numpy as np
 
-from spiderlib import grids
 from spiderlib.model import Dynamics
 from spiderlib.montecarlo.kernels.engine import Markers
 from spiderlib.montecarlo.kernels.general import REPLICAS
@@ -23,7 +22,8 @@ from spiderlib.montecarlo.measuring import scales
 from spiderlib.montecarlo.measuring.relaxation import BURN_IN
 from spiderlib.montecarlo.running.rounds import GROUPS, Pass, Round, Sums, add
 from spiderlib.montecarlo.running.simulation import Measurement, Reading
-from spiderlib.resampling import Estimate, jackknife, mean
+from spiderlib.solving import grids
+from spiderlib.solving.resampling import Estimate, jackknife, mean
 
 _FEWEST_BOUND, _ENOUGH_BOUND = 30, 0.1
 """A mean needs so many walks that are not lost, and `precision` is about the last time at which

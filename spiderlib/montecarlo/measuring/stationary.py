@@ -14,7 +14,6 @@ from typing import Any
 
 import numpy as np
 
-from spiderlib.jit import kernel
 from spiderlib.model import Dynamics
 from spiderlib.montecarlo.kernels.engine import Markers
 from spiderlib.montecarlo.kernels.lanes import suits
@@ -24,7 +23,8 @@ from spiderlib.montecarlo.measuring.readings import Known, reading
 from spiderlib.montecarlo.measuring.relaxation import BURN_IN, first_duration, relax
 from spiderlib.montecarlo.running.rounds import GROUPS, Pass, Round, Sums, add
 from spiderlib.montecarlo.running.simulation import Measurement
-from spiderlib.resampling import jackknife, mean
+from spiderlib.runtime.jit import kernel
+from spiderlib.solving.resampling import jackknife, mean
 
 _LAGS = np.unique([n << octave for n in (1, 2, 3, 4, 5, 6, 7) for octave in range(6)] + [256])
 _SHORT = np.flatnonzero(np.isin(2 * _LAGS, _LAGS))

@@ -5,14 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from spiderlib.errors import RefusedError
-from spiderlib.interrupts import interruptibly
-from spiderlib.machine import require
 from spiderlib.model import Dynamics
 from spiderlib.montecarlo import limits
 from spiderlib.montecarlo.kernels.engine import Markers
 from spiderlib.montecarlo.kernels.general import General
 from spiderlib.montecarlo.kernels.ground import MOST_WALKS, visited
 from spiderlib.montecarlo.kernels.streams import stream
+from spiderlib.runtime.interrupts import interruptibly
+from spiderlib.runtime.machine import require
 
 _MOST_SECONDS, _CALL_SECONDS = 600, 0.2
 

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from spiderlib.montecarlo.running.rounds import GROUPS, Group, Plan, Sums, advance
-from spiderlib.protocol import Options, Outcome, Step, Turn
+from spiderlib.solving.protocol import Options, Outcome, Step, Turn
 
 _ROUND_UP = 1.5
 """The last round can overshoot the work needed by this factor."""

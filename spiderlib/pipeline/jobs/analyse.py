@@ -9,10 +9,10 @@ import xarray as xr
 
 from spiderlib.analysis import summary
 from spiderlib.analysis.figures import style
-from spiderlib.files import atomically
 from spiderlib.pipeline import receipts, store
 from spiderlib.pipeline.chapters import Chapter, Item
 from spiderlib.pipeline.layout import Layout
+from spiderlib.runtime.files import atomically
 
 
 def main(path: str) -> None:

@@ -10,17 +10,17 @@ from pathlib import Path
 
 import xarray as xr
 
-from spiderlib.datasets import JsonText, assemble, storable
 from spiderlib.errors import DamagedError
-from spiderlib.files import discard
 from spiderlib.measures import MEASURES
+from spiderlib.measures.variables import STATUSES
 from spiderlib.pipeline import integrity, ledger, store
 from spiderlib.pipeline.layout import Layout
 from spiderlib.pipeline.plan import Plan
-from spiderlib.protocol import Outcome
-from spiderlib.releases import numerics
-from spiderlib.variables import STATUSES
-from spiderlib.version import __version__
+from spiderlib.results.datasets import JsonText, assemble, storable
+from spiderlib.results.releases import numerics
+from spiderlib.runtime.files import discard
+from spiderlib.runtime.version import __version__
+from spiderlib.solving.protocol import Outcome
 
 _LIBRARIES = ("numpy", "scipy", "numba", "python-flint", "xarray", "zarr", "dask", "snakemake")
 

@@ -3,10 +3,10 @@
 from pathlib import Path
 
 from spiderlib.errors import MachineError
-from spiderlib.files import write
 from spiderlib.pipeline import receipts
 from spiderlib.pipeline.chapters import Chapter
 from spiderlib.pipeline.layout import Layout
+from spiderlib.runtime.files import write
 
 
 def main(*paths: str) -> None:

@@ -4,7 +4,7 @@ A finished point is kept for ever, with two exceptions. A release that corrects 
 an entry to `CORRECTIONS`. And code that is not as it was released neither takes the points of a
 release nor passes its own off as such: its stamp is the version, a "+" and a hash of the source.
 
-`python -m spiderlib.releases` *seals* the source, by noting its hashes as those of this version.
+`python -m spiderlib.results.releases` *seals* the source, by noting its hashes as those of this version.
 """
 
 import json
@@ -16,10 +16,10 @@ from typing import NamedTuple
 
 from spiderlib.measures import MEASURES
 from spiderlib.measures.request import Request
-from spiderlib.version import __version__, fingerprint
+from spiderlib.runtime.version import __version__, fingerprint
 
 _SEAL = Path(__file__).with_name("sealed.json")
-_SHARED = ("model", "measures", "protocol.py", "resampling.py", "grids.py", "jit.py")
+_SHARED = ("model", "measures", "solving", "runtime/jit.py")
 _SOLVERS = sorted(
     {s for m in MEASURES.values() for each in m.solvers.values() for s in each.sources}
 )

@@ -21,8 +21,8 @@ from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
 from numba.core.serialize import dumps
 
-from spiderlib.files import write
-from spiderlib.version import checksum, fingerprint
+from spiderlib.runtime.files import write
+from spiderlib.runtime.version import checksum, fingerprint
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -40,7 +40,7 @@ class _Cache(NullCache):
 
     def _path(self, signature: Any, context: Any) -> Path:
         home = numba.config.CACHE_DIR or os.environ.get("XDG_CACHE_HOME") or "~/.cache"
-        code = fingerprint(self._package, "model", "jit.py"), numba.__version__, sys.version
+        code = fingerprint(self._package, "model", "runtime/jit.py"), numba.__version__, sys.version
         folder = f"{self._package}-{checksum(code, context.codegen().magic_tuple())}"
         name = f"{self._name}-{checksum(str(signature))}.nbc"
         return Path(os.path.expanduser(home), "spiderlib", folder, name)  # noqa: PTH111

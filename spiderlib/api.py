@@ -14,7 +14,7 @@ from spiderlib.measures.measure import BUDGET
 from spiderlib.measures.request import Request
 from spiderlib.model import Model, dynamics_of, values
 from spiderlib.model.values import Number
-from spiderlib.protocol import Outcome
+from spiderlib.solving.protocol import Outcome
 
 if TYPE_CHECKING:
     import xarray
@@ -137,7 +137,7 @@ def msd(
     point, and the other arguments are those of `solve`. The dataset is that of a sweep of one
     point.
     """
-    from spiderlib.datasets import dataset_of
+    from spiderlib.results.datasets import dataset_of
 
     options = {
         "duration": duration,
@@ -175,7 +175,7 @@ def passage(
     >>> round(passage(Spider("global", legs=1), distance=3).mean_time.item(), 9)
     4.5
     """
-    from spiderlib.datasets import dataset_of
+    from spiderlib.results.datasets import dataset_of
 
     options = {
         "times": times,
@@ -205,8 +205,8 @@ def walk(
     """
     import numpy as np
 
-    from spiderlib.datasets import walk_array
     from spiderlib.montecarlo.measuring import trace
+    from spiderlib.results.datasets import walk_array
 
     even = np.linspace(0, float(values.positive(duration, "duration")), _WALK_TIMES)
     at = even if times is None else np.array(values.times(times, "times"))

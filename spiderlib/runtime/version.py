@@ -14,7 +14,7 @@ def fingerprint(*sources: str) -> str:
     """A hash of some subpackages and files. Any edit to their numerics changes it."""
     digest = hashlib.blake2b(digest_size=8)
     for source in sources:
-        place = Path(__file__).parent / source
+        place = Path(__file__).parents[1] / source
         for path in sorted(place.rglob("*.py")) if place.is_dir() else [place]:
             digest.update(path.read_text(encoding="utf-8").encode())
     return digest.hexdigest()

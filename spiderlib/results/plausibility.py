@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from spiderlib.measures import MEASURES
-from spiderlib.variables import STATUSES
+from spiderlib.measures.variables import STATUSES
 
 
 def incomplete(path: Path, results: xr.Dataset) -> str | None:

@@ -18,8 +18,8 @@ from pathlib import Path
 
 import psutil
 
-from spiderlib.machine import memory_limit
-from spiderlib.version import checksum
+from spiderlib.runtime.machine import memory_limit
+from spiderlib.runtime.version import checksum
 
 _SMALL = 1e7
 """Bytes that need no reservation."""

@@ -11,11 +11,11 @@ import xarray as xr
 from spiderlib.measures import AXES, VARIABLES
 from spiderlib.measures.measure import Measure
 from spiderlib.measures.request import Request
+from spiderlib.measures.variables import NOTES, Variable
 from spiderlib.model import Model, dynamics_of, keys_of
-from spiderlib.protocol import Outcome
-from spiderlib.releases import stamp
-from spiderlib.variables import NOTES, Variable
-from spiderlib.version import FORMAT_VERSION
+from spiderlib.results.releases import stamp
+from spiderlib.runtime.version import FORMAT_VERSION
+from spiderlib.solving.protocol import Outcome
 
 Coordinates = Mapping[str, tuple[Sequence[str], Sequence[Any]]]
 """For each parameter, the dimensions that it varies along, and its values over their product."""

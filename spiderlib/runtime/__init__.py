@@ -1,0 +1,1 @@
+"""The machine that the code runs on: compiling, memory, processes, files and progress."""

@@ -1,0 +1,1 @@
+"""What all solvers share: how they are called, the default times, and errors from groups."""
