@@ -8,10 +8,10 @@ from pathlib import Path
 from typing import NamedTuple
 
 from benchmarks.common import limit_row, ratio_row, timed
-from spiderlib.pipeline.estimate import seconds_left
-from spiderlib.pipeline.project import Project
-from spiderlib.pipeline.study import Study
-from spiderlib.shipped import initialise
+from spiderlib.pipeline.run.estimate import seconds_left
+from spiderlib.pipeline.run.project import Project
+from spiderlib.pipeline.study.study import Study
+from spiderlib.pipeline.workflow.shipped import initialise
 
 SWEEP = "method: montecarlo, gait: centipede, span: 3, bias: 1, legs: {from: 70, to: 109}"
 POINT = "method: montecarlo, gait: centipede, span: 3, bias: 1, legs: 480"

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from spiderlib.model.parameters import REQUIRED, SPIDER
 from spiderlib.paper.study import Study
-from spiderlib.pipeline.sweep import Sweep
+from spiderlib.pipeline.study.sweep import Sweep
 
 ROOT = Path(__file__).parents[1]
 

@@ -21,14 +21,14 @@ from spiderlib.api import (
 from spiderlib.errors import ConvergenceError, InputError
 from spiderlib.model import Crowd, Spider, Track
 from spiderlib.model.exclusion import OpenChain, Ring, from_exclusion, to_exclusion
+from spiderlib.pipeline.workflow.shipped import snakefile
 from spiderlib.runtime.version import __version__
-from spiderlib.shipped import snakefile
 
 if TYPE_CHECKING:
     from spiderlib.analysis.crossovers import crossovers
     from spiderlib.analysis.figures import plot
     from spiderlib.pipeline.direct import sweep
-    from spiderlib.pipeline.store import load
+    from spiderlib.pipeline.store.store import load
 
 __all__ = [
     "ConvergenceError",
@@ -59,7 +59,7 @@ __all__ = [
 
 _SLOW_TO_IMPORT = {
     "crossovers": "analysis.crossovers",
-    "load": "pipeline.store",
+    "load": "pipeline.store.store",
     "sweep": "pipeline.direct",
     "plot": "analysis.figures",
 }

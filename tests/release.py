@@ -5,9 +5,9 @@ import tarfile
 from pathlib import Path
 
 from spiderlib.paper.study import Study
-from spiderlib.pipeline import reading
-from spiderlib.pipeline.project import Project
-from spiderlib.shipped import initialise
+from spiderlib.pipeline.run.project import Project
+from spiderlib.pipeline.study import reading
+from spiderlib.pipeline.workflow.shipped import initialise
 
 DATA = Path(__file__).parent / "data"
 SWEEPS = {

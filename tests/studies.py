@@ -1,9 +1,10 @@
 """Runs a study in this process, as the workflow's rules would."""
 
 from spiderlib.paper.study import Study
-from spiderlib.pipeline import runner, store
-from spiderlib.pipeline.jobs import gather
-from spiderlib.pipeline.rules import Workflow
+from spiderlib.pipeline.run import runner
+from spiderlib.pipeline.store import store
+from spiderlib.pipeline.workflow.jobs import gather
+from spiderlib.pipeline.workflow.rules import Workflow
 
 
 def project(folder, seed=1, scheduler=None, **sweep):

@@ -15,8 +15,8 @@ from spiderlib.measures import MEASURES, METHODS
 from spiderlib.measures.variables import STATUSES
 from spiderlib.model.parameters import PARAMETERS, REQUIRED, SPIDER
 from spiderlib.paper.study import Study
-from spiderlib.pipeline import reading
-from spiderlib.shipped import ROOT, initialise
+from spiderlib.pipeline.study import reading
+from spiderlib.pipeline.workflow.shipped import ROOT, initialise
 from tests.support import run
 
 PAGES = [ROOT / "README.md", ROOT / "config" / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -12,9 +12,9 @@ import typer
 
 from spiderlib.cli import solve
 from spiderlib.errors import ConvergenceError, InputError, MachineError
-from spiderlib.pipeline.jobs import ONE_THREAD
+from spiderlib.pipeline.workflow.jobs import ONE_THREAD
+from spiderlib.pipeline.workflow.shipped import initialise
 from spiderlib.runtime.version import __version__
-from spiderlib.shipped import initialise
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 app.command()(solve.solve)
@@ -54,7 +54,7 @@ def job(name: str, arguments: list[str]) -> None:
     os.environ.update(ONE_THREAD, MPLBACKEND="agg")
     if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
         signal.signal(signal.SIGINT, signal.SIG_DFL)  # at once: every file is whole or absent
-    import_module(f"spiderlib.pipeline.jobs.{name}").main(*arguments)
+    import_module(f"spiderlib.pipeline.workflow.jobs.{name}").main(*arguments)
 
 
 def main() -> None:

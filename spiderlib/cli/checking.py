@@ -4,8 +4,9 @@ from pathlib import Path
 
 from spiderlib.errors import blaming
 from spiderlib.paper.study import Study
-from spiderlib.pipeline import estimate, reading
-from spiderlib.pipeline.project import Project
+from spiderlib.pipeline.run import estimate
+from spiderlib.pipeline.run.project import Project
+from spiderlib.pipeline.study import reading
 
 
 def main(study: Path) -> None:

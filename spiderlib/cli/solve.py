@@ -102,7 +102,7 @@ def _parsed(typed: dict[str, Any], flags: dict[str, Parameter]) -> dict[str, Any
         if text is not None
     }
     if (track := given.get("track", "")).lstrip().startswith("{"):
-        track = given["track"] = import_module("spiderlib.pipeline.reading").parse(track)
+        track = given["track"] = import_module("spiderlib.pipeline.study.reading").parse(track)
     if repeat := given.pop("repeat", None):
         given["track"] = (
             track if isinstance(track, dict) else {"file": track} if track else {"map": "o"}

@@ -8,9 +8,9 @@ from spiderlib.errors import InputError
 from spiderlib.measures.measure import Product
 from spiderlib.model import values
 from spiderlib.model.parameters import Parameter
-from spiderlib.pipeline import study
-from spiderlib.pipeline.chapters import Chapter, Item
-from spiderlib.pipeline.schema import field
+from spiderlib.pipeline.study import study
+from spiderlib.pipeline.study.chapters import Chapter, Item
+from spiderlib.pipeline.study.schema import field
 
 SWEEPS = (
     "symmetric",

@@ -15,12 +15,13 @@ from distributed import Client
 from spiderlib.analysis.summary import problems
 from spiderlib.errors import InputError
 from spiderlib.model import values
-from spiderlib.pipeline import runner, store
-from spiderlib.pipeline.jobs import ONE_THREAD, gather
-from spiderlib.pipeline.progress import Bar, left_in
-from spiderlib.pipeline.project import Project
-from spiderlib.pipeline.study import Study
-from spiderlib.pipeline.sweep import Sweep
+from spiderlib.pipeline.run import runner
+from spiderlib.pipeline.run.progress import Bar, left_in
+from spiderlib.pipeline.run.project import Project
+from spiderlib.pipeline.store import store
+from spiderlib.pipeline.study.study import Study
+from spiderlib.pipeline.study.sweep import Sweep
+from spiderlib.pipeline.workflow.jobs import ONE_THREAD, gather
 from spiderlib.runtime import interrupts
 from spiderlib.solving.protocol import Outcome
 

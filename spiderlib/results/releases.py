@@ -4,7 +4,8 @@ A finished point is kept for ever, with two exceptions. A release that corrects 
 an entry to `CORRECTIONS`. And code that is not as it was released neither takes the points of a
 release nor passes its own off as such: its stamp is the version, a "+" and a hash of the source.
 
-`python -m spiderlib.results.releases` *seals* the source, by noting its hashes as those of this version.
+`python -m spiderlib.results.releases` *seals* the source, by noting its hashes as those of this
+version.
 """
 
 import json

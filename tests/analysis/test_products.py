@@ -8,7 +8,7 @@ import spiderlib as sl
 from spiderlib.analysis import summary
 from spiderlib.analysis.figures import style
 from spiderlib.analysis.limits import limits
-from spiderlib.pipeline.jobs import analyse
+from spiderlib.pipeline.workflow.jobs import analyse
 from tests import studies
 from tests.odd_sweeps import SWEEPS
 from tests.support import VERSION_1

@@ -8,7 +8,7 @@ import pytest
 import xarray as xr
 
 import spiderlib as sl
-from spiderlib.shipped import initialise
+from spiderlib.pipeline.workflow.shipped import initialise
 from tests.support import command, run, wait_for
 
 pytestmark = pytest.mark.slurm

@@ -2,11 +2,11 @@ from fractions import Fraction
 
 import pytest
 
-from spiderlib import shipped
 from spiderlib.paper import centipedes, report
 from spiderlib.paper.statement import AGREES, CORRECTED, DISAGREES, Case, Statement
 from spiderlib.paper.study import Study
-from spiderlib.pipeline import reading
+from spiderlib.pipeline.study import reading
+from spiderlib.pipeline.workflow import shipped
 
 
 def test_the_paper_holds_but_for_its_known_slips():

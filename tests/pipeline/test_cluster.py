@@ -8,7 +8,7 @@ import psutil
 import pytest
 from distributed import Security, rpc
 
-from spiderlib.pipeline import cluster
+from spiderlib.pipeline.run import cluster
 
 
 def listening():

@@ -17,8 +17,8 @@ from distributed import Client, LocalCluster, WorkerPlugin
 import spiderlib as sl
 from spiderlib.errors import MachineError
 from spiderlib.exact import floats
-from spiderlib.pipeline import ledger, runner, tasks
-from spiderlib.pipeline.jobs import shard
+from spiderlib.pipeline.run import ledger, runner, tasks
+from spiderlib.pipeline.workflow.jobs import shard
 from tests import studies
 from tests.support import command, wait_for
 

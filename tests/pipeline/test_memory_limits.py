@@ -12,7 +12,7 @@ import pytest
 from distributed import LocalCluster
 
 import spiderlib as sl
-from spiderlib.pipeline import resources
+from spiderlib.pipeline.workflow import resources
 from spiderlib.runtime import machine
 from spiderlib.runtime.reservation import reserve
 from tests import studies

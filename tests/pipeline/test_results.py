@@ -8,7 +8,8 @@ import pytest
 import xarray as xr
 
 import spiderlib as sl
-from spiderlib.pipeline import plan, resources
+from spiderlib.pipeline.run import plan
+from spiderlib.pipeline.workflow import resources
 from tests import studies
 from tests.support import VERSION_1
 

@@ -7,9 +7,9 @@ import pytest
 import yaml
 
 import spiderlib as sl
-from spiderlib import shipped
 from spiderlib.paper.study import Study
-from spiderlib.pipeline.project import Project
+from spiderlib.pipeline.run.project import Project
+from spiderlib.pipeline.workflow import shipped
 
 CLEAN = """seed: 1000000
 sweeps:

@@ -16,8 +16,9 @@ from jupyter_client.manager import run_kernel
 import spiderlib as sl
 from spiderlib import Crowd, Spider
 from spiderlib.paper.study import Study
-from spiderlib.pipeline import estimate, formulas, reading, runner
-from spiderlib.pipeline.project import Project
+from spiderlib.pipeline.run import estimate, runner
+from spiderlib.pipeline.run.project import Project
+from spiderlib.pipeline.study import formulas, reading
 from tests import studies
 
 BIPED = {"gait": "centipede", "legs": 2, "span": 2}

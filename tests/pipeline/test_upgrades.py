@@ -9,7 +9,7 @@ import pytest
 import xarray as xr
 
 import spiderlib as sl
-from spiderlib.pipeline import ledger
+from spiderlib.pipeline.run import ledger
 from spiderlib.results import releases
 from spiderlib.runtime import version
 from tests import release, studies

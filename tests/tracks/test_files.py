@@ -9,7 +9,7 @@ import xarray as xr
 import spiderlib as sl
 from spiderlib import Spider, Track
 from spiderlib.paper.study import Study
-from spiderlib.pipeline.project import Project
+from spiderlib.pipeline.run.project import Project
 from tests import studies
 from tests.support import run
 

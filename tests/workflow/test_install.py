@@ -7,7 +7,7 @@ import subprocess
 import pytest
 
 import spiderlib as sl
-from spiderlib.shipped import ROOT
+from spiderlib.pipeline.workflow.shipped import ROOT
 
 pytestmark = pytest.mark.install
 

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import spiderlib as sl
-from spiderlib.shipped import initialise
+from spiderlib.pipeline.workflow.shipped import initialise
 from tests.support import run
 
 STUDIES = {"a": [2, 3], "b": [4, 5], "c": [2, 3, 4]}

@@ -13,7 +13,7 @@ import pytest
 import xarray as xr
 
 import spiderlib as sl
-from spiderlib.shipped import initialise
+from spiderlib.pipeline.workflow.shipped import initialise
 from tests.support import command, run, wait_for
 
 OUTPUT = "mes r\N{LATIN SMALL LETTER E WITH ACUTE}sultats; touch 'x' & y"

@@ -2,9 +2,9 @@ import re
 
 from spiderlib.errors import InputError
 from spiderlib.paper.study import Study
-from spiderlib.pipeline import resources
-from spiderlib.pipeline.console import Console
-from spiderlib.pipeline.rules import from_snakemake
+from spiderlib.pipeline.workflow import resources
+from spiderlib.pipeline.workflow.console import Console
+from spiderlib.pipeline.workflow.rules import from_snakemake
 
 # There is no `configfile:` directive, as Snakemake would merge its sweeps into the user's.
 try:

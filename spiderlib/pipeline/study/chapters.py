@@ -4,7 +4,7 @@ from pydantic import BaseModel
 
 from spiderlib.measures import MEASURES
 from spiderlib.measures.measure import Product
-from spiderlib.pipeline.sweep import Sweep
+from spiderlib.pipeline.study.sweep import Sweep
 from spiderlib.runtime.version import checksum, fingerprint
 
 _LEAD = Product("", "text", "spiderlib.analysis.summary:lead", "")

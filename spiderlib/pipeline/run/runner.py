@@ -14,12 +14,12 @@ from distributed import Client, Future, KilledWorker, as_completed
 
 from spiderlib.errors import InputError, MachineError
 from spiderlib.measures.request import Request
-from spiderlib.pipeline import ledger, progress, tasks
-from spiderlib.pipeline.cluster import connect
-from spiderlib.pipeline.layout import Layout
-from spiderlib.pipeline.ledger import Entry, Ledger
-from spiderlib.pipeline.plan import BOOKKEEPING, Plan
-from spiderlib.pipeline.points import outcome_key, outcome_keys, points, saved_key
+from spiderlib.pipeline.run import ledger, progress, tasks
+from spiderlib.pipeline.run.cluster import connect
+from spiderlib.pipeline.run.ledger import Entry, Ledger
+from spiderlib.pipeline.run.plan import BOOKKEEPING, Plan
+from spiderlib.pipeline.run.points import outcome_key, outcome_keys, points, saved_key
+from spiderlib.pipeline.store.layout import Layout
 from spiderlib.results import releases
 from spiderlib.solving.protocol import Outcome, Step, Turn
 

@@ -13,9 +13,10 @@ import xarray as xr
 from spiderlib.errors import DamagedError
 from spiderlib.measures import MEASURES
 from spiderlib.measures.variables import STATUSES
-from spiderlib.pipeline import integrity, ledger, store
-from spiderlib.pipeline.layout import Layout
-from spiderlib.pipeline.plan import Plan
+from spiderlib.pipeline.run import ledger
+from spiderlib.pipeline.run.plan import Plan
+from spiderlib.pipeline.store import integrity, store
+from spiderlib.pipeline.store.layout import Layout
 from spiderlib.results.datasets import JsonText, assemble, storable
 from spiderlib.results.releases import numerics
 from spiderlib.runtime.files import discard
@@ -30,7 +31,9 @@ def main(path: str) -> None:
     outcomes: dict[int, Outcome] = {}
     for number in range(len(plan.shards)):
         if not (found := ledger.kept(layout.shard(plan.name, plan.digest, number))):
-            runner = import_module("spiderlib.pipeline.runner")  # only for a file that is damaged
+            runner = import_module(
+                "spiderlib.pipeline.run.runner"
+            )  # only for a file that is damaged
             found = runner.run(plan, number, layout)
         outcomes |= found
     stage(plan, layout, outcomes)

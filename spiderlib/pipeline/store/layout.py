@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from spiderlib.errors import InputError
-from spiderlib.pipeline import integrity
-from spiderlib.pipeline.chapters import KINDS, Chapter, Item, named
+from spiderlib.pipeline.store import integrity
+from spiderlib.pipeline.study.chapters import KINDS, Chapter, Item, named
 
 _FILES = {"table": ["tables/{}.csv"], "figure": ["figures/{}.png", "figures/{}.pdf"], "text": []}
 

@@ -15,7 +15,7 @@ from pydantic import (
 
 from spiderlib.model import values
 from spiderlib.model.parameters import REQUIRED, Parameter
-from spiderlib.pipeline.axes import Axis, axis
+from spiderlib.pipeline.study.axes import Axis, axis
 
 _NUMBER = {"type": ["number", "string"]}
 _FORMS = {

@@ -13,11 +13,11 @@ from spiderlib.errors import InputError, blaming
 from spiderlib.measures import AXES, MEASURES, OPTIONS, VARIABLES
 from spiderlib.model import parameters, values
 from spiderlib.model.parameters import REQUIRED, Parameter, choice
-from spiderlib.pipeline import columns
-from spiderlib.pipeline.axes import MOST_POINTS, Axis, axis
-from spiderlib.pipeline.columns import CASE, Column
-from spiderlib.pipeline.formulas import FUNCTIONS
-from spiderlib.pipeline.schema import Keys, field
+from spiderlib.pipeline.study import columns
+from spiderlib.pipeline.study.axes import MOST_POINTS, Axis, axis
+from spiderlib.pipeline.study.columns import CASE, Column
+from spiderlib.pipeline.study.formulas import FUNCTIONS
+from spiderlib.pipeline.study.schema import Keys, field
 
 _SEED = OPTIONS["seed"]._replace(
     default=None, meaning="In place of the study's seed. A list repeats every point with each."

@@ -7,7 +7,7 @@ from urllib.parse import unquote
 
 from markdown_it import MarkdownIt
 
-from spiderlib.pipeline.layout import Layout
+from spiderlib.pipeline.store.layout import Layout
 
 _STYLE = """<style>
 div:has(> div > .prose .summary) > :not(:first-child) { display: none; }

@@ -9,9 +9,9 @@ import xarray as xr
 
 from spiderlib.analysis import summary
 from spiderlib.analysis.figures import style
-from spiderlib.pipeline import receipts, store
-from spiderlib.pipeline.chapters import Chapter, Item
-from spiderlib.pipeline.layout import Layout
+from spiderlib.pipeline.store import receipts, store
+from spiderlib.pipeline.store.layout import Layout
+from spiderlib.pipeline.study.chapters import Chapter, Item
 from spiderlib.runtime.files import atomically
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from spiderlib.errors import InputError, blaming
 from spiderlib.model.parameters import PARAMETERS, Parameter
-from spiderlib.pipeline.schema import field
+from spiderlib.pipeline.study.schema import field
 
 _KEYS = {name: each for name, each in PARAMETERS.items() if each.section}
 FIELDS: dict[str, Any] = {

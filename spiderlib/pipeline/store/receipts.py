@@ -9,9 +9,9 @@ from pathlib import Path
 from urllib.parse import quote
 
 from spiderlib.errors import InputError
-from spiderlib.pipeline import integrity
-from spiderlib.pipeline.chapters import Chapter
-from spiderlib.pipeline.layout import Layout
+from spiderlib.pipeline.store import integrity
+from spiderlib.pipeline.store.layout import Layout
+from spiderlib.pipeline.study.chapters import Chapter
 from spiderlib.runtime.files import hash_of, write
 from spiderlib.runtime.version import __version__, checksum
 

@@ -13,7 +13,7 @@ from zarr.codecs import BloscCodec, GzipCodec, ZstdCodec
 from spiderlib.errors import DamagedError
 from spiderlib.measures import MEASURES
 from spiderlib.model.parameters import SPIDER, replaced
-from spiderlib.pipeline import integrity
+from spiderlib.pipeline.store import integrity
 from spiderlib.results import first_release, plausibility
 from spiderlib.results.datasets import JsonText, attributes_of, completed, label, with_plain_text
 from spiderlib.runtime.files import atomically

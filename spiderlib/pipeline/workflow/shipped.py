@@ -4,7 +4,7 @@ from pathlib import Path
 
 from spiderlib.errors import InputError
 
-_PACKAGE = Path(__file__).parent
+_PACKAGE = Path(__file__).parents[2]
 ROOT = _PACKAGE / "data" if (_PACKAGE / "data").is_dir() else _PACKAGE.parent
 
 _SNAKEFILE = """import spiderlib

@@ -6,11 +6,12 @@ from pathlib import Path
 
 from spiderlib.errors import DamagedError, blaming
 from spiderlib.model import parameters
-from spiderlib.pipeline import integrity, ledger, plan
-from spiderlib.pipeline.layout import Layout
-from spiderlib.pipeline.plan import Plan, Row
-from spiderlib.pipeline.recall import Memory, Recalled
-from spiderlib.pipeline.study import Study
+from spiderlib.pipeline.run import ledger, plan
+from spiderlib.pipeline.run.plan import Plan, Row
+from spiderlib.pipeline.run.recall import Memory, Recalled
+from spiderlib.pipeline.store import integrity
+from spiderlib.pipeline.store.layout import Layout
+from spiderlib.pipeline.study.study import Study
 from spiderlib.runtime.machine import memory_limit
 
 

@@ -2,8 +2,8 @@
 
 from tabulate import tabulate
 
-from spiderlib.pipeline.progress import duration
-from spiderlib.pipeline.project import Project
+from spiderlib.pipeline.run.progress import duration
+from spiderlib.pipeline.run.project import Project
 from spiderlib.runtime.machine import memory_limit
 
 JOB_SECONDS = 3.0

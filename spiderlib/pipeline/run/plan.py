@@ -15,9 +15,9 @@ from typing import Any, NamedTuple
 
 from spiderlib.errors import InputError, MachineError
 from spiderlib.measures.request import Request
-from spiderlib.pipeline import ledger
-from spiderlib.pipeline.points import outcome_keys, points, saved_key
-from spiderlib.pipeline.sweep import Sweep
+from spiderlib.pipeline.run import ledger
+from spiderlib.pipeline.run.points import outcome_keys, points, saved_key
+from spiderlib.pipeline.study.sweep import Sweep
 from spiderlib.results.releases import numerics
 from spiderlib.runtime.version import checksum, fingerprint
 

@@ -6,8 +6,9 @@ from typing import Any
 
 from snakemake.logging import logger
 
-from spiderlib.pipeline import estimate, progress, receipts
-from spiderlib.pipeline.rules import Workflow
+from spiderlib.pipeline.run import estimate, progress
+from spiderlib.pipeline.store import receipts
+from spiderlib.pipeline.workflow.rules import Workflow
 
 
 class Console:

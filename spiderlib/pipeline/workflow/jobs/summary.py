@@ -3,9 +3,9 @@
 from pathlib import Path
 
 from spiderlib.errors import MachineError
-from spiderlib.pipeline import receipts
-from spiderlib.pipeline.chapters import Chapter
-from spiderlib.pipeline.layout import Layout
+from spiderlib.pipeline.store import receipts
+from spiderlib.pipeline.store.layout import Layout
+from spiderlib.pipeline.study.chapters import Chapter
 from spiderlib.runtime.files import write
 
 

@@ -15,12 +15,13 @@ from typing import NamedTuple
 from spiderlib.errors import InputError
 from spiderlib.measures import MEASURES
 from spiderlib.measures.request import Request
-from spiderlib.pipeline import integrity, ledger
-from spiderlib.pipeline.layout import Layout
-from spiderlib.pipeline.ledger import Entry, Index, Place
-from spiderlib.pipeline.plan import Plan, Row
-from spiderlib.pipeline.points import outcome_key, points
-from spiderlib.pipeline.sweep import Sweep
+from spiderlib.pipeline.run import ledger
+from spiderlib.pipeline.run.ledger import Entry, Index, Place
+from spiderlib.pipeline.run.plan import Plan, Row
+from spiderlib.pipeline.run.points import outcome_key, points
+from spiderlib.pipeline.store import integrity
+from spiderlib.pipeline.store.layout import Layout
+from spiderlib.pipeline.study.sweep import Sweep
 from spiderlib.results import releases
 from spiderlib.runtime.files import write
 from spiderlib.runtime.version import __version__, checksum
@@ -91,7 +92,9 @@ class Memory:
 
 def _entries(store: Path, whole: bool) -> tuple[list[Entry], list[str]]:
     """The finished points of a store that still hold, and why the others do not."""
-    results = import_module("spiderlib.pipeline.store").load(store)  # xarray is slow to import
+    results = import_module("spiderlib.pipeline.store.store").load(
+        store
+    )  # xarray is slow to import
     ((definition,),) = [json.loads(results.study)["sweeps"].values()]
     sweep, seed = Sweep.model_validate(definition), json.loads(results.study)["seed"]
     if (results.format_version > 1 and not whole) or dict(results.status.sizes) != sweep.sizes:

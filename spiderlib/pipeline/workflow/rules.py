@@ -21,10 +21,12 @@ from snakemake.utils import update_config
 
 from spiderlib.errors import InputError, blaming
 from spiderlib.measures import MEASURES
-from spiderlib.pipeline import integrity, reading, receipts, report, resources
-from spiderlib.pipeline.chapters import Chapter, Item
-from spiderlib.pipeline.project import Project
-from spiderlib.pipeline.study import Study
+from spiderlib.pipeline.run.project import Project
+from spiderlib.pipeline.store import integrity, receipts
+from spiderlib.pipeline.study import reading
+from spiderlib.pipeline.study.chapters import Chapter, Item
+from spiderlib.pipeline.study.study import Study
+from spiderlib.pipeline.workflow import report, resources
 from spiderlib.runtime.files import discard, hash_of, write
 from spiderlib.runtime.version import checksum
 

@@ -8,8 +8,8 @@ from typing import Any
 from spiderlib.errors import InputError
 from spiderlib.model import values
 from spiderlib.model.parameters import Parameter
-from spiderlib.pipeline import formulas
-from spiderlib.pipeline.formulas import Formula
+from spiderlib.pipeline.study import formulas
+from spiderlib.pipeline.study.formulas import Formula
 
 MOST_POINTS = 10**6
 Parser = Callable[[Any, str], Any]

@@ -10,10 +10,10 @@ from pydantic import Field, ValidationError, create_model, model_validator
 from spiderlib.errors import InputError, blaming
 from spiderlib.measures.measure import SHARED
 from spiderlib.model.parameters import Parameter
-from spiderlib.pipeline import reading, sections
-from spiderlib.pipeline.chapters import KINDS, Chapter, named, of_sweep
-from spiderlib.pipeline.schema import Keys, field
-from spiderlib.pipeline.sweep import Sweep
+from spiderlib.pipeline.study import reading, sections
+from spiderlib.pipeline.study.chapters import KINDS, Chapter, named, of_sweep
+from spiderlib.pipeline.study.schema import Keys, field
+from spiderlib.pipeline.study.sweep import Sweep
 
 MOST_SWEEPS = 500
 

@@ -7,7 +7,7 @@ from spiderlib.errors import ImpossibleError, InputError, RefusedError
 from spiderlib.measures import MEASURES
 from spiderlib.measures.request import Request
 from spiderlib.model import build, dynamics_of
-from spiderlib.pipeline.sweep import Sweep
+from spiderlib.pipeline.study.sweep import Sweep
 from spiderlib.results import first_release, releases
 from spiderlib.solving.protocol import Outcome
 

@@ -3,9 +3,9 @@
 import gc
 from pathlib import Path
 
-from spiderlib.pipeline import ledger, runner
-from spiderlib.pipeline.layout import Layout
-from spiderlib.pipeline.plan import Plan
+from spiderlib.pipeline.run import ledger, runner
+from spiderlib.pipeline.run.plan import Plan
+from spiderlib.pipeline.store.layout import Layout
 
 
 def main(path: str, number: str, threads: str = "1", scheduler: str = "") -> None:

@@ -1,0 +1,1 @@
+"""Computing a study: its plans, its shards on Dask, and the work that is kept between runs."""

@@ -1,0 +1,1 @@
+"""From a study file to the keys of its points."""
