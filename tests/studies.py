@@ -1,9 +1,8 @@
 """Runs a study in this process, as the workflow's rules would."""
 
 from spiderlib.paper.study import Study
-from spiderlib.pipeline.run import runner
+from spiderlib.pipeline.run import gather, runner
 from spiderlib.pipeline.store import store
-from spiderlib.pipeline.workflow.jobs import gather
 from spiderlib.pipeline.workflow.rules import Workflow
 
 

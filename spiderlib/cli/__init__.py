@@ -12,7 +12,7 @@ import typer
 
 from spiderlib.cli import solve
 from spiderlib.errors import ConvergenceError, InputError, MachineError
-from spiderlib.pipeline.workflow.jobs import ONE_THREAD
+from spiderlib.pipeline.run import ONE_THREAD
 from spiderlib.pipeline.workflow.shipped import initialise
 from spiderlib.runtime.version import __version__
 

@@ -15,14 +15,14 @@ from distributed import Client
 from spiderlib.analysis.summary import problems
 from spiderlib.errors import InputError
 from spiderlib.model import values
-from spiderlib.pipeline.run import runner
-from spiderlib.pipeline.run.progress import Bar, left_in
+from spiderlib.pipeline.run import ONE_THREAD, gather, runner
+from spiderlib.pipeline.run.progress import left_in
 from spiderlib.pipeline.run.project import Project
 from spiderlib.pipeline.store import store
 from spiderlib.pipeline.study.study import Study
 from spiderlib.pipeline.study.sweep import Sweep
-from spiderlib.pipeline.workflow.jobs import ONE_THREAD, gather
 from spiderlib.runtime import interrupts
+from spiderlib.runtime.progress import Bar
 from spiderlib.solving.protocol import Outcome
 
 _QUICK_SECONDS = 2.0

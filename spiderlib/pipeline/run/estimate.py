@@ -2,9 +2,9 @@
 
 from tabulate import tabulate
 
-from spiderlib.pipeline.run.progress import duration
 from spiderlib.pipeline.run.project import Project
 from spiderlib.runtime.machine import memory_limit
+from spiderlib.runtime.progress import duration
 
 JOB_SECONDS = 3.0
 """To start a job and import its libraries, or to gather or to draw a small sweep."""

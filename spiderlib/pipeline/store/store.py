@@ -11,11 +11,10 @@ from dask.array.core import normalize_chunks
 from zarr.codecs import BloscCodec, GzipCodec, ZstdCodec
 
 from spiderlib.errors import DamagedError
-from spiderlib.measures import MEASURES
-from spiderlib.model.parameters import SPIDER, replaced
 from spiderlib.pipeline.store import integrity
-from spiderlib.results import first_release, plausibility
-from spiderlib.results.datasets import JsonText, attributes_of, completed, label, with_plain_text
+from spiderlib.results import plausibility
+from spiderlib.results.datasets import with_plain_text
+from spiderlib.results.migration import migrated
 from spiderlib.runtime.files import atomically
 
 _COMPRESSORS = (ZstdCodec(), BloscCodec(), GzipCodec())
@@ -40,7 +39,7 @@ def load(path: str | Path) -> xr.Dataset:
         raise DamagedError(f"{path} is damaged: a chunk cannot be read ({error})") from None
     if not checked and (name := plausibility.incomplete(path, results)):
         raise DamagedError(f"{path} is damaged: a chunk of {name} is missing")
-    return _migrated(results)
+    return migrated(results)
 
 
 def save(results: xr.Dataset, path: Path, generation: int = 0, **facts: Any) -> None:
@@ -69,21 +68,3 @@ def _fixed_width(variable: xr.Variable) -> xr.Variable:
         chunks = normalize_chunks(_CHUNK, variable.shape, dtype=dtype)
         variable = variable.to_base_variable().chunk(chunks)
     return variable.astype(dtype)
-
-
-def _migrated(results: xr.Dataset) -> xr.Dataset:
-    for attrs, name in [
-        (results.attrs, "versions"),
-        *((v.attrs, "meanings") for v in results.values()),
-    ]:
-        if name in attrs:
-            attrs[name] = JsonText.of(attrs[name])
-    if results.format_version == 1 and "solver" in results and "release" not in results:
-        stamp = first_release.stamp(results.versions["numerics"])
-        release = np.where(results.solver == "", "", stamp)
-        results["release"] = results.solver.dims, release, attributes_of("release")
-    for name in SPIDER.keys() - results.variables.keys() - replaced([*map(str, results.coords)]):
-        if SPIDER[name].since > "1.0.0" and SPIDER[name].default is not None:
-            results.coords[name] = (), label(SPIDER[name].default), attributes_of(name)
-    measure = MEASURES.get(results.attrs.get("measure", ""))
-    return completed(results, measure) if measure and results.format_version == 1 else results

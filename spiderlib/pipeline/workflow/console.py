@@ -9,12 +9,13 @@ from snakemake.logging import logger
 from spiderlib.pipeline.run import estimate, progress
 from spiderlib.pipeline.store import receipts
 from spiderlib.pipeline.workflow.rules import Workflow
+from spiderlib.runtime.progress import Bar
 
 
 class Console:
     def __init__(self, project: Workflow, snakemake: Any) -> None:
         self._project, self._snakemake = project, snakemake
-        self._bar: progress.Bar | None = None
+        self._bar: Bar | None = None
         # As a module of another workflow, or in a cluster's job, it leaves the screen alone.
         if snakemake.is_main_process and snakemake.modifier.is_main_snakefile():
             for handler in logger.handlers:
@@ -54,7 +55,7 @@ class Console:
 
         if not snakemake.output_settings.quiet:
             print(estimate.describe(project, cores if snakemake.local_exec else 1), file=sys.stderr)
-            self._bar = progress.Bar(left, min(cores, len(shards) or 1)).__enter__()
+            self._bar = Bar(left, min(cores, len(shards) or 1)).__enter__()
 
     def finish(self, logs: list[str], failed: bool = False) -> None:
         if self._bar:

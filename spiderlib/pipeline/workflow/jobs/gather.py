@@ -1,29 +1,13 @@
-"""Put the outcomes of a sweep's shards into one dataset, and write that aside."""
+"""Collect what the shards of a sweep have found, and write its store aside."""
 
-import json
-import platform
-import shutil
-import uuid
-from contextlib import suppress
-from importlib import import_module, metadata
+from importlib import import_module
 from pathlib import Path
 
-import xarray as xr
-
-from spiderlib.errors import DamagedError
-from spiderlib.measures import MEASURES
-from spiderlib.measures.variables import STATUSES
 from spiderlib.pipeline.run import ledger
+from spiderlib.pipeline.run.gather import stage
 from spiderlib.pipeline.run.plan import Plan
-from spiderlib.pipeline.store import integrity, store
 from spiderlib.pipeline.store.layout import Layout
-from spiderlib.results.datasets import JsonText, assemble, storable
-from spiderlib.results.releases import numerics
-from spiderlib.runtime.files import discard
-from spiderlib.runtime.version import __version__
 from spiderlib.solving.protocol import Outcome
-
-_LIBRARIES = ("numpy", "scipy", "numba", "python-flint", "xarray", "zarr", "dask", "snakemake")
 
 
 def main(path: str) -> None:
@@ -37,37 +21,3 @@ def main(path: str) -> None:
             found = runner.run(plan, number, layout)
         outcomes |= found
     stage(plan, layout, outcomes)
-
-
-def stage(plan: Plan, layout: Layout, outcomes: dict[int, Outcome]) -> Path:
-    """Write the new store aside, and only then clear its place."""
-    old, staged = layout.store(plan.name), layout.staged(plan.name, plan.digest)
-    facts: dict = {}
-    layout.check_replaceable(plan.name)
-    with suppress(DamagedError):
-        facts = integrity.verify(old) if old.exists() else {"generation": -1}
-    lacked = min(filter(None, (each.lacked_memory for each in outcomes.values())), default=0)
-    generation = facts.get("generation", 0) + 1
-    store.save(dataset(plan, outcomes), staged, generation, lacked_memory=lacked)
-    if not facts:  # it is damaged or of format 1, so nothing vouches that all of it was read
-        (kept := layout.work / "replaced").mkdir(exist_ok=True)
-        shutil.move(old, kept / f"{uuid.uuid4().hex[:8]}-{old.name}")
-    discard(old)  # Snakemake would remove it file by file
-    return staged
-
-
-def dataset(plan: Plan, outcomes: dict[int, Outcome]) -> xr.Dataset:
-    sweep = plan.sweep
-    in_order = [outcomes[i] for i in range(sweep.size)]
-    results = assemble(sweep.coordinates, sweep.sizes, in_order, MEASURES[sweep.measure])
-    seed = sweep.seed.values[0] if sweep.seed and "seed" not in sweep.coordinates else plan.seed
-    results.status.attrs["meanings"] = JsonText.of(STATUSES)
-    code = {"spiderlib": __version__, "numerics": numerics(), "python": platform.python_version()}
-    return results.assign_attrs(
-        sweep=plan.name,
-        digest=plan.digest,
-        measure=sweep.measure,
-        seed=storable(seed if isinstance(seed, int) else plan.seed),
-        study=json.dumps({"seed": plan.seed, "sweeps": {plan.name: plan.definition}}),
-        versions=JsonText.of(code | {name: metadata.version(name) for name in _LIBRARIES}),
-    )

@@ -1,0 +1,27 @@
+"""Results of earlier releases, brought up to the present form."""
+
+import numpy as np
+import xarray as xr
+
+from spiderlib.measures import MEASURES
+from spiderlib.model.parameters import SPIDER, replaced
+from spiderlib.results import first_release
+from spiderlib.results.datasets import JsonText, attributes_of, completed, label
+
+
+def migrated(results: xr.Dataset) -> xr.Dataset:
+    for attrs, name in [
+        (results.attrs, "versions"),
+        *((v.attrs, "meanings") for v in results.values()),
+    ]:
+        if name in attrs:
+            attrs[name] = JsonText.of(attrs[name])
+    if results.format_version == 1 and "solver" in results and "release" not in results:
+        stamp = first_release.stamp(results.versions["numerics"])
+        release = np.where(results.solver == "", "", stamp)
+        results["release"] = results.solver.dims, release, attributes_of("release")
+    for name in SPIDER.keys() - results.variables.keys() - replaced([*map(str, results.coords)]):
+        if SPIDER[name].since > "1.0.0" and SPIDER[name].default is not None:
+            results.coords[name] = (), label(SPIDER[name].default), attributes_of(name)
+    measure = MEASURES.get(results.attrs.get("measure", ""))
+    return completed(results, measure) if measure and results.format_version == 1 else results
