@@ -100,3 +100,35 @@ except KeyboardInterrupt: print("stopped")
         assert time.monotonic() - begun < 3
         assert process.wait(30) == 0
     assert not any(child.is_running() for child in children)
+
+
+LONG_CALL = """
+import math, os, pathlib, sys
+from spiderlib.runtime.interrupts import interruptibly
+os.chdir(sys.argv[1])
+sys.path[:0] = [pathlib.Path("elsewhere"), os.getcwd()]
+print(interruptibly(100, math.sqrt, 9))
+"""
+
+
+def test_a_long_call_takes_no_module_from_the_users_folder(tmp_path):
+    for name in ("random.py", "pickle.py"):
+        (tmp_path / name).write_text("raise SystemExit('a script of the user has run')")
+    assert python(LONG_CALL.replace("sys.argv[1]", repr(str(tmp_path)))) == "3.0"
+
+
+def test_a_long_call_ends_when_its_caller_is_killed():
+    code = "from spiderlib.runtime.interrupts import *; interruptibly(100, time.sleep, 100)"
+    with start(code) as process:
+        (child,) = wait_for(psutil.Process(process.pid).children)
+        wait_for(lambda: child.num_threads() > 1)
+        process.kill()
+        wait_for(lambda: not child.is_running() or child.status() == psutil.STATUS_ZOMBIE, 30)
+
+
+def test_a_kernel_runs_if_numba_renames_what_the_cache_uses(tmp_path):
+    renamed = """
+import numba.core.compiler, numba.core.cpu
+del numba.core.compiler.CompileResult._reduce, numba.core.cpu.CPUTargetOptions
+"""
+    assert python(renamed + KERNEL, tmp_path) == "compiled"

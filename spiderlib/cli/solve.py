@@ -10,7 +10,6 @@ from importlib import import_module
 from typing import Annotated, Any
 
 import typer
-from rich.console import Console
 
 from spiderlib.measures import AXES, MEASURES
 from spiderlib.measures.request import Request
@@ -51,7 +50,7 @@ def _command(measure: str, without: tuple[str, ...] = ()) -> Callable:
             as_json, given = typed.pop("as_json"), _parsed(typed, flags)
             model = dynamics_of(build(parameters.completed(given)))
             asked = {name: value for name, value in given.items() if name not in PARAMETERS}
-            outcome = _run(Request.of(model, MEASURES[measure], **asked), given.get("cores", 1))
+            outcome = Request.of(model, MEASURES[measure], **asked).run(given.get("cores", 1))
             if as_json:
                 notes = {
                     "method": outcome.solver,
@@ -108,14 +107,6 @@ def _parsed(typed: dict[str, Any], flags: dict[str, Parameter]) -> dict[str, Any
             track if isinstance(track, dict) else {"file": track} if track else {"map": "o"}
         ) | {"repeat": repeat}
     return {name: flags[name].parse(value, name) for name, value in given.items()}
-
-
-def _run(request: Request, cores: int) -> Outcome:
-    if not sys.stderr.isatty():
-        return request.run(cores)
-    waiting = f"{request.solver}, about {request.cost.seconds:.0f} s"
-    with Console(stderr=True).status(waiting) as status:
-        return request.run(cores, status.update)
 
 
 def _plain(value: Any) -> Any:

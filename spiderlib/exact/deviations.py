@@ -15,6 +15,7 @@ from spiderlib.exact.size import size
 from spiderlib.model import Dynamics, values
 from spiderlib.runtime.interrupts import interruptibly
 from spiderlib.runtime.machine import require
+from spiderlib.runtime.progress import watched
 
 _STEEPEST = 300  # the largest exponent by which a move's rate is tilted
 _SOLVES, _MATRICES = 10, 3  # the time and the memory of one point, over those of V and D
@@ -27,7 +28,10 @@ def over(model: Dynamics, points: Any, name: str, function: Callable) -> Any:
     needed = size(model, "exact")
     require(_MATRICES * needed.memory, "the large deviations of this model")
     seconds = needed.seconds * _SOLVES * len(points)
-    return np.reshape(interruptibly(seconds, _each, model, points, name, function), given.shape)[()]
+    with watched() as report:
+        report(0, seconds)
+        found = interruptibly(seconds, _each, model, points, name, function)
+    return np.reshape(found, given.shape)[()]
 
 
 def _each(model: Dynamics, points: list[float], name: str, function: Callable) -> list[float]:

@@ -11,7 +11,7 @@ from spiderlib.measures.request import Request
 from spiderlib.measures.variables import Variable, with_errors
 from spiderlib.model import Dynamics, values
 from spiderlib.model.parameters import Parameter
-from spiderlib.solving.protocol import Options, Outcome, Turn
+from spiderlib.solving.protocol import Options, Outcome
 
 PRECISION = 0.05
 _LONE_BUDGET = 60
@@ -23,10 +23,9 @@ def _finish(model: Dynamics, options: Options, outcome: Outcome) -> Outcome:
         return outcome
     asked = {"seed": options["seed"], "budget": _LONE_BUDGET}
     try:
-        found = Request.of(model.alone.forgetful, transport.MEASURE, **asked).step(Turn()).outcome
+        lone = Request.of(model.alone.forgetful, transport.MEASURE, **asked).run_plainly().values
     except ConvergenceError:  # the curve is worth keeping without predictions
-        found = None
-    lone = found.values if found else {}
+        lone = {}
     more = {f"lone_{name}": lone.get(name, math.nan) for name in ("diffusion", "diffusion_error")}
     return outcome._replace(values={**outcome.values, **more})
 
@@ -98,7 +97,7 @@ MEASURE = Measure(
     solvers={
         "montecarlo": Solver(
             "spiderlib.montecarlo.msd",
-            ("montecarlo", "exact", "theory"),
+            ("montecarlo", "exact", "tensor", "theory"),  # any may give a lone spider's D
             ("duration", "times", "precision", "budget", "seed"),
         )
     },

@@ -14,6 +14,7 @@ from typing import Any
 from spiderlib.errors import ConvergenceError, RefusedError, TooLargeError
 from spiderlib.measures.measure import Measure
 from spiderlib.model import Dynamics
+from spiderlib.runtime import progress
 from spiderlib.runtime.interrupts import interruptibly
 from spiderlib.runtime.machine import require
 from spiderlib.solving.protocol import Cost, Options, Outcome, Step, Turn
@@ -87,20 +88,36 @@ class Request:
         outcome = step.outcome._replace(solver=self.solver)
         return step._replace(outcome=self.measure.finish(self.model, self.options, outcome))
 
-    def run(self, cores: int = 1, report: Callable[[str], object] = str) -> Outcome:
-        """Compute it here and now. `report` is told the progress about once a second."""
-        self._check_memory()  # here too, as another thread would not know a Dask worker's limit
-        step, whole = Step(None), 0 if self.cost.saves else self.cost.seconds
+    def run(self, cores: int = 1) -> Outcome:
+        """Compute it for someone who waits: with a progress bar, and so that Ctrl-C stops it."""
         pool = ThreadPoolExecutor(cores)
+
+        def take_turn(request: Request, last: Step) -> Step:
+            request._check_memory()  # here too, as another thread would not know a worker's limit
+            report(last.seconds, last.left or request.cost.seconds)
+            if not request.cost.saves:
+                return interruptibly(request.cost.seconds, request.step, Turn())
+            turn = Turn(last.saved, _TURN_SECONDS, pool.map if cores > 1 else map, cores)
+            return interruptibly(0, request.step, turn)
+
+        try:
+            with progress.watched(cores) as report:
+                return self._finished(take_turn)
+        finally:
+            pool.shutdown(wait=False, cancel_futures=True)
+
+    def run_plainly(self) -> Outcome:
+        """Compute it in this thread, as a part of other work."""
+        return self._finished(lambda request, last: request.step(Turn(last.saved)))
+
+    def _finished(self, take_turn: Callable[["Request", Step], Step]) -> Outcome:
+        """Take turns until there is an outcome, with the next solver if this one gives up."""
+        step = Step(None)
         try:
             while step.outcome is None:
-                turn = Turn(step.saved, _TURN_SECONDS, pool.map if cores > 1 else map, cores)
-                step = interruptibly(whole, self.step, Turn() if whole else turn)
-                report(step.note)
+                step = take_turn(self, step)
         except (ConvergenceError, RefusedError) as error:
             if isinstance(error, TooLargeError) or not (following := self.fallback()):
                 raise
-            return following.run(cores, report)
-        finally:
-            pool.shutdown(wait=False, cancel_futures=True)
+            return following._finished(take_turn)
         return step.outcome

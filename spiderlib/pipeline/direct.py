@@ -22,7 +22,7 @@ from spiderlib.pipeline.store import store
 from spiderlib.pipeline.study.study import Study
 from spiderlib.pipeline.study.sweep import Sweep
 from spiderlib.runtime import interrupts
-from spiderlib.runtime.progress import Bar
+from spiderlib.runtime.progress import Bar, counted_down
 from spiderlib.solving.protocol import Outcome
 
 _QUICK_SECONDS = 2.0
@@ -74,7 +74,8 @@ def sweep(
             for path in left:
                 path.unlink(missing_ok=True)
             if progress:
-                stack.enter_context(Bar(lambda: sum(map(left_in, left, left.values())) + 1, cores))
+                work = counted_down(lambda: sum(map(left_in, left, left.values())) + 1)
+                stack.enter_context(Bar(work, cores))
             outcomes = _compute(project, name, cores, client)
             gather.stage(plan, layout, outcomes).rename(layout.store(name))
         results = store.load(layout.store(name))

@@ -3,6 +3,10 @@
 Python sees Ctrl-C only in its main thread, and only between two calls of compiled code. So that
 thread just waits. A short call runs in another thread, which is left to end by itself. A long one
 runs in a process of its own, which is killed.
+
+The usual libraries do not serve for that process. `multiprocessing` runs the user's script again in
+it, unless the script has a guard. loky needs no guard, but like `multiprocessing` it cannot start a
+process from within a user's `multiprocessing.Pool`.
 """
 
 import os
@@ -10,17 +14,28 @@ import pickle
 import signal
 import subprocess
 import sys
+import sysconfig
 import threading
+import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future
 from contextlib import contextmanager, suppress
+from pathlib import Path
 from typing import Any
 
+import psutil
+
 from spiderlib.errors import MachineError
+from spiderlib.runtime import progress
 
 _LONG_SECONDS = 2.0
 """A process takes about a second to start."""
 _LOOK_SECONDS = 0.2
+_CHILD = f"import sys; sys.path[:] = sys.argv[2:]; from {__name__} import _serve; _serve()"
+_KILLED = -9
+"""The exit code after the signal that a system sends when it is out of memory."""
+_COMPILING, _RETURNED, _RAISED = "compiling", "returned", "raised"
+"""What a child can tell its parent."""
 
 
 def interruptibly(seconds: float, function: Callable, *arguments: Any) -> Any:
@@ -28,7 +43,7 @@ def interruptibly(seconds: float, function: Callable, *arguments: Any) -> Any:
     if seconds > _LONG_SECONDS:
         with apart(function, *arguments) as future:
             return wait(future)
-    return wait(_in_a_thread(function, *arguments))
+    return wait(in_a_thread(function, *arguments))
 
 
 def wait(future: Future) -> Any:
@@ -43,37 +58,53 @@ def wait(future: Future) -> Any:
 def apart(
     function: Callable, *arguments: Any, environment: dict[str, str] | None = None
 ) -> Iterator[Future]:
-    """Makes the call in a new Python, which ends with the block or with this process.
-
-    Unlike `multiprocessing`, that needs no guard in the user's script, and works within a pool.
-    """
+    """Makes the call in a new Python, which ends with the block or with this process."""
     child: Any = subprocess.Popen(
-        [sys.executable, "-c", f"from {__name__} import _serve; _serve()"],
+        [sys.executable, "-c", _CHILD, str(os.getpid()), *_search_path()],
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
-        env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)} | (environment or {}),
+        env=os.environ | (environment or {}),
     )
 
     def call() -> Any:
         try:
             pickle.dump((function, arguments), child.stdin)
             child.stdin.flush()
-            failed, value = pickle.load(child.stdout)
+            while (message := pickle.load(child.stdout))[0] == _COMPILING:
+                progress.compiling()
         except (BrokenPipeError, EOFError, pickle.UnpicklingError):
             code = child.wait()
-            raise MachineError(f"a solver's process died ({code}), perhaps out of memory") from None
-        if failed:
+            cause = "perhaps out of memory" if code == _KILLED else "for the reason that it printed"
+            raise MachineError(f"a solver's process died ({code}), {cause}") from None
+        what, value = message
+        if what == _RAISED:
             raise value
         return value
 
     with child:
         try:
-            yield _in_a_thread(call)
+            yield in_a_thread(call)
         finally:
             child.kill()
 
 
-def _in_a_thread(function: Callable, *arguments: Any) -> Future:
+def _search_path() -> list[str]:
+    """Where a child looks for modules, so that it finds those that this process has loaded.
+
+    A `random.py` of the user's must not hide Python's own. So the standard library comes first, and
+    the current folder, which may have changed, gives way to the folder that holds this package.
+    """
+    home = str(Path(__file__).parents[2])
+    entries = [each for each in sys.path if isinstance(each, str)]  # Python passes over a `Path`
+    for_current = [] if home in entries else [home]
+    found = [sysconfig.get_path("stdlib")]
+    for each in entries:
+        found += for_current if each in ("", ".") else [str(Path(each).absolute())]
+    return found
+
+
+def in_a_thread(function: Callable, *arguments: Any) -> Future:
+    """Starts the call in a thread that does not keep Python from exiting."""
     future: Future = Future()
 
     def call() -> None:
@@ -91,11 +122,28 @@ def _serve() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent decides
     answers = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # so that nothing that is printed mixes with the answer
+
+    def send(what: str, value: Any = None) -> None:
+        answers.write(pickle.dumps((what, value)))
+        answers.flush()
+
+    progress.listeners.append(lambda: send(_COMPILING))
+    in_a_thread(_end_with, int(sys.argv[1]))
     function, arguments = pickle.load(sys.stdin.buffer)
-    _in_a_thread(lambda: (os.read(0, 1), os._exit(1)))  # the pipe closes if the parent dies
     try:
-        answer = False, function(*arguments)
+        send(_RETURNED, function(*arguments))
     except Exception as error:
-        answer = True, error
-    pickle.dump(answer, answers)
-    answers.flush()
+        send(_RAISED, error)
+
+
+def _end_with(pid: int) -> None:
+    """Ends this process once that one has died.
+
+    Waiting for its pipe to close would be simpler. But on Windows, importing NumPy can hang while
+    another thread reads the standard input (numpy#24290).
+    """
+    with suppress(psutil.NoSuchProcess):
+        parent = psutil.Process(pid)
+        while parent.is_running() and parent.status() != psutil.STATUS_ZOMBIE:
+            time.sleep(_LOOK_SECONDS)
+    os._exit(1)

@@ -5,6 +5,10 @@ that may be read-only, and has an index that jobs which start together corrupt. 
 and no lock. Each compiled kernel is one file in the user's cache folder, named for the source, the
 types and the processor. It is written aside and renamed, and it starts with its own hash. Whatever
 goes wrong with it costs only the time to compile.
+
+Numba has no public way to do that, nor to leave out the parts of a function that we do not need.
+Its private names stand in this file alone. If a later numba lacks one, kernels still run: they are
+then compiled in every process, or more slowly.
 """
 
 import hashlib
@@ -14,29 +18,45 @@ import sys
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
+from pkgutil import resolve_name
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core.caching import NullCache
-from numba.core.compiler import CompileResult
-from numba.core.serialize import dumps
 
+from spiderlib.runtime import progress
 from spiderlib.runtime.files import write
 from spiderlib.runtime.version import checksum, fingerprint
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-# No fastmath: sums keep their order, so a seed gives the same bits on every processor.
-_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-# The wrappers through which Python calls a function take most of the time to compile.
-_HELPER = _OPTIONS | {"forceinline": True, "no_cpython_wrapper": True}
 _HASH_BYTES = 32
 
 
-class _Cache(NullCache):
-    def __init__(self, function: Callable) -> None:
+def _known(**private: bool) -> dict[str, Any]:
+    """Those of these private options that numba has."""
+    try:
+        known = resolve_name("numba.core.cpu:CPUTargetOptions")
+    except (ImportError, AttributeError):
+        return {}
+    return {name: value for name, value in private.items() if hasattr(known, name)}
+
+
+# No fastmath: sums keep their order, so a seed gives the same bits on every processor.
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy"} | _known(no_cfunc_wrapper=True)
+# The wrappers through which Python calls a function take most of the time to compile.
+_HELPER = _OPTIONS | _known(forceinline=True, no_cpython_wrapper=True)
+_TIGHT = _HELPER | _known(_nrt=False)
+
+
+class _Cache:
+    """Stands in for the cache of a numba function. That calls the two public methods."""
+
+    def __init__(self, function: Callable, original: Any) -> None:
         self._package = function.__module__.split(".")[1]
-        self._name = f"{function.__module__}.{function.__qualname__}"
+        self._name, self._original = f"{function.__module__}.{function.__qualname__}", original
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._original, name)
 
     def _path(self, signature: Any, context: Any) -> Path:
         home = numba.config.CACHE_DIR or os.environ.get("XDG_CACHE_HOME") or "~/.cache"
@@ -46,17 +66,19 @@ class _Cache(NullCache):
         return Path(os.path.expanduser(home), "spiderlib", folder, name)  # noqa: PTH111
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        context.refresh()
-        with suppress(OSError):
+        with suppress(Exception):
+            context.refresh()
             data = self._path(signature, context).read_bytes()
             if data[:_HASH_BYTES] == hashlib.sha256(data[_HASH_BYTES:]).digest():
-                return CompileResult._rebuild(context, *pickle.loads(data[_HASH_BYTES:]))
+                rebuild = resolve_name("numba.core.compiler:CompileResult._rebuild")
+                return rebuild(context, *pickle.loads(data[_HASH_BYTES:]))
+        progress.compiling()
         return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
-        if not compiled.library.has_dynamic_globals:  # else it holds addresses of this process
-            data = dumps(compiled._reduce())
-            with suppress(OSError):
+        with suppress(Exception):
+            if not compiled.library.has_dynamic_globals:  # else it holds addresses of this process
+                data = resolve_name("numba.core.serialize:dumps")(compiled._reduce())
                 path = self._path(signature, compiled.target_context)
                 write(path, hashlib.sha256(data).digest() + data)
 
@@ -64,7 +86,8 @@ class _Cache(NullCache):
 def kernel(function: F) -> F:
     """Compile `function` on first use, once per machine. It runs without the GIL."""
     dispatcher: Any = numba.njit(**_OPTIONS)(function)
-    dispatcher._cache = _Cache(function)
+    with suppress(AttributeError):
+        dispatcher._cache = _Cache(function, dispatcher._cache)
     return cast(F, dispatcher)
 
 
@@ -76,4 +99,4 @@ def inline(function: F) -> F:
 def tight(function: F) -> F:
     """As `inline`, for a helper that makes and returns no arrays. It spares the counting of
     references."""
-    return cast(F, numba.njit(_nrt=False, **_HELPER)(function))
+    return cast(F, numba.njit(**_TIGHT)(function))

@@ -1,70 +1,148 @@
-"""A bar that shows how much of some work is done, and about how long the rest will take."""
+"""A bar that shows how much of some work is done, and about how long the rest will take.
 
+Work is counted in *nominal* seconds, which are those of the solvers' estimates. The bar compares
+them with the clock, and so learns the pace of this machine.
+"""
+
+import multiprocessing
 import sys
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext
 from typing import Self
 
-_WIDTH = 24
+_WIDTH, _LINE_WIDTH = 24, 76
 _PRIOR_SECONDS = 10
 """The pace is taken to be nominal at first, with the weight of so many seconds of measurement."""
 _LINE_SECONDS, _LINES = 10, 20
 """Where the bar cannot be redrawn, as in a log: the least time between lines, and their number."""
+_PATIENCE_SECONDS = 2.0
+"""A call that ends sooner shows no bar."""
+_COMPILING = "spiderlib is compiling code for this machine. That takes some seconds, and is kept."
+
+Work = Callable[[], tuple[float, float]]
+"""Gives the nominal seconds that are done, and those that are left."""
+
+listeners: list[Callable[[], object]] = []
+"""Those to tell when this process has to compile."""
+
+
+def compiling() -> None:
+    for listener in [*listeners]:
+        listener()
 
 
 def duration(seconds: float) -> str:
     for unit, size in (("days", 86400), ("h", 3600), ("min", 60)):
         if seconds >= 2 * size:
-            return (
-                f"{seconds / size:.2g} {unit}"
-                if seconds < 99 * size
-                else f"{seconds / size:.0f} {unit}"
-            )
+            number = seconds / size
+            return f"{number:.2g} {unit}" if number < 99 else f"{number:.0f} {unit}"
     return f"{seconds:.0f} s"
 
 
-class Bar:
-    """Shows the progress from a thread of its own. `left` gives the nominal seconds still to do."""
+def presumed(running: float, elapsed: float) -> float:
+    """How much is done of work in hand, which gives no report. It is taken to advance at the
+    nominal pace, but never quite to its end."""
+    return min(max(elapsed, 0), 0.8 * running)
 
-    def __init__(self, left: Callable[[], float], cores: int) -> None:
-        self._left, self._cores = left, cores
-        self._stopped, self._thread = (
-            threading.Event(),
-            threading.Thread(target=self._show, daemon=True),
-        )
-        notebook = type(sys.stdout).__module__.startswith("ipykernel")
-        self._stream = sys.stdout if notebook else sys.stderr
-        self._redraws = notebook or self._stream.isatty()
+
+def counted_down(left: Callable[[], float]) -> Work:
+    """For work of which only what is left is known. Where that grows, the whole has grown."""
+    done, before = 0.0, 0.0
+
+    def work() -> tuple[float, float]:
+        nonlocal done, before
+        now = left()
+        done, before = done + max(before - now, 0), now
+        return done, now
+
+    return work
+
+
+@contextmanager
+def watched(cores: int = 1) -> Iterator[Callable[[float, float], None]]:
+    """Shows a bar for a call that lasts, if a person is waiting for it.
+
+    It yields a function by which the call reports the nominal seconds done and left.
+    """
+    last = 0.0, 0.0, time.monotonic()
+
+    def report(done: float, left: float) -> None:
+        nonlocal last
+        last = done, left, time.monotonic()
+
+    def work() -> tuple[float, float]:
+        done, left, when = last
+        since = presumed(left, time.monotonic() - when)
+        return done + since, left - since
+
+    # The threads and the processes of a user's pool would all draw over each other.
+    helper = threading.current_thread() is not threading.main_thread()
+    shown = _is_interactive() and not (helper or multiprocessing.parent_process())
+    with Bar(work, cores, _PATIENCE_SECONDS) if shown else nullcontext():
+        yield report
+
+
+def _is_notebook() -> bool:
+    return type(sys.stdout).__module__.startswith("ipykernel")
+
+
+def _is_interactive() -> bool:
+    return _is_notebook() or bool(sys.stderr and sys.stderr.isatty())
+
+
+class Bar:
+    """Draws from a thread of its own, once `delay` seconds have passed."""
+
+    _has_told_of_compiling = False
+
+    def __init__(self, work: Work, cores: int, delay: float = 0.0) -> None:
+        self._work, self._cores, self._delay = work, cores, delay
+        self._stopped = threading.Event()
+        self._thread = threading.Thread(target=self._show, daemon=True)
+        self._stream = sys.stdout if _is_notebook() else sys.stderr
+        self._redraws, self._visible = _is_interactive(), False
 
     def __enter__(self) -> Self:
-        self._total, self._begun = max(self._left(), 1e-9), time.monotonic()
-        self._draw(0.0, "")
+        self._begun = time.monotonic()
+        self._work()  # `counted_down` notes how much there is at first
+        listeners.append(self._tell_of_compiling)
         self._thread.start()
         return self
 
     def __exit__(self, failure: object = None, *more: object) -> None:
+        listeners.remove(self._tell_of_compiling)
         self._stopped.set()
         self._thread.join()
-        if not failure:
+        if not failure and (self._visible or not self._delay):
             self._draw(1.0, f" in {duration(time.monotonic() - self._begun)}")
-        self._stream.write("\n" * self._redraws)
+        if self._redraws and self._visible:
+            self._stream.write("\n")
+
+    def _tell_of_compiling(self) -> None:
+        if not Bar._has_told_of_compiling:
+            Bar._has_told_of_compiling = True
+            self._write(_COMPILING, stays=True)
 
     def _show(self) -> None:
-        shown, when, total, before = 0.0, self._begun, self._total, self._total
+        shown, when = 0.0, self._begun
+        self._stopped.wait(self._delay)
         while not self._stopped.wait(0.5):
-            left, now = self._left(), time.monotonic()
-            total, before = total + max(left - before, 0), left  # an estimate may grow
-            pace = (total - left + _PRIOR_SECONDS * self._cores) / (
-                now - self._begun + _PRIOR_SECONDS
-            )
-            share = min(1 - left / total, 0.99)
+            (done, left), now = self._work(), time.monotonic()
+            pace = (done + _PRIOR_SECONDS * self._cores) / (now - self._begun + _PRIOR_SECONDS)
+            share = min(done / (done + left), 0.99) if done else 0.0
             due = now - when >= _LINE_SECONDS * (1 if share >= shown + 1 / _LINES else 60)
             if self._redraws or due:
-                self._draw(share, f", about {duration(left / pace)} left")
+                self._draw(share, f", about {duration(max(left / pace, 1))} left")
                 shown, when = share, now
 
     def _draw(self, share: float, rest: str) -> None:
-        text = f"[{'#' * int(share * _WIDTH):{_WIDTH}}] {share:4.0%} of the work done{rest}"
-        self._stream.write(f"\r{text:76}" if self._redraws else f"{text}\n" * bool(rest))
+        self._visible = True
+        self._write(f"[{'#' * int(share * _WIDTH):{_WIDTH}}] {share:4.0%} of the work done{rest}")
+
+    def _write(self, text: str, stays: bool = False) -> None:
+        """On a screen, the next line replaces this one unless it `stays`."""
+        line = f"\r{text:{_LINE_WIDTH}}" if self._redraws else text
+        self._stream.write(line if self._redraws and not stays else f"{line}\n")
         self._stream.flush()

@@ -1,5 +1,6 @@
 """The legs of walks over time."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from spiderlib.montecarlo.kernels.ground import MOST_WALKS, visited
 from spiderlib.montecarlo.kernels.streams import stream
 from spiderlib.runtime.interrupts import interruptibly
 from spiderlib.runtime.machine import require
+from spiderlib.runtime.progress import watched
 
 _MOST_SECONDS, _CALL_SECONDS = 600, 0.2
 
@@ -26,6 +28,17 @@ class Trace(NamedTuple):
 
 def trace(model: Dynamics, times: np.ndarray, walks: int, seed: int) -> Trace:
     """A lone spider begins at the track's start, and a crowd at random."""
+    with watched() as report:
+        return _trace(model, times, walks, seed, report)
+
+
+def _trace(
+    model: Dynamics,
+    times: np.ndarray,
+    walks: int,
+    seed: int,
+    report: Callable[[float, float], None],
+) -> Trace:
     limits.check(model)
     legs, axes = np.arange(model.legs * model.count), 2 - model.track.is_flat
     engine = interruptibly(0, General, model, not model.sites, min(walks, MOST_WALKS))
@@ -38,12 +51,15 @@ def trace(model: Dynamics, times: np.ndarray, walks: int, seed: int) -> Trace:
         np.diff(times, prepend=0), min(len(times), 1 + int(times[-1] * per_time / _CALL_SECONDS))
     )
     found, markers = [], Markers(legs, np.ones(len(legs)))
-    for batch in range(-(-walks // engine.replicas)):
+    batches, done = -(-walks // engine.replicas), 0.0
+    whole = batches * times[-1] * per_time
+    for batch in range(batches):
         generator = stream("trace", model.name, seed, *[batch] * bool(batch))
-        walkers = engine.start(generator)
-        pieces = [
-            interruptibly(0, engine.run, walkers, each, markers, generator)[0] for each in steps
-        ]
+        walkers, pieces = engine.start(generator), []
+        for durations in steps:
+            report(done, whole - done)
+            pieces.append(interruptibly(0, engine.run, walkers, durations, markers, generator)[0])
+            done += durations.sum() * per_time
         found.append(np.concatenate(pieces)[:, : axes * len(legs)].transpose(2, 0, 1))
         if not batch:
             sites = visited(walkers.ground, 0)

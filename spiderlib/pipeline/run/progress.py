@@ -9,6 +9,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from spiderlib.runtime.files import write
+from spiderlib.runtime.progress import presumed
 
 
 def tell(path: Path, left: float, running: float) -> None:
@@ -18,9 +19,9 @@ def tell(path: Path, left: float, running: float) -> None:
 
 
 def left_in(path: Path, at_first: float) -> float:
-    """Work in hand is taken to advance at the nominal pace, but never quite to its end."""
+    """The work that a shard has left by its file, or `at_first` if it has written none."""
     try:
         left, running = map(float, path.read_text().split())
-        return left - min(max(time.time() - path.stat().st_mtime, 0), 0.8 * running)
+        return left - presumed(running, time.time() - path.stat().st_mtime)
     except (OSError, ValueError):
         return at_first

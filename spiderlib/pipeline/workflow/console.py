@@ -9,7 +9,7 @@ from snakemake.logging import logger
 from spiderlib.pipeline.run import estimate, progress
 from spiderlib.pipeline.store import receipts
 from spiderlib.pipeline.workflow.rules import Workflow
-from spiderlib.runtime.progress import Bar
+from spiderlib.runtime.progress import Bar, counted_down
 
 
 class Console:
@@ -55,7 +55,7 @@ class Console:
 
         if not snakemake.output_settings.quiet:
             print(estimate.describe(project, cores if snakemake.local_exec else 1), file=sys.stderr)
-            self._bar = Bar(left, min(cores, len(shards) or 1)).__enter__()
+            self._bar = Bar(counted_down(left), min(cores, len(shards) or 1)).__enter__()
 
     def finish(self, logs: list[str], failed: bool = False) -> None:
         if self._bar:
