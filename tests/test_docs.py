@@ -73,12 +73,15 @@ def test_the_references_are_those_of_the_code():
 @pytest.mark.parametrize(
     ("package", "allowed"),
     [
+        ("runtime", set()),
+        ("solving", set()),
         ("model", {"runtime"}),
         ("theory", {"model", "solving"}),
         ("tensor", {"model", "solving"}),
         ("exact", {"model", "solving", "runtime"}),
         ("montecarlo", {"model", "solving", "runtime"}),
         ("measures", {"model", "solving", "runtime"}),
+        ("results", {"model", "solving", "runtime", "measures"}),
         ("analysis", {"model", "solving", "runtime", "measures", "results", "theory"}),
         ("pipeline", {"model", "solving", "runtime", "measures", "results", "analysis"}),
     ],

@@ -1,22 +1,26 @@
 """The memory that this process may use: the machine's, or less for a job or a Dask worker."""
 
 import os
+import re
+import subprocess
 import sys
 from collections.abc import Iterator
 from contextlib import suppress
+from fractions import Fraction
 from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
 import psutil
 
-from spiderlib.errors import TooLargeError
-from spiderlib.model import values
+from spiderlib.errors import InputError, TooLargeError
 
 _VARIABLE = "SPIDERLIB_MEMORY_GB"
 _USABLE, _LIBRARIES, _AT_LEAST = 0.9, 3e8, 0.05
 """Solves get this share of a limit, less so many bytes, but no less than this share."""
 _ROOT = Path("/")
+UNKNOWN_MEGABYTES = 1
+"""What Slurm shows for a node whose memory it has not been told."""
 
 
 class Limit(NamedTuple):
@@ -31,9 +35,27 @@ def memory_limit() -> Limit:
         Limit(max(_USABLE * size - _LIBRARIES, _AT_LEAST * size), holder)
         for size, holder in (*_of_this_process(os.getpid()), *_of_this_worker())
     ]
-    if given := os.environ.get(_VARIABLE):  # in place of the machine's
-        limits[0] = Limit(1e9 * float(values.positive(given, _VARIABLE)), "this machine")
+    if gigabytes := setting(_VARIABLE):  # in place of the machine's
+        limits[0] = Limit(1e9 * gigabytes, "this machine")
     return min(limits)
+
+
+def setting(variable: str) -> float | None:
+    """The positive number in an environment variable, if that is set."""
+    if not (text := os.environ.get(variable)):
+        return None
+    with suppress(ValueError, ZeroDivisionError):
+        if (number := float(Fraction(text))) > 0:
+            return number
+    raise InputError(f"{variable}: {text[:40]!r} is not a number above 0")
+
+
+def ask_slurm(*command: str) -> str:
+    """What one of Slurm's commands prints, or nothing if it is missing or slow."""
+    try:
+        return subprocess.run(command, capture_output=True, text=True, timeout=5).stdout
+    except (OSError, subprocess.TimeoutExpired):
+        return ""
 
 
 def require(needed: float, what: str) -> None:
@@ -49,9 +71,26 @@ def require(needed: float, what: str) -> None:
 @cache
 def _of_this_process(pid: int) -> list[Limit]:
     limits = [Limit(psutil.virtual_memory().total, "this machine"), *_of_control_groups()]
-    if (megabytes := os.environ.get("SLURM_MEM_PER_NODE", "")).isdigit() and int(megabytes):
-        limits.append(Limit(2**20 * int(megabytes), f"job {os.environ.get('SLURM_JOB_ID')}"))
+    job = os.environ.get("SLURM_JOB_ID")
+    if (megabytes := _slurm_megabytes(job)) > UNKNOWN_MEGABYTES:
+        limits.append(Limit(2**20 * megabytes, f"job {job}"))
     return limits
+
+
+def _slurm_megabytes(job: str | None) -> float:
+    """What the job was given on this node, or 0.
+
+    Snakemake's plugin for Slurm removes the variables that tell it, and then Slurm is asked.
+    """
+    cores = int(os.environ.get("SLURM_CPUS_ON_NODE") or 1)
+    for variable, factor in (("SLURM_MEM_PER_NODE", 1), ("SLURM_MEM_PER_CPU", cores)):
+        if (given := os.environ.get(variable, "")).isdigit():
+            return factor * int(given)
+    account = ask_slurm("scontrol", "show", "job", job) if job else ""
+    if not (found := re.search(r"MinMemory(Node|CPU)=([\d.]+)([MGT])", account)):
+        return 0
+    per, number, prefix = found.groups()
+    return float(number) * 1024 ** "MGT".index(prefix) * (cores if per == "CPU" else 1)
 
 
 def _of_control_groups() -> Iterator[Limit]:

@@ -91,3 +91,16 @@ def test_a_jobqueue_scheduler_gives_local_numbers(folder, local):
         assert cluster.scheduler.n_tasks > 10
         assert len(cluster.scheduler.workers) == 2
     assert_same_numbers(sl.load(folder / "dask" / "it.zarr"), local)
+
+
+def test_a_job_knows_its_memory_though_the_plugin_hides_it(tmp_path):
+    code = "from spiderlib.runtime.machine import memory_limit; print(*memory_limit())"
+    (tmp_path / "Snakefile").write_text(f"""
+rule limit:
+    output: "limit.txt"
+    resources: mem_mb=1000, runtime=5
+    shell: "{sys.executable} -c '{code}' > limit.txt"
+""")
+    run("snakemake", "--executor", "slurm", "--jobs", 1, *NO_DATABASE, *IMPATIENT, cwd=tmp_path)
+    size, holder, _ = (tmp_path / "limit.txt").read_text().split()
+    assert (float(size), holder) == (pytest.approx(0.64e9, rel=0.01), "job")

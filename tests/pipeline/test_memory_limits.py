@@ -59,6 +59,26 @@ def test_slurm_limits_a_job_without_a_control_group(monkeypatch):
     assert machine.memory_limit() == (pytest.approx(0.64e9, rel=0.01), "job 7")
 
 
+@pytest.mark.parametrize(
+    ("account", "megabytes"),
+    [("MinMemoryNode=1000M", 1000), ("MinMemoryCPU=0.5G", 1024), ("MinMemoryNode=1M", None)],
+)
+def test_slurm_is_asked_where_its_variables_are_gone(monkeypatch, account, megabytes):
+    monkeypatch.setenv("SLURM_JOB_ID", "7")
+    monkeypatch.setenv("SLURM_CPUS_ON_NODE", "2")
+    monkeypatch.setattr(machine, "ask_slurm", lambda *command: f"JobId=7\n {account} Nice=0")
+    machine._of_this_process.cache_clear()
+    of_the_job = [each.bytes for each in machine._of_this_process(0) if each.holder == "job 7"]
+    assert of_the_job == ([2**20 * megabytes] if megabytes else [])
+
+
+def test_a_node_of_one_megabyte_has_an_unknown_memory(monkeypatch):
+    monkeypatch.setattr(resources, "ask_slurm", lambda *command: "all* 1 30:00\n")
+    resources._largest_node.cache_clear()
+    assert resources.megabytes(1e9, attempt=1) > 1000
+    assert resources.minutes(1e5, attempt=1) == 30
+
+
 def test_a_dask_worker_refuses_what_its_limit_cannot_hold(tmp_path):
     options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
     with LocalCluster(n_workers=1, memory_limit="380MB", **options) as cluster:
@@ -80,7 +100,7 @@ def test_a_point_that_lacked_memory_is_computed_once_there_is_room(tmp_path, mon
 
 def test_no_retry_asks_for_more_than_a_node_has(monkeypatch):
     answer = Mock(stdout="short* 8000 30:00\nshort* 16000 1-02:00:00\nfat 900000 infinite\n")
-    monkeypatch.setattr(resources.subprocess, "run", Mock(return_value=answer))
+    monkeypatch.setattr(machine.subprocess, "run", Mock(return_value=answer))
     resources._largest_node.cache_clear()
     assert resources.megabytes(1e9, attempt=10) == resources.megabytes(1e9, attempt=3) < 5000
     assert resources.megabytes(6e9, attempt=1) < resources.megabytes(6e9, attempt=10) == 16000

@@ -1,19 +1,17 @@
 """What runs on a Dask worker."""
 
-import os
 import time
 from collections.abc import Callable
 from typing import Any
 
 from spiderlib.errors import ConvergenceError, InputError, RefusedError, TooLargeError
 from spiderlib.measures.request import Request
-from spiderlib.model.values import positive
 from spiderlib.results.releases import numerics
+from spiderlib.runtime.machine import setting
 from spiderlib.runtime.reservation import reserve
 from spiderlib.solving.protocol import Outcome, Step, Turn
 
-_VARIABLE = "SPIDERLIB_CHECKPOINT_SECONDS"
-SLICE = float(positive(os.environ.get(_VARIABLE, 20), _VARIABLE))
+SLICE = setting("SPIDERLIB_CHECKPOINT_SECONDS") or 20.0
 """Seconds after which a task hands back what it has, to be saved."""
 
 

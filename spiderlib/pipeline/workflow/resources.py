@@ -2,9 +2,9 @@
 
 import math
 import re
-import shutil
-import subprocess
 from functools import cache
+
+from spiderlib.runtime.machine import UNKNOWN_MEGABYTES, ask_slurm
 
 _BASE_MB, _WORKER_MB = 700, 300
 """For Python with its libraries: in the job, and in each worker process."""
@@ -32,14 +32,11 @@ def _largest_node() -> tuple[float, float]:
 
     That is the partition in SINFO_PARTITION, which `sinfo` heeds, or else the default one.
     """
-    try:
-        call = [shutil.which("sinfo") or "sinfo", "--noheader", "--exact", "--format=%P %m %l"]
-        lines = subprocess.run(call, capture_output=True, text=True, timeout=5).stdout.splitlines()
-    except (OSError, subprocess.TimeoutExpired):
-        lines = []
+    lines = ask_slurm("sinfo", "--noheader", "--exact", "--format=%P %m %l").splitlines()
     nodes = [found for line in lines if (found := re.fullmatch(r"(\S+) (\d+)\+? (\S+)", line))]
     nodes = [node for node in nodes if node[1].endswith("*")] or nodes
-    memory = max((int(node[2]) for node in nodes), default=math.inf)
+    sizes = (int(node[2]) if int(node[2]) > UNKNOWN_MEGABYTES else math.inf for node in nodes)
+    memory = max(sizes, default=math.inf)
     return memory, max((_in_minutes(node[3]) for node in nodes), default=math.inf)
 
 
