@@ -13,6 +13,7 @@ import typer
 from spiderlib.cli import solve
 from spiderlib.errors import ConvergenceError, InputError, MachineError
 from spiderlib.pipeline.run import ONE_THREAD
+from spiderlib.pipeline.workflow.jobs import MODULES
 from spiderlib.pipeline.workflow.shipped import initialise
 from spiderlib.runtime.version import __version__
 
@@ -54,7 +55,7 @@ def job(name: str, arguments: list[str]) -> None:
     os.environ.update(ONE_THREAD, MPLBACKEND="agg")
     if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
         signal.signal(signal.SIGINT, signal.SIG_DFL)  # at once: every file is whole or absent
-    import_module(f"spiderlib.pipeline.workflow.jobs.{name}").main(*arguments)
+    import_module(MODULES[name]).main(*arguments)
 
 
 def main() -> None:

@@ -24,7 +24,7 @@ def incomplete(path: Path, results: xr.Dataset) -> str | None:
             np.divide(array["shape"], array["chunk_grid"]["configuration"]["chunk_shape"])
         )
         present = sum(
-            each.is_file() for each in (path / name).rglob("*") if each.name != "zarr.json"
+            each.is_file() for each in (path / name).rglob("[!.]*") if each.name != "zarr.json"
         )
         if present < chunks.prod() and _lacks_values(results, name, given):
             return name

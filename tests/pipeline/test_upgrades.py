@@ -32,6 +32,7 @@ def source(tmp_path, monkeypatch):
 
 def forget():
     version.fingerprint.cache_clear()
+    version.modules.cache_clear()
     releases._stamp.cache_clear()
 
 
@@ -107,6 +108,25 @@ def test_points_of_an_edited_first_release_are_not_taken(tmp_path):
     metadata["attributes"]["versions"]["numerics"] = "0123"
     path.write_text(json.dumps(metadata))
     assert project(results, "long").recalled["long"].stored == 0
+
+
+def test_what_editors_leave_among_the_source_is_no_edit(source):
+    sealed, model = releases.numerics(), source / "model"
+    (model / ".ipynb_checkpoints").mkdir()
+    for name in (".ipynb_checkpoints/gaits-checkpoint.py", "gaits copy.py", "gaits_old.py"):
+        shutil.copy(model / "gaits.py", model / name)
+    (model / "._gaits.py").write_bytes(b"\x00\x05\x16\x07\xff")
+    (model / "untitled.py").write_text("x = 1")
+    forget()
+    assert releases.numerics() == sealed
+    edit(model / "gaits.py", "from spiderlib.model import untitled\n")
+    with_import = releases.numerics()
+    edit(model / "untitled.py")
+    assert len({sealed, with_import, releases.numerics()}) == 3
+
+
+def test_every_module_counts_as_source(source):
+    assert version.modules(source) == sorted(source.glob("**/[a-z_]*.py"))
 
 
 def test_an_edit_is_sealed_only_under_a_new_version(source):

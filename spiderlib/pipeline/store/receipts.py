@@ -83,7 +83,9 @@ def _others(layout: Layout, chapters: list[Chapter]) -> list[str]:
     ours: set[Path] = set()
     for chapter in chapters:
         ours |= {*layout.products(chapter), *map(layout.store, chapter.sweeps)}
-    found = (sorted(layout.root.glob(each)) for each in ("*.zarr", "tables/[!.]*", "figures/[!.]*"))
+    found = (
+        sorted(layout.root.glob(each)) for each in ("[!.]*.zarr", "tables/[!.]*", "figures/[!.]*")
+    )
     return [
         p.relative_to(layout.root).as_posix() for paths in found for p in paths if p not in ours
     ]

@@ -30,10 +30,10 @@ def initialise(folder: Path) -> None:
     """Fill a folder with a Snakefile that includes the workflow, the studies and the profiles."""
     files = {folder / "Snakefile": _SNAKEFILE}
     for pattern in (
-        "config/*.yaml",
+        "config/[!.]*.yaml",
         "config/README.md",
-        "config/tracks/*",
-        "profiles/*/config.yaml",
+        "config/tracks/[!.]*",
+        "profiles/[!.]*/config.yaml",
     ):
         for source in ROOT.glob(pattern):
             files[folder / source.relative_to(ROOT)] = source.read_text(encoding="utf-8")
