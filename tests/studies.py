@@ -1,7 +1,7 @@
 """Runs a study in this process, as the workflow's rules would."""
 
 from spiderlib.paper.study import Study
-from spiderlib.pipeline.run import gather, runner
+from spiderlib.pipeline.run import gather, runner, workers
 from spiderlib.pipeline.store import store
 from spiderlib.pipeline.workflow.rules import Workflow
 
@@ -21,6 +21,8 @@ def finish(planned, name, threads=1):
     """Makes the store of one sweep, and loads it."""
     plan, layout, outcomes = planned.plans[name], planned.layout, {}
     assert planned.recalled is not None
+    on_dask = planned.study.scheduler or threads > 1
+    hire = workers.on_dask(planned.study.scheduler, threads) if on_dask else workers.in_this_process
     for number in range(len(plan.shards)):
-        outcomes |= runner.run(plan, number, layout, threads, planned.study.scheduler)
+        outcomes |= runner.run(plan, number, layout, hire)
     return store.load(gather.stage(plan, layout, outcomes).rename(layout.store(name)))

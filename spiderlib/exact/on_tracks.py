@@ -32,7 +32,8 @@ def cost(model: Dynamics, options: Options, distance: float | None, with_goals: 
     """The number of states is only a guess, which may be far too high."""
     states = explore.rough_states(model, distance, with_goals)
     tried = min(states, most_states(options))
-    return Cost(0.01 + _SECONDS * tried, _BYTES * min(tried, 10**5), hopeful=states < 1e4 * tried)
+    seconds, memory = 0.01 + _SECONDS * tried, _BYTES * min(tried, 10**5)
+    return Cost(seconds, memory, hopeful=states < 1e4 * tried, capped=True)
 
 
 def transport_cost(model: Dynamics, options: Options) -> Cost:

@@ -65,9 +65,19 @@ class Request:
         """The solver that is tried first."""
         return self.given_up[0] if self.given_up else self.solver
 
+    @property
+    def least_budget(self) -> float:
+        """That of the outcome, if this solver finds one."""
+        return self.options["budget"] if self.cost.capped else 0.0
+
+    @property
+    def is_last_resort(self) -> bool:
+        """Whether no other solver could follow this one."""
+        return self.solver == [*self.measure.solvers][-1]
+
     def fallback(self) -> "Request | None":
         """What "auto" tries next, if this solver fails or finds the model beyond its reach."""
-        if self.method == "auto" and self.solver != [*self.measure.solvers][-1]:
+        if self.method == "auto" and not self.is_last_resort:
             with suppress(RefusedError):
                 following = replace(self, given_up=(*self.given_up, self.solver))
                 return following if following.solver else None
@@ -85,7 +95,7 @@ class Request:
         step = self._module(self.solver).run(self.model, self.options, turn)
         if step.outcome is None:
             return step
-        outcome = step.outcome._replace(solver=self.solver)
+        outcome = step.outcome._replace(solver=self.solver, least_budget=self.least_budget)
         return step._replace(outcome=self.measure.finish(self.model, self.options, outcome))
 
     def run(self, cores: int = 1) -> Outcome:

@@ -15,10 +15,12 @@ from distributed import Client
 from spiderlib.analysis.summary import problems
 from spiderlib.errors import InputError
 from spiderlib.model import values
-from spiderlib.pipeline.run import ONE_THREAD, gather, runner
+from spiderlib.pipeline.run import ONE_THREAD, gather, runner, workers
+from spiderlib.pipeline.run.plan import Plan
 from spiderlib.pipeline.run.progress import left_in
 from spiderlib.pipeline.run.project import Project
 from spiderlib.pipeline.store import store
+from spiderlib.pipeline.store.layout import Layout
 from spiderlib.pipeline.study.study import Study
 from spiderlib.pipeline.study.sweep import Sweep
 from spiderlib.runtime import interrupts
@@ -89,8 +91,9 @@ def _compute(project: Project, name: str, cores: int, client: Client | None) -> 
     plan, layout, left = project.plans[name], project.layout, project.recalled[name].left
     waiting, outcomes = [*range(len(plan.shards))], dict[int, Outcome]()
     if client or sum(left) < _QUICK_SECONDS:
+        hire = workers.on_dask(client) if client else workers.in_this_process
         for number in waiting:
-            outcomes |= runner.run(plan, number, layout, 1, client, quiet=True)
+            outcomes |= runner.run(plan, number, layout, hire, quiet=True)
         return outcomes
     running: dict[Future, tuple[int, ExitStack]] = {}
     with ExitStack() as all_jobs:
@@ -98,7 +101,7 @@ def _compute(project: Project, name: str, cores: int, client: Client | None) -> 
             while waiting and (free := cores - sum(threads for threads, _ in running.values())):
                 number = waiting.pop(0)
                 threads = min(free, max(plan.shards[number].threads, free // (len(waiting) + 1)))
-                call: tuple = runner.run, plan, number, layout, threads, None, True
+                call: tuple = _run_shard, plan, number, layout, threads
                 job = all_jobs.enter_context(ExitStack())
                 running[job.enter_context(interrupts.apart(*call, environment=ONE_THREAD))] = (
                     threads,
@@ -109,6 +112,10 @@ def _compute(project: Project, name: str, cores: int, client: Client | None) -> 
                 outcomes |= future.result()
                 running.pop(future)[1].close()
     return outcomes
+
+
+def _run_shard(plan: Plan, number: int, layout: Layout, threads: int) -> dict[int, Outcome]:
+    return runner.run(plan, number, layout, workers.on_dask(threads=threads), quiet=True)
 
 
 # So that `help` and notebooks show every key.

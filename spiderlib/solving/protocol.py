@@ -29,6 +29,9 @@ class Cost(NamedTuple):
     hopeful: bool = True
     """For a solver that learns only by trying whether a model is within its reach: whether it may
     be."""
+    capped: bool = False
+    """Whether it gives up at a limit that follows from the budget. Its result is then the same for
+    any larger budget, but a smaller one may give none."""
 
 
 class Outcome(NamedTuple):
@@ -42,6 +45,8 @@ class Outcome(NamedTuple):
     """Solvers leave these two to the caller."""
     lacked_memory: float = 0.0
     """The bytes that it needs, if it was refused for want of them."""
+    least_budget: float = 0.0
+    """The least budget that is known to give it, if the solver is `capped`."""
 
     @property
     def lasts(self) -> bool:

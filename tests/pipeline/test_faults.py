@@ -17,7 +17,7 @@ from distributed import Client, LocalCluster, WorkerPlugin
 import spiderlib as sl
 from spiderlib.errors import MachineError
 from spiderlib.exact import floats
-from spiderlib.pipeline.run import ledger, runner, tasks
+from spiderlib.pipeline.run import ledger, tasks, workers
 from spiderlib.pipeline.workflow.jobs import shard
 from tests import studies
 from tests.support import command, wait_for
@@ -110,7 +110,7 @@ def test_a_shard_reads_through_no_journal_but_its_own(tmp_path, monkeypatch, cap
 def test_a_scheduler_without_spiderlib_is_named():
     client = Mock(**{"run_on_scheduler.return_value": False, "run.return_value": {"w": True}})
     with pytest.raises(sl.InputError, match="install spiderlib for it"):
-        runner._greet(client, print)
+        workers._greet(client, print)
 
 
 def test_workers_with_other_solvers_are_refused():

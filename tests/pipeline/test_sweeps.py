@@ -16,7 +16,7 @@ from jupyter_client.manager import run_kernel
 import spiderlib as sl
 from spiderlib import Crowd, Spider
 from spiderlib.paper.study import Study
-from spiderlib.pipeline.run import estimate, runner
+from spiderlib.pipeline.run import estimate, tasks
 from spiderlib.pipeline.run.project import Project
 from spiderlib.pipeline.study import formulas, reading
 from tests import studies
@@ -146,7 +146,7 @@ def test_two_swept_lists_of_rates_get_a_note():
 
 def test_an_output_folder_keeps_the_work(tmp_path, monkeypatch):
     first = sweep(**BIPED, bias=[0, 0.5, 1], output=tmp_path, name="it")
-    monkeypatch.setattr(runner, "connect", None)
+    monkeypatch.setattr(tasks, "compute", None)
     fewer = sweep(**BIPED, bias=[0, 1], output=tmp_path, name="it")
     xr.testing.assert_equal(fewer, first.sel(bias=[0, 1]))
     xr.testing.assert_identical(fewer, sl.load(tmp_path / "it.zarr"))

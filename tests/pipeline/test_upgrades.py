@@ -9,6 +9,7 @@ import pytest
 import xarray as xr
 
 import spiderlib as sl
+from spiderlib.measures import MEASURES
 from spiderlib.pipeline.run import ledger
 from spiderlib.results import releases
 from spiderlib.runtime import version
@@ -80,6 +81,36 @@ def test_a_correction_computes_its_points_again_and_says_why(tmp_path, monkeypat
     assert "release 1.0.1 corrects them: a sign was wrong" in planned.notes[0]
     shutil.rmtree(results / ".work")
     assert project(results, "long", legs=[10, 12, 14]).recalled["long"].stored == 3
+
+
+@pytest.mark.parametrize(("gone", "again"), [("none", 2), ("*.zarr", 2), (".work", 3)])
+def test_the_copies_of_1_1_0_are_computed_again_with_the_reason(tmp_path, gone, again):
+    results = release.unpack(tmp_path, "1.1.0")
+    assert len(set(sl.load(results / "copies.zarr").mean_time.values)) == 1
+    for path in results.glob(gone):
+        shutil.rmtree(path)
+    new = studies.finish(planned := project(results, "copies"), "copies")
+    (note,) = planned.notes
+    assert f"{again} points of" in note
+    assert "release 1.1.0 may have stored another point's numbers" in note
+    assert len(set(new.mean_time.values)) == 3
+    assert (new.release == sl.__version__).sum() == again
+    shutil.rmtree(results / ".work")  # what this release has stored is no copy
+    assert project(results, "copies", seed=[1, 2, 3, 4]).recalled["copies"].stored == 3
+
+
+def test_copies_are_found_even_if_their_solver_is_now_the_first(tmp_path, monkeypatch):
+    shutil.rmtree((results := release.unpack(tmp_path, "1.1.0")) / ".work")
+    monkeypatch.setitem(
+        solvers := MEASURES["passage"].solvers,
+        "exact",
+        solvers["exact"]._replace(suits=lambda *_: False),
+    )
+    planned = project(results, "copies")
+    assert (planned.plans["copies"].counts, planned.recalled["copies"].stored) == (
+        {"montecarlo": 3},
+        0,
+    )
 
 
 def test_an_edited_solver_reuses_nothing_of_its_own(tmp_path, capsys, source):

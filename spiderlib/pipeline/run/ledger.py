@@ -53,6 +53,14 @@ def scan(files: Iterable[Path], wanted: Container[bytes], index: Index) -> Index
     return index
 
 
+def read(folder: Path, key: bytes, place: Place) -> Any:
+    """The value of an entry, or None if that is gone or damaged."""
+    with _if_still_there(), (folder / place.file).open("rb") as file:
+        file.seek(place.start)
+        return _decode(file, key)
+    return None
+
+
 def checkpoint_of(folder: Path, key: bytes) -> Path:
     return folder / f"{key.hex()}-{__version__}.checkpoint"
 
@@ -73,25 +81,29 @@ class Ledger:
         self._folder, self._index = folder, index
         self._journal = folder / f"{name}-{uuid.uuid4().hex[:12]}.journal"
 
-    def get(self, key: bytes) -> Any:
-        """The whole entry that had come furthest, or None."""
+    def _values(self, key: bytes) -> Iterator[Any]:
+        """Those of the whole entries, from the one that had come furthest."""
         for place in sorted(self._index.get(key, ()), key=lambda place: -place.progress):
-            with _if_still_there(), (self._folder / place.file).open("rb") as file:
-                file.seek(place.start)
-                if (value := _decode(file, key)) is not None:
-                    return value
-        return None
+            if (value := read(self._folder, key, place)) is not None:
+                yield value
+
+    def get(self, key: bytes) -> Any:
+        """The value that had come furthest, or None."""
+        return next(self._values(key), None)
 
     def saved(self, key: bytes) -> Any:
         """As `get`, for work that may have a checkpoint."""
         scan([checkpoint_of(self._folder, key)], {key}, self._index)
         return self.get(key)
 
-    def outcome(self, keys: Iterable[bytes]) -> Outcome | None:
-        found = next(filter(None, map(self.get, keys)), None)
-        if isinstance(found, SimpleNamespace):
-            found = vars(found) | {"release": first_release.RELEASE}
-        return Outcome(**found) if found else None
+    def outcome(self, keys: Iterable[bytes], budget: float) -> Outcome | None:
+        """The first under these keys that a run with this budget would find too."""
+        for found in (value for key in keys for value in self._values(key)):
+            if isinstance(found, SimpleNamespace):
+                found = vars(found) | {"release": first_release.RELEASE}
+            if (outcome := Outcome(**found)).least_budget <= budget:
+                return outcome
+        return None
 
     def add(self, entries: Iterable[Entry]) -> None:
         if data := encode(entries):

@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 from spiderlib.errors import InputError, MachineError
 from spiderlib.measures.request import Request
 from spiderlib.pipeline.run import ledger
-from spiderlib.pipeline.run.points import outcome_keys, points, saved_key
+from spiderlib.pipeline.run.points import OutcomeKeys, outcome_keys, points, saved_key
 from spiderlib.pipeline.study.sweep import Sweep
 from spiderlib.results.releases import numerics
 from spiderlib.runtime.version import checksum, fingerprint
@@ -42,8 +42,13 @@ class Row(NamedTuple):
 
     shard: int
     seconds: float
-    keys: list[bytes]
+    keys: OutcomeKeys | None
+    """None if there is nothing to compute."""
     saved: bytes
+
+
+_Facts = tuple[float, OutcomeKeys | None, bytes]
+"""A `Row` without its shard."""
 
 
 @dataclass
@@ -116,14 +121,12 @@ def plan(name: str, sweep: Sweep, seed: int) -> tuple[Plan, list[Row]]:
 
 def _survey(
     sweep: Sweep, seed: int, indices: Sequence[int]
-) -> tuple[
-    list[_Piece], dict[int, tuple[float, list[bytes], bytes]], dict[str, int], dict[str, str]
-]:
-    """The pieces of work, each point's `Row` without its shard, and a plan's counts and reasons."""
+) -> tuple[list[_Piece], dict[int, _Facts], dict[str, int], dict[str, str]]:
+    """The pieces of work, each point's facts, and a plan's counts and reasons."""
     counts: Counter[str] = Counter()
     reasons: dict[str, str] = {}
     pieces: dict[object, _Piece] = {}
-    facts: dict[int, tuple[float, list[bytes], bytes]] = {}
+    facts: dict[int, _Facts] = {}
     for index, point in zip(indices, points(sweep, seed, indices), strict=True):
         if isinstance(point, Request):
             counts[point.solver] += 1
@@ -133,7 +136,7 @@ def _survey(
         else:
             counts[point.status] += 1
             reasons.setdefault(point.status, point.message)
-            facts[index] = 0.0, [], (saved := b"")
+            facts[index] = 0.0, None, (saved := b"")
             piece = _Piece(0.0, 0.0, False, [])
         # Equal simulations stay together, so that they run once.
         pieces.setdefault(saved or index, piece).points.append(index)

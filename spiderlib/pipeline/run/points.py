@@ -1,7 +1,8 @@
 """The points of a sweep as requests, and the keys under which their results are kept."""
 
 import hashlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Hashable, Iterable, Iterator
+from typing import NamedTuple
 
 from spiderlib.errors import ImpossibleError, InputError, RefusedError
 from spiderlib.measures import MEASURES
@@ -46,13 +47,33 @@ def outcome_key(request: Request, solver: str) -> bytes:
     return _hash(request, method, options, edits, corrections)
 
 
-def outcome_keys(request: Request) -> list[bytes]:
-    """All the names that its result may have, the best first."""
-    keys = [outcome_key(request, "auto")] if request.method == "auto" else []
-    keys.append(outcome_key(request, request.solver))
-    if not releases.objection(request, request.solver, first_release.RELEASE):
-        keys.append(first_release.key(request))
-    return keys
+class OutcomeKeys(NamedTuple):
+    """All the names that the result of a request may have, the best first. Some may be empty."""
+
+    other_solver: bytes
+    """For what "auto" found with another solver than the planned one."""
+    planned_solver: bytes
+    first_release: bytes
+
+
+def outcome_keys(request: Request) -> OutcomeKeys:
+    takes_old = not releases.objection(request, request.solver, first_release.RELEASE)
+    return OutcomeKeys(
+        outcome_key(request, "auto") if request.method == "auto" else b"",
+        outcome_key(request, request.solver),
+        first_release.key(request) if takes_old else b"",
+    )
+
+
+def identity(request: Request) -> Hashable:
+    """Requests with the same identity are sure to have the same outcome.
+
+    The key of the first solver would not do. That solver may give up, and what follows then depends
+    on the method, and on options such as the seed that the first one does not read.
+    """
+    if request.is_last_resort:
+        return outcome_key(request, request.solver)
+    return request.model.name, request.method, *request.options.values()
 
 
 def saved_key(request: Request) -> bytes:

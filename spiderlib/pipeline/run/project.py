@@ -8,7 +8,7 @@ from spiderlib.errors import DamagedError, blaming
 from spiderlib.model import parameters
 from spiderlib.pipeline.run import ledger, plan
 from spiderlib.pipeline.run.plan import Plan, Row
-from spiderlib.pipeline.run.recall import Memory, Recalled
+from spiderlib.pipeline.run.recall import Holdings, Recalled
 from spiderlib.pipeline.store import integrity
 from spiderlib.pipeline.store.layout import Layout
 from spiderlib.pipeline.study.study import Study
@@ -77,11 +77,12 @@ class Project:
         names = [n for n in self.plans if n in self.outdated or (self._keep and n in forgotten)]
         if not names:
             return {}
-        memory = Memory(self.layout, (row for n in names for row in self._rows_of(n)), self._keep)
-        self.notes += [note for name in names for note in memory.notes.get(name, ())]
+        held = Holdings(self.layout, (row for n in names for row in self._rows_of(n)), self._keep)
+        found = {name: held.recall(self.plans[name], self._rows_of(name)) for name in names}
+        self.notes += [note for each in found.values() for note in each.notes]
         if self.outdated and (dropped := ledger.foreign_checkpoints(self.layout.ledger)):
             self.notes.append(
                 f"the unfinished samples of {len(dropped)} points are of another release, and are "
                 "dropped; those points start again"
             )
-        return {name: memory.recall(self.plans[name], self._rows_of(name)) for name in names}
+        return found

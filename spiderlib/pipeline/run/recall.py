@@ -15,10 +15,10 @@ from typing import NamedTuple
 from spiderlib.errors import InputError
 from spiderlib.measures import MEASURES
 from spiderlib.measures.request import Request
-from spiderlib.pipeline.run import ledger
+from spiderlib.pipeline.run import copies, ledger
 from spiderlib.pipeline.run.ledger import Entry, Index, Place
 from spiderlib.pipeline.run.plan import Plan, Row
-from spiderlib.pipeline.run.points import outcome_key, points
+from spiderlib.pipeline.run.points import outcome_key, outcome_keys, points
 from spiderlib.pipeline.store import integrity
 from spiderlib.pipeline.store.layout import Layout
 from spiderlib.pipeline.study.sweep import Sweep
@@ -26,89 +26,114 @@ from spiderlib.results import releases
 from spiderlib.runtime.files import write
 from spiderlib.runtime.version import __version__, checksum
 
+Doubts = dict[bytes, str]
+"""Why the stored results with these keys are not taken."""
+
 
 class Recalled(NamedTuple):
     stored: int
     """Points that need no more work."""
     left: list[float]
     """The nominal seconds that each shard still needs."""
+    notes: list[str]
+    """Why points that were finished must be computed again."""
 
 
-class Memory:
+class Holdings:
     def __init__(self, layout: Layout, rows: Iterable[Row], keep: bool) -> None:
         """Of the points in `rows`. Without `keep`, nothing is written."""
         self._layout, self._keep = layout, keep
         self._index: Index = {}
         self._journals: dict[str, str] = {}
-        self.notes: dict[str, list[str]] = {}
-        """For each store, why points of it must be computed again."""
-        wanted = {key for row in rows for key in (*row.keys, row.saved)}
+        self._doubts: Doubts = {}
+        self._unreadable: dict[str, str] = {}
         for store in sorted(layout.root.glob("*.zarr")):
-            self._adopt(store)
+            try:
+                self._adopt(store)
+            except InputError as error:  # which matters only if a sweep has its name
+                self._unreadable[store.stem] = str(error)
         self._files = sorted(
             [*layout.ledger.glob("*.journal"), *layout.ledger.glob("*.checkpoint")]
         )
+        wanted, of_other_solvers = set[bytes](), set[bytes]()
+        for row in rows:
+            if row.keys:
+                wanted.update(row.keys, [row.saved])
+                of_other_solvers.add(row.keys.other_solver)
         ledger.scan(self._files, wanted, self._index)
+        dropped = copies.drop(self._index, of_other_solvers, layout.ledger)
+        self._doubts |= dict.fromkeys(dropped, copies.WHY)
 
     def recall(self, plan: Plan, rows: list[Row]) -> Recalled:
         """Where two results have one key, that of the sweep's own store comes first."""
         own, stored, left = self._journals.get(plan.name), 0, [0.0] * len(plan.shards)
         known: list[Index] = [{} for _ in plan.shards]
+        reasons = Counter[str]()
         for row in rows:
-            for key in (*row.keys, row.saved):
+            for key in (*row.keys, row.saved) if row.keys else ():
                 if places := self._index.get(key):
                     known[row.shard][key] = sorted(places, key=lambda place: place.file != own)
             if not row.keys or any(key in self._index for key in row.keys):
                 stored += 1
-            else:
-                done = max(self._index.get(row.saved, [[0]]))[0] / 1e6
-                left[row.shard] += max(row.seconds - done, row.seconds / 20)
+                continue
+            done = max(self._index.get(row.saved, [[0]]))[0] / 1e6
+            left[row.shard] += max(row.seconds - done, row.seconds / 20)
+            reasons.update({self._doubts[key] for key in row.keys if key in self._doubts})
         files = sorted((path.name for path in self._files), key=lambda name: name != own)
         for number, index in enumerate(known if self._keep else ()):
             ledger.keep(
                 self._layout.known(plan.digest, number), index if plan.scale == 1 else files
             )
-        return Recalled(round(plan.scale * stored), [plan.scale * each for each in left])
+        notes = [
+            f"{round(plan.scale * number):,} points of {self._layout.store(plan.name)} are "
+            f"computed again, as {why}"
+            for why, number in reasons.items()
+        ]
+        if error := self._unreadable.get(plan.name):
+            notes.insert(0, f"{error}. It is made again from what {self._layout.work} has")
+        return Recalled(round(plan.scale * stored), [plan.scale * each for each in left], notes)
 
     def _adopt(self, store: Path) -> None:
-        try:
-            facts = integrity.verify(store)
-            name = checksum(facts.get("id") or integrity.attributes(store), releases.numerics())
-            journal = self._layout.ledger / f"store-{name}-{__version__}.journal"
-            size, notes = ledger.kept(journal.with_suffix(".notes")) or (-1, [])
-            if not (journal.exists() and journal.stat().st_size == size):
-                entries, notes = _entries(store, bool(facts))
-                if self._keep:
-                    write(journal, data := ledger.encode(entries))
-                    ledger.keep(journal.with_suffix(".notes"), (len(data), notes))
-                else:
-                    self._index |= {key: [Place(0, "", 0)] for key, _, _ in entries}
-            self._journals[store.stem], self.notes[store.stem] = journal.name, notes
-        except InputError as error:
-            self.notes[store.stem] = [
-                f"{error}. It is made again from what {self._layout.work} has"
-            ]
-
-
-def _entries(store: Path, whole: bool) -> tuple[list[Entry], list[str]]:
-    """The finished points of a store that still hold, and why the others do not."""
-    results = import_module("spiderlib.pipeline.store.store").load(
-        store
-    )  # xarray is slow to import
-    ((definition,),) = [json.loads(results.study)["sweeps"].values()]
-    sweep, seed = Sweep.model_validate(definition), json.loads(results.study)["seed"]
-    if (results.format_version > 1 and not whole) or dict(results.status.sizes) != sweep.sizes:
-        raise InputError(f"{store} is not as spiderlib wrote it")
-    outcomes = import_module("spiderlib.results.datasets").outcomes_of(
-        results, MEASURES[sweep.measure]
-    )
-    entries, reasons = [], Counter[str]()
-    for point, outcome in zip(points(sweep, seed, range(sweep.size)), outcomes, strict=True):
-        if isinstance(point, Request) and outcome.lasts:
-            if why := releases.objection(point, outcome.solver, outcome.release):
-                reasons[why] += 1
+        """Copy its finished points into a journal, unless an earlier run has."""
+        facts, attributes = integrity.verify(store), integrity.attributes(store)
+        first_format = attributes["format_version"] == 1 and "study" in attributes
+        if not (facts or first_format):  # such as a result that the user has saved there
+            raise InputError(f"{store} is not as spiderlib wrote it")
+        name = checksum(facts.get("id") or attributes, releases.numerics())
+        journal = self._layout.ledger / f"store-{name}-{__version__}.journal"
+        size, doubts = ledger.kept(journal.with_suffix(".doubts")) or (-1, {})
+        if not (journal.exists() and journal.stat().st_size == size):
+            entries, doubts = _entries(store)
+            if self._keep:
+                write(journal, data := ledger.encode(entries))
+                ledger.keep(journal.with_suffix(".doubts"), (len(data), doubts))
             else:
-                entries.append((outcome_key(point, outcome.solver), 0, outcome._asdict()))
-    return entries, [
-        f"{n:,} points of {store} are computed again, as {why}" for why, n in reasons.items()
-    ]
+                self._index |= {key: [Place(0, "", 0)] for key, _, _ in entries}
+        self._journals[store.stem] = journal.name
+        self._doubts |= doubts
+
+
+def _entries(store: Path) -> tuple[list[Entry], Doubts]:
+    """The finished points of a store that still hold, and why the others do not."""
+    # These two wait for xarray, which is slow to import.
+    results = import_module("spiderlib.pipeline.store.store").load(store)
+    outcomes_of = import_module("spiderlib.results.datasets").outcomes_of
+    study = json.loads(results.attrs.get("study", "{}"))
+    sweeps = [*map(Sweep.model_validate, study.get("sweeps", {}).values())]
+    if len(sweeps) != 1 or "status" not in results or dict(results.status.sizes) != sweeps[0].sizes:
+        raise InputError(f"{store} is not as spiderlib wrote it")
+    (sweep,) = sweeps
+    asked = points(sweep, study["seed"], range(sweep.size))
+    pairs = zip(asked, outcomes_of(results, MEASURES[sweep.measure]), strict=True)
+    finished = [(p, outcome) for p, outcome in pairs if isinstance(p, Request) and outcome.lasts]
+    copied = copies.in_store(finished) if results.versions["spiderlib"] == copies.RELEASE else ()
+    entries, doubts = list[Entry](), Doubts()
+    for number, (point, outcome) in enumerate(finished):
+        why = releases.objection(point, outcome.solver, outcome.release)
+        if why or number in copied:
+            keys = outcome_keys(point)
+            doubts[keys.other_solver or keys.planned_solver] = why or copies.WHY
+        else:
+            outcome = outcome._replace(least_budget=point.least_budget)
+            entries.append((outcome_key(point, outcome.solver), 0, outcome._asdict()))
+    return entries, doubts

@@ -32,7 +32,8 @@ def load(path: str | Path) -> xr.Dataset:
     """
     checked = integrity.verify(path := Path(path))
     try:
-        results = xr.open_zarr(path, consolidated=True)
+        # Without Dask, whose threads a process that is forked later would wait for in vain.
+        results = xr.open_zarr(path, consolidated=True, chunks=None)
         texts = {k: v.astype(object) for k, v in results.variables.items() if v.dtype.kind in "TU"}
         results = with_plain_text(results.assign(texts).compute().drop_encoding())
     except (ValueError, RuntimeError, EOFError, zlib.error) as error:  # from the codecs

@@ -1,6 +1,5 @@
 """Collect what the shards of a sweep have found, and write its store aside."""
 
-from importlib import import_module
 from pathlib import Path
 
 from spiderlib.pipeline.run import ledger
@@ -15,9 +14,13 @@ def main(path: str) -> None:
     outcomes: dict[int, Outcome] = {}
     for number in range(len(plan.shards)):
         if not (found := ledger.kept(layout.shard(plan.name, plan.digest, number))):
-            runner = import_module(
-                "spiderlib.pipeline.run.runner"
-            )  # only for a file that is damaged
-            found = runner.run(plan, number, layout)
+            found = _run_again(plan, number, layout)
         outcomes |= found
     stage(plan, layout, outcomes)
+
+
+def _run_again(plan: Plan, number: int, layout: Layout) -> dict[int, Outcome]:
+    """For a shard whose file is damaged. Only then is Dask worth importing."""
+    from spiderlib.pipeline.run import runner, workers
+
+    return runner.run(plan, number, layout, workers.on_dask())
