@@ -105,6 +105,7 @@ def test_ranges_give_the_floats_that_one_would_type(tmp_path, typed, values):
         ("seed: 1000000", "output: $(touch x)", "output: '\\$' is syntax"),
         ("seed: 1000000", "scheduler: a b", "scheduler: 'a b' is not an address"),
         ("[2, 4]", "&a [*a]", "aliases expand too far"),
+        ("seed: 1000000", f"a: &a {'o' * 10**6}\nb: [{'*a, ' * 5000}]", "aliases expand too far"),
         ("[2, 4]", "[" * 5000, "nested too deeply"),
         (CLEAN, "", "expected lines of the form"),
         (CLEAN, "sweeps: [1]", "sweeps: give each sweep a name"),

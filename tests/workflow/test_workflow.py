@@ -5,6 +5,7 @@ import re
 import shutil
 import signal
 import subprocess
+import sys
 from contextlib import suppress
 
 import pandas as pd
@@ -13,7 +14,10 @@ import pytest
 import xarray as xr
 
 import spiderlib as sl
+from spiderlib.paper.study import Study
+from spiderlib.pipeline.workflow.invocation import Invocation
 from spiderlib.pipeline.workflow.shipped import initialise
+from spiderlib.pipeline.workflow.start import start
 from tests.support import command, run, wait_for
 
 OUTPUT = "mes r\N{LATIN SMALL LETTER E WITH ACUTE}sultats; touch 'x' & y"
@@ -87,13 +91,44 @@ def test_a_study_runs_once_and_then_only_what_is_new(folder):
     xr.testing.assert_equal(xr.open_zarr(out / "few.zarr").sel(legs=[1, 3]), few)
 
 
-def test_the_default_study_is_used_only_without_another(folder):
-    assert "single_file" in snakemake(folder, "--dry-run", "--config", "output=elsewhere")
-    assert (folder / "elsewhere").is_dir()
+def test_a_dry_run_shows_the_default_study_and_leaves_no_folder(folder):
+    said = snakemake(folder, "--dry-run", "--config", "output=else/where")
+    assert "else/where/single_file.zarr" in said
+    assert not (folder / "else").exists()
 
 
-def test_a_study_given_as_a_target_gets_the_right_command(folder):
-    assert "--configfile mine.yaml" in snakemake(folder, "mine.yaml", expect=1)
+@pytest.mark.parametrize("typed", ["-c1 config/tracks.yaml", "--cores 1 absent.yaml"])
+def test_a_study_given_as_a_target_gets_the_right_command(folder, monkeypatch, typed):
+    monkeypatch.chdir(folder)
+    monkeypatch.setattr(sys, "argv", ["snakemake", *typed.split()])
+    with pytest.raises(sl.InputError, match=f"--configfile {typed.split()[-1]}"):
+        start(Study, {}, Invocation(object()))
+
+
+def test_aliases_that_expand_too_far_are_refused_before_they_are_compared(folder):
+    levels = [f"  a{n}: &a{n} [{', '.join([f'*a{n - 1}'] * 10)}]" for n in range(1, 11)]
+    (folder / "s.yaml").write_text("\n".join(["tracks:", "  a0: &a0 [o]", *levels, "sweeps: {}"]))
+    said = snakemake(folder, "-n", "--configfile", "s.yaml", expect=1)
+    assert "s.yaml: its aliases expand too far" in said
+
+
+def test_without_snakemakes_inner_names_only_the_bar_is_lost(tmp_path, capsys):
+    study = {"output": str(tmp_path), "sweeps": {"it": {"gait": "global", "legs": 1}}}
+    project, console = start(Study, study, Invocation(object()))
+    console.start()
+    console.finish([])
+    assert project.plan_path("it").exists()
+    said = capsys.readouterr().err
+    assert "of work is left" in said
+    assert "% of the work" not in said
+
+
+@pytest.mark.slow
+def test_a_report_after_the_run_has_the_summary(folder):
+    (folder / "s.yaml").write_text("sweeps: {it: {gait: global, legs: 2, span: [2, 3]}}")
+    for name in ("first.html", "again.html"):
+        snakemake(folder, "--configfile", "s.yaml", "--report", name, "--report-after-run")
+        assert "put together by spiderlib" in (folder / name).read_text(encoding="utf-8")
 
 
 def test_a_repeated_key_does_not_slip_past_snakemake(folder):
@@ -101,25 +136,31 @@ def test_a_repeated_key_does_not_slip_past_snakemake(folder):
     assert "span: repeated" in snakemake(folder, "--configfile", "s.yaml", expect=1)
 
 
-def test_the_workflow_is_a_module(tmp_path):
-    (tmp_path / "Snakefile").write_text("""
+@pytest.mark.slow
+@pytest.mark.parametrize("prefix", ["", "inner/"])
+def test_the_workflow_is_a_module(tmp_path, prefix):
+    snakefile = """
 import spiderlib
 
 module spiders:
     snakefile: spiderlib.snakefile()
+    prefix: "PREFIX"
     config: {"output": "mine", "sweeps": {"it": {"gait": "global", "legs": 2, "span": [2, 4]}}}
 
 use rule * from spiders as spiders_*
 
 rule count:
     default_target: True
-    input: "mine/it.zarr"
+    input: "PREFIXmine/it.zarr", "PREFIXmine/summary.md"
     output: "listing"
     shell: "ls {input} > {output}"
-""")
+"""
+    (tmp_path / "Snakefile").write_text(snakefile.replace("PREFIX", prefix))
     snakemake(tmp_path)
+    assert "Nothing to be done" in snakemake(tmp_path)
+    assert (tmp_path / "mine").exists() == (not prefix)
     assert "diffusion" in (tmp_path / "listing").read_text()
-    assert sl.load(tmp_path / "mine" / "it.zarr").diffusion.values.tolist() == [1 / 4, 3 / 8]
+    assert sl.load(tmp_path / prefix / "mine/it.zarr").diffusion.values.tolist() == [1 / 4, 3 / 8]
 
 
 @pytest.mark.slow

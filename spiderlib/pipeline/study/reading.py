@@ -5,6 +5,7 @@ lets a repeated key win silently.
 """
 
 import re
+from collections.abc import Mapping
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
@@ -15,7 +16,8 @@ from spiderlib.errors import InputError
 from spiderlib.runtime.files import read_text
 
 MOST_BYTES = 2**21
-_MOST_NODES = 10**6
+_MOST_NODES, _MOST_CHARACTERS = 10**6, 2**26
+"""Once every alias, which is YAML's way to repeat a value, has been written out."""
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 
 
@@ -43,6 +45,20 @@ def parse(text: str) -> Any:
         raise InputError(f"{place}is not valid YAML: {error.problem}") from None
     except yaml.YAMLError as error:
         raise InputError(f"is not valid YAML: {str(error).splitlines()[0]}") from None
+
+
+def check_size(tree: Any) -> None:
+    """Refuse what another YAML reader has made of a file whose aliases expand too far."""
+    waiting, nodes, characters = [tree], 0, 0
+    while waiting:
+        node = waiting.pop()
+        inner = [*node.values()] if isinstance(node, Mapping) else node
+        if isinstance(inner, list):
+            waiting += inner
+            nodes += len(inner)
+        characters += len(node) if isinstance(node, str) else 0
+        if nodes > _MOST_NODES or characters > _MOST_CHARACTERS:
+            raise InputError("its aliases expand too far")
 
 
 def where(path: tuple[str, ...]) -> str:
@@ -73,11 +89,12 @@ def _place(lines: list[str], number: int) -> str:
 
 class _Converter:
     def __init__(self) -> None:
-        self._nodes = 0
+        self._nodes = self._characters = 0
 
     def convert(self, node: yaml.Node | None, path: tuple[str, ...], depth: int = 0) -> Any:
         self._nodes += 1
-        if self._nodes > _MOST_NODES or depth > 40:
+        self._characters += len(node.value) if isinstance(node, yaml.ScalarNode) else 0
+        if self._nodes > _MOST_NODES or self._characters > _MOST_CHARACTERS or depth > 40:
             raise InputError(f"{where(path[:3])}its aliases expand too far")
         if isinstance(node, yaml.MappingNode):
             return self._mapping(node, path, depth)
@@ -86,7 +103,10 @@ class _Converter:
             return [self.convert(item, path, depth + 1) for item in node.value]
         if node and path[-1:] == ("map",) and getattr(node, "style", "") != "|" and _has_rows(node):
             raise InputError(f"{where(path)}YAML would join its rows into one; write `map: |`")
-        return None if node is None or node.tag.endswith(":null") else node.value.strip()
+        if node is None or node.tag.endswith(":null"):
+            return None
+        is_block = "\n" in node.value.strip()  # where spaces at the start may be a map's indent
+        return node.value if is_block else node.value.strip()
 
     def _mapping(self, node: yaml.MappingNode, path: tuple[str, ...], depth: int) -> dict[str, Any]:
         own: dict[str, Any] = {}

@@ -7,7 +7,11 @@ from typing import Any
 from spiderlib.errors import InputError, blaming
 from spiderlib.model.parameters import PARAMETERS, Parameter
 from spiderlib.pipeline.study.schema import field
+from spiderlib.runtime.machine import memory_limit
 
+_COPIES = 3
+"""Of a value, at the least, while a study is planned."""
+_ALWAYS_FITS = 1e9
 _KEYS = {name: each for name, each in PARAMETERS.items() if each.section}
 FIELDS: dict[str, Any] = {
     each.section: field(
@@ -27,23 +31,37 @@ def resolved(study: dict, folder: Path) -> dict:
             raise InputError(
                 f"{parameter.section}: give each a name, with its keys indented below it"
             )
-        parse: Any = parameter.parse
-        known = {
-            name: parse(each, f"{parameter.section}: {name}", folder, name)
-            for name, each in given.items()
-        }
-
-        def value(used: Any, parse: Any = parse, key: str = key, known: dict = known) -> Any:
-            if isinstance(used, list | tuple):
-                return [*map(value, used)]
-            return (not isinstance(used, dict) and known.get(str(used).strip())) or parse(
-                used, key, folder
-            )
-
+        value = _Section(key, given, folder).value
         study = {
             k: _replaced(v, key, value, 0) if _is(k, "sweeps") else v for k, v in study.items()
         }
     return study
+
+
+class _Section:
+    def __init__(self, key: str, given: dict, folder: Path) -> None:
+        self._key, self._folder, self._bytes = key, folder, 0
+        self._parse: Any = _KEYS[key].parse
+        self._known = {
+            name: self._counted(self._parse(each, f"{_KEYS[key].section}: {name}", folder, name))
+            for name, each in given.items()
+        }
+
+    def value(self, used: Any) -> Any:
+        if isinstance(used, list | tuple):
+            return [*map(self.value, used)]
+        known = None if isinstance(used, dict) else self._known.get(str(used).strip())
+        return self._counted(known or self._parse(used, self._key, self._folder))
+
+    def _counted(self, value: Any) -> Any:
+        """Each use is written out in its sweep's plan, so a short study can fill the memory."""
+        self._bytes += _COPIES * len(str(value.plain()))
+        if self._bytes > max(memory_limit().bytes, _ALWAYS_FITS):
+            raise InputError(
+                f"{_KEYS[self._key].section}: counted once for each use, they are too large for "
+                "this machine's memory; split the study"
+            )
+        return value
 
 
 def _replaced(tree: Any, key: str, value: Any, depth: int) -> Any:

@@ -1,1 +1,1 @@
-"""What Snakemake calls."""
+"""What Snakemake calls. Its rules begin with `spiderlib.pipeline.workflow.start`."""

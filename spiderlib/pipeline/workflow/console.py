@@ -2,31 +2,26 @@
 
 import logging
 import sys
-from typing import Any
-
-from snakemake.logging import logger
+from pathlib import Path
 
 from spiderlib.pipeline.run import estimate, progress
 from spiderlib.pipeline.store import receipts
+from spiderlib.pipeline.workflow.invocation import Invocation, Job
 from spiderlib.pipeline.workflow.rules import Workflow
 from spiderlib.runtime.progress import Bar, counted_down
 
 
 class Console:
-    def __init__(self, project: Workflow, snakemake: Any) -> None:
-        self._project, self._snakemake = project, snakemake
+    def __init__(self, project: Workflow, call: Invocation) -> None:
+        self._project, self._call = project, call
         self._bar: Bar | None = None
         # As a module of another workflow, or in a cluster's job, it leaves the screen alone.
-        if snakemake.is_main_process and snakemake.modifier.is_main_snakefile():
-            for handler in logger.handlers:
-                if handler.name == "DefaultStreamHandler":
-                    handler.addFilter(self._shows)
+        if call.is_main and not call.is_module:
+            call.filter_screen(self._shows)
 
     def _shows(self, record: logging.LogRecord) -> bool:
         """Snakemake's account of each job goes only to its log, unless it is asked for."""
-        settings = self._snakemake.output_settings
-        plain = self._snakemake.executor_plugin and not self._snakemake.dryrun
-        if not plain or settings.verbose or settings.printshellcmds:
+        if not self._call.is_plain_run:
             return True
         if str(record.msg).startswith("Nothing to be done"):
             record.msg = "\n".join(["Nothing to be done.", *self._ending()])
@@ -34,28 +29,30 @@ class Console:
         return record.levelno > logging.INFO
 
     def start(self) -> None:
-        project, snakemake = self._project, self._snakemake
-        cores = snakemake.resource_settings.cores or snakemake.resource_settings.nodes or 1
-        jobs, shards = [job for job in snakemake.dag.needrun_jobs() if job.is_shell], {}
-        for job in jobs:
-            if (number := job.wildcards.get("number")) is not None and job.wildcards.get("sweep"):
-                plan, recalled = (
-                    project.plans[job.wildcards.sweep],
-                    project.recalled.get(job.wildcards.sweep),
-                )
-                path = project.layout.progress(plan.digest, int(number))
-                path.unlink(missing_ok=True)
-                shards[job] = path, recalled.left[int(number)] if recalled else 0.0
+        project, call = self._project, self._call
+        if call.is_quiet:
+            return
+        print(estimate.describe(project, call.cores if call.is_local else 1), file=sys.stderr)
+        if (jobs := call.unfinished_jobs()) is None:
+            return
+        shards = [shard for job in jobs if (shard := self._shard(job))]
+        for path, _ in shards:
+            path.unlink(missing_ok=True)
+        self._bar = Bar(counted_down(self._left), min(call.cores, len(shards) or 1)).__enter__()
 
-        def left() -> float:
-            waiting = [job for job in jobs if not snakemake.dag.finished(job)]
-            slow = sum(job.rule.name != "store" for job in waiting)
-            work = sum(progress.left_in(*shards[job]) for job in waiting if job in shards)
-            return work + estimate.JOB_SECONDS * slow
+    def _shard(self, job: Job) -> tuple[Path, float] | None:
+        """For the job of a shard: where it tells its progress, and its seconds at the start."""
+        project, sweep = self._project, job.wildcards.get("sweep", "")
+        if sweep not in project.plans or "number" not in job.wildcards:
+            return None
+        number, recalled = int(job.wildcards["number"]), project.recalled.get(sweep)
+        path = project.layout.progress(project.plans[sweep].digest, number)
+        return path, recalled.left[number] if recalled else 0.0
 
-        if not snakemake.output_settings.quiet:
-            print(estimate.describe(project, cores if snakemake.local_exec else 1), file=sys.stderr)
-            self._bar = Bar(counted_down(left), min(cores, len(shards) or 1)).__enter__()
+    def _left(self) -> float:
+        jobs = self._call.unfinished_jobs() or []
+        work = sum(progress.left_in(*shard) for job in jobs if (shard := self._shard(job)))
+        return work + estimate.JOB_SECONDS * sum(job.rule != "store" for job in jobs)
 
     def finish(self, logs: list[str], failed: bool = False) -> None:
         if self._bar:

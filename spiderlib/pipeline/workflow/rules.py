@@ -6,36 +6,38 @@ output is stale an input that is newer: the *trigger*. That is a folder, because
 a newer file whose contents it has seen before.
 """
 
+import atexit
 import os
-import re
 import shlex
 import sys
-from collections.abc import Mapping, Sequence
-from itertools import pairwise
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from snakemake.common.configfile import load_configfile
 from snakemake.io import ancient
-from snakemake.utils import update_config
 
-from spiderlib.errors import InputError, blaming
+from spiderlib.errors import InputError
 from spiderlib.measures import MEASURES
 from spiderlib.pipeline.run.project import Project
 from spiderlib.pipeline.store import integrity, receipts
-from spiderlib.pipeline.study import reading
+from spiderlib.pipeline.store.layout import Layout
 from spiderlib.pipeline.study.chapters import Chapter, Item
 from spiderlib.pipeline.study.study import Study
 from spiderlib.pipeline.workflow import report, resources
 from spiderlib.runtime.files import discard, hash_of, write
 from spiderlib.runtime.version import checksum
 
-DEFAULT_STUDY = Path("config/config.yaml")
-
 
 class Workflow(Project):
-    def __init__(self, study: Study) -> None:
-        super().__init__(study)
+    def __init__(
+        self, study: Study, keep: bool = True, prefixed: Callable[[str], str] = str
+    ) -> None:
+        """Snakemake passes every path of a rule through `prefixed`."""
+        self.declared = Layout(Path(study.output).expanduser())
+        """The paths as the rules name them. `layout` has them as they really lie."""
+        output = prefixed(f"{self.declared.root}/")
+        super().__init__(study.model_copy(update={"output": output}), keep)
         self.chapters = study.chapters({name: plan.digest for name, plan in self.plans.items()})
         self.stale: set[Path] = set()
         """The stores, receipts and summary that must be made."""
@@ -53,12 +55,13 @@ class Workflow(Project):
     def prepare(self) -> None:
         """See to it that Snakemake makes what is stale, and from nothing that is damaged."""
         for name in self.recalled:
+            staged = self.layout.staged(name, self.plans[name].digest)
             try:
-                if (staged := Path(self.staged(name))).exists() and not integrity.verify(staged):
+                if staged.exists() and not integrity.verify(staged):
                     discard(staged)
             except InputError:
                 discard(staged)
-        self.layout.trigger.mkdir(exist_ok=True)
+        self._make_trigger()
         if self.stale:
             self.layout.trigger.touch()
         now = self.layout.trigger.stat().st_mtime
@@ -75,9 +78,18 @@ class Workflow(Project):
             if os.path.lexists(path) and path.lstat().st_mtime >= now:
                 os.utime(path, (now - 1, now - 1), follow_symlinks=not path.is_symlink())
 
+    def _make_trigger(self) -> None:
+        """A dry run needs one too, and takes back the folders that it has made for it."""
+        trigger = self.layout.trigger
+        new = [each for each in (trigger, *trigger.parents) if not each.exists()]
+        trigger.mkdir(parents=True, exist_ok=True)
+        if not self._keep and self.layout.work in new:
+            atexit.register(_remove_if_unused, [each.absolute() for each in new])
+
     def trigger(self, output: Path) -> str:
-        path = str(self.layout.trigger)
-        return path if output in self.stale else ancient(path)
+        path = str(self.declared.trigger)
+        is_stale = self.layout.root / output.relative_to(self.declared.root) in self.stale
+        return path if is_stale else ancient(path)
 
     @property
     def command(self) -> str:
@@ -86,11 +98,11 @@ class Workflow(Project):
         return f"{python} -m spiderlib job"
 
     def staged(self, sweep: str) -> str:
-        return str(self.layout.staged(sweep, self.plans[sweep].digest))
+        return str(self.declared.staged(sweep, self.plans[sweep].digest))
 
     def shard_paths(self, sweep: str) -> list[str]:
         digest, shards = self.plans[sweep].digest, self.plans[sweep].shards
-        return [str(self.layout.shard(sweep, digest, i)) for i in range(len(shards))]
+        return [str(self.declared.shard(sweep, digest, i)) for i in range(len(shards))]
 
     def threads(self, wildcards: Any) -> int:
         """A job that only sends work to someone else's scheduler needs one."""
@@ -114,10 +126,12 @@ class Workflow(Project):
     def chapter_path(self, chapter: Chapter) -> str:
         return self._kept(chapter.name, chapter.model_dump_json(), chapter.digest, "chapter")
 
-    @property
-    def report_page(self) -> str:
-        text = report.first_page(self.layout) if _reporting() else "See summary.md."
-        return str(Path(self._kept("report", text, checksum(_reporting()), "rst")).absolute())
+    def report_page(self, wanted: bool) -> str:
+        """Snakemake names this file before a run, and may read it after."""
+        whole = wanted and receipts.summary(self.layout, self.chapters)
+        shown = whole and self.layout.summary.exists()
+        text = report.first_page(self.layout) if shown else "See summary.md."
+        return str(Path(self._kept("report", text, checksum(wanted), "rst")).absolute())
 
     def caption(self, item: Item) -> str:
         """Snakemake's report reads each caption from a file."""
@@ -125,56 +139,15 @@ class Workflow(Project):
         return str(Path(path).absolute())
 
     def _kept(self, name: str, text: str, digest: str, form: str) -> str:
-        if hash_of(path := self.layout.plan(name, digest, form)) != hash_of(text):
+        path = self.layout.plan(name, digest, form)
+        if self._keep and hash_of(path) != hash_of(text):
             write(path, text)
         return str(path)
 
 
-def from_snakemake(kind: type[Study], config: Mapping[str, Any], workflow: Any) -> Workflow:
-    """The study that Snakemake was given, or else the default one, and never a merger of the two.
-
-    `config` has been through Snakemake's YAML reader. If it came from one file, that file is read
-    again with ours.
-    """
-    files, overrides = workflow.configfiles, workflow.config_settings.config
-
-    for before, target in pairwise(sys.argv if not files and "sweeps" not in config else ()):
-        if re.fullmatch(r"[^=]*\.ya?ml", target) and not before.startswith("-"):
-            raise InputError(f"to run that study, type: snakemake --cores N --configfile {target}")
-
-    def is_the_source(path: Path) -> bool:
-        theirs = load_configfile(path)
-        update_config(theirs, overrides)
-        return theirs == config
-
-    path = next(filter(is_the_source, map(Path, files)), None)
-    if not files and "sweeps" not in config:
-        path, overrides = DEFAULT_STUDY, config
-    with blaming(path or "the study"):
-        given = reading.parse(reading.decode(path)[0]) if path else dict(config)
-        if path and isinstance(given, dict):
-            update_config(given, overrides)
-        try:
-            project = Workflow(kind.of(given, path.parent if path else Path()))
-            if workflow.is_main_process:  # and not a job on a cluster, which reads the rules too
-                _begin(project, workflow.modifier.is_main_snakefile())
-        except OSError as error:
-            raise InputError(f"output: cannot be written: {error}") from None
-    return project
-
-
-def _reporting() -> bool:
-    flags = {word.partition("=")[0] for word in sys.argv}
-    return bool(flags & {"--report", "--reporter"}) and "--report-after-run" not in flags
-
-
-def _begin(project: Workflow, alone: bool) -> None:
-    project.inspect()
-    if project.stale and _reporting():
-        raise InputError(
-            f"the results in {project.layout.root} are out of date, so there is no report; run the "
-            "same command with --cores N and without --report first"
-        )
-    project.prepare()
-    if not alone:  # a module of another workflow, which has no start of its own
-        print(*(f"note: {note}\n" for note in project.notes), sep="", end="", file=sys.stderr)
+def _remove_if_unused(folders: list[Path]) -> None:
+    """From the trigger outwards. A real run may have begun in them meanwhile."""
+    with suppress(OSError):
+        if [*folders[1].iterdir()] == folders[:1]:
+            for folder in folders:
+                folder.rmdir()
