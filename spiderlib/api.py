@@ -139,6 +139,7 @@ def msd(
     """
     from spiderlib.results.datasets import dataset_of
 
+    times = _as_given(times)
     options = {
         "duration": duration,
         "times": times,
@@ -147,7 +148,7 @@ def msd(
         "budget": budget,
     }
     request = Request.of(dynamics_of(model), spreading.MEASURE, "auto", **options)
-    return dataset_of(model, request, _run(request, cores))
+    return _at(times, dataset_of(model, request, _run(request, cores)))
 
 
 def passage(
@@ -177,6 +178,7 @@ def passage(
     """
     from spiderlib.results.datasets import dataset_of
 
+    times = _as_given(times)
     options = {
         "times": times,
         "distance": distance,
@@ -187,7 +189,7 @@ def passage(
     request = Request.of(
         dynamics_of(model), ending.MEASURE, METHOD.parse(method, "method"), **options
     )
-    return dataset_of(model, request, _run(request, cores))
+    return _at(times, dataset_of(model, request, _run(request, cores)))
 
 
 def walk(
@@ -209,12 +211,22 @@ def walk(
     from spiderlib.results.datasets import walk_array
 
     even = np.linspace(0, float(values.positive(duration, "duration")), _WALK_TIMES)
-    at = even if times is None else np.array(values.times(times, "times"))
+    times = _as_given(times)
+    at = even if times is None else np.unique(times)
     number = 1 if walks is None else values.whole(walks, "walks")
     found = walk_array(
         model, at, *trace.trace(dynamics_of(model), at, number, values.seed(seed, "seed"))
     )
-    return found.isel(walk=0, drop=True) if walks is None else found
+    return _at(times, found.isel(walk=0, drop=True) if walks is None else found)
+
+
+def _as_given(times: "ArrayLike | None") -> list[float] | None:
+    return None if times is None else values.times_as_given(times, "times")
+
+
+def _at(times: list[float] | None, results: Any) -> Any:
+    """Solvers take the times sorted and once each, but a fit needs them in its data's order."""
+    return results if times is None else results.reindex(time=times)
 
 
 def _result(outcome: Outcome) -> Result:

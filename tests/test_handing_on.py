@@ -109,3 +109,27 @@ def test_the_line_of_a_series_passes_through_its_simulated_points_at_their_true_
     line = sl.plot(results).axes[0].lines[0]
     assert line.get_xdata().tolist() == [2 / 30, 8 / 30, 14 / 30]
     assert line.get_ydata().tolist() == results.velocity.values.tolist()
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda times: sl.passage(BIPED, times, distance=2),
+        lambda times: sl.msd(BIPED, times=times, precision=0.3),
+        lambda times: sl.walk(BIPED, times=times),
+    ],
+)
+def test_times_stay_as_they_were_given(call):
+    given = [9, 0.7, 3, 0.7, 0]
+    found = call(iter(given))
+    assert found.time.values.tolist() == given
+    xr.testing.assert_equal(found, call(sorted(set(given))).sel(time=given))
+    for line in sl.plot(found).axes[0].lines:
+        assert (np.diff(line.get_xdata()) >= 0).all()
+
+
+def test_a_sweep_says_when_it_has_sorted():
+    keys = {"measure": "passage", "gait": "global", "legs": 1, "distance": 2, "progress": False}
+    with pytest.warns(RuntimeWarning, match="sorted") as caught:
+        sl.sweep(**keys, times=np.array([3, 1]), bias=[0, 1], load=(2, 1))
+    assert [str(each.message).partition(":")[0] for each in caught] == ["times", "load"]

@@ -38,7 +38,12 @@ def checked(results: Any) -> tuple[xr.Dataset, Measure]:
     own = measure.variables[measure.headline[0]].dims
     if not results.status.size or not set(own) <= set(results.dims):
         raise InputError("results: the selection holds no point, or only one time")
-    return results.compute(), measure
+    return in_order(results.compute()), measure
+
+
+def in_order(results: Any) -> Any:
+    """A single call keeps its `times` as they were given. Curves need them sorted, once each."""
+    return results.drop_duplicates("time").sortby("time") if "time" in results.dims else results
 
 
 def model_at(point: xr.Dataset) -> Dynamics:

@@ -18,11 +18,14 @@ from spiderlib.runtime.machine import require
 from spiderlib.runtime.progress import watched
 
 _STEEPEST = 300  # the largest exponent by which a move's rate is tilted
+_MOST_POINTS = 10**7
 _SOLVES, _MATRICES = 10, 3  # the time and the memory of one point, over those of V and D
 
 
 def over(model: Dynamics, points: Any, name: str, function: Callable) -> Any:
     """function(chain, x) at one point or at an array of them."""
+    if isinstance(points, range):  # which may be too long to write out
+        points = values.listed(points, name, _MOST_POINTS)
     given = np.asarray(points, dtype=object)
     points = [float(values.number(x, name)) for x in given.flat]
     needed = size(model, "exact")

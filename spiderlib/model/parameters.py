@@ -15,7 +15,6 @@ from spiderlib.model.gaits import GAITS
 from spiderlib.model.hops import Hops
 from spiderlib.model.tracks import LINE, Track
 
-MOST_LEGS = 10**7
 REQUIRED: Any = ...
 
 
@@ -47,7 +46,11 @@ def choice(choices: Collection[str], default: Any, meaning: str, long_name: str 
 SPIDER = {
     "gait": choice(GAITS, REQUIRED, "`centipede`, `global` or `quick`.", "gait"),
     "legs": Parameter(
-        partial(values.whole, most=MOST_LEGS), REQUIRED, "The number of legs.", "legs", symbol="L"
+        partial(values.whole, most=values.MOST_LEGS),
+        REQUIRED,
+        "The number of legs.",
+        "legs",
+        symbol="L",
     ),
     "span": Parameter(
         values.length,

@@ -3,9 +3,10 @@
 import difflib
 import numbers
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Set
 from decimal import Context, Decimal
 from fractions import Fraction
+from itertools import islice
 from typing import Any
 
 from spiderlib.errors import InputError
@@ -14,7 +15,8 @@ Number = int | float | Fraction | str
 
 _DECIMAL = r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d{1,3})?"
 _NUMBER = re.compile(rf"({_DECIMAL})(?:\s*/\s*({_DECIMAL}))?")
-_LARGEST, _MOST_TIMES = 10**100, 10_000
+_LARGEST, _MOST_TIMES, _MOST_GIVEN = 10**100, 10_000, 10**6
+MOST_LEGS = 10**7
 _DIGITS, _MORE_DIGITS = Context(prec=20), Context(prec=30)
 
 
@@ -67,14 +69,26 @@ def length(value: object, name: str) -> int | Fraction:
     return whole(exact, name, least=0) if exact.denominator == 1 else positive(exact, name)
 
 
+def listed(given: Iterable, name: str, most: int) -> list:
+    """Its items. Too many are refused at once, even if they never end."""
+    is_long = isinstance(given, range) and given[most:]
+    if is_long or len(items := [*islice(given, most + 1)]) > most:
+        raise InputError(f"{name}: more than {most:,} values are too many")
+    return items
+
+
+def times_as_given(given: Any, name: str) -> list[float]:
+    many = isinstance(given, Iterable) and not isinstance(given, str)
+    items = listed(given, name, _MOST_GIVEN) if many and getattr(given, "ndim", True) else [given]
+    found = [float(number(each, name)) for each in items]
+    if not 0 < len(set(found)) <= _MOST_TIMES or min(found) < 0 or not max(found):
+        raise InputError(f"{name}: give 1 to {_MOST_TIMES:,} times, none below 0 and one above")
+    return sorted(found) if isinstance(given, Set) else found
+
+
 def times(given: object, name: str) -> tuple[float, ...]:
     """In order, and without repeats."""
-    many = isinstance(given, Iterable) and not isinstance(given, str)
-    listed: Any = given if many and getattr(given, "ndim", True) else [given]
-    found = {float(number(each, name)) for each in listed}
-    if not 0 < len(found) <= _MOST_TIMES or min(found) < 0 or not max(found):
-        raise InputError(f"{name}: give 1 to {_MOST_TIMES:,} times, none below 0 and one above")
-    return tuple(sorted(found))
+    return tuple(sorted(set(times_as_given(given, name))))
 
 
 def rate(value: object, name: str) -> Fraction:
@@ -115,7 +129,7 @@ def cores(value: object, name: str) -> int:
 def rates(values: object, name: str) -> tuple[Fraction, ...]:
     if isinstance(values, str | dict) or not isinstance(values, Iterable):
         raise InputError(f"{name}: give a list with one rate per leg")
-    return tuple(rate(value, name) for value in values)
+    return tuple(rate(value, name) for value in listed(values, name, MOST_LEGS))
 
 
 def word(value: object, name: str, choices: Iterable[str]) -> str:
@@ -150,6 +164,11 @@ def exp(exponent: Fraction) -> Fraction:
 def log(value: Fraction) -> Fraction:
     """To more digits than `exp`, so that a power keeps all of those."""
     return Fraction(_MORE_DIGITS.ln(_decimal(value)))
+
+
+def rounded(value: Fraction) -> Fraction:
+    """To the digits of `log`."""
+    return Fraction(_decimal(value))
 
 
 def _decimal(value: Fraction) -> Decimal:

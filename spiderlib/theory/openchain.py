@@ -5,7 +5,6 @@ from fractions import Fraction
 
 from spiderlib.errors import InputError
 from spiderlib.model import values
-from spiderlib.model.parameters import MOST_LEGS
 from spiderlib.model.values import Number
 from spiderlib.theory.binomial import central
 
@@ -32,7 +31,7 @@ def lame_velocity(legs: int, alpha: Number = 1, beta: Number = 1) -> float:
     """
     import numpy as np
 
-    n = values.whole(legs, "legs", least=2, most=MOST_LEGS) - 1
+    n = values.whole(legs, "legs", least=2, most=values.MOST_LEGS) - 1
     slow, fast = sorted((values.rate(alpha, "alpha"), values.rate(beta, "beta")))
     if not slow:
         return 0.0

@@ -1,3 +1,4 @@
+import itertools
 from fractions import Fraction
 
 import numpy as np
@@ -70,3 +71,18 @@ def test_a_crowd_must_fit_on_its_ring():
 def test_what_cannot_travel_has_neither_drift_nor_diffusion(model, method):
     result = sl.solve(model, method)
     assert (result.velocity, result.diffusion, result.status) == (0, 0, "ok")
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda spider: sl.msd(spider, times=range(10**9)),
+        lambda spider: sl.walk(spider, times=itertools.count()),
+        lambda spider: sl.passage(spider, np.broadcast_to(1.0, 10**9), distance=2),
+        lambda spider: sl.generating_function(spider, range(10**9)),
+        lambda spider: Spider("global", 2, 2, forward=range(10**9), backward=[1, 1]),
+    ],
+)
+def test_an_absurd_list_is_refused_before_it_is_read(call):
+    with pytest.raises(sl.InputError, match="values are too many"):
+        call(Spider("global", 2, 2))

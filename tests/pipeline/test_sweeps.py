@@ -34,6 +34,8 @@ sweep = partial(sl.sweep, progress=False)
         ("sqrt(x**2 / 4) + (8 * x**3)**(1/3)", F(15, 2)),
         ("Max(1, min(x, 7), 2) + round(x / 4) + abs(-1) + exp(0) + log(1)", 6),
         ("exp(-x/2)", pytest.approx(math.exp(-1.5), rel=1e-15)),
+        ("(1 + 1e-40)**(1e40 * x)", pytest.approx(math.exp(3), rel=1e-15)),
+        ("(exp(x * 1e-30) - 1) * 1e30 + log(1 - 1e-35) * 1e35", pytest.approx(2, rel=1e-15)),
         ("log(x) * x**0.3", pytest.approx(math.log(3) * 3**0.3, rel=1e-15)),
     ],
 )
@@ -45,6 +47,7 @@ def test_a_formula_is_exact_where_it_can_be(text, value):
     ("keys", "message"),
     [
         ({"span": "9**9**9**9"}, "span: .* more than 100 digits"),
+        ({"span": "(1 + 1e-20)**1e100"}, "span: .* more than 100 digits"),
         ({"span": "legs**9**9**9"}, "span: .* more than 100 digits"),
         ({"span": "(1 + 1e-99)**1e99 / 0"}, "span: .* divides by 0"),
         (

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 from spiderlib.analysis.figures import track, walk
 from spiderlib.analysis.figures.style import journal
-from spiderlib.analysis.points import checked
+from spiderlib.analysis.points import checked, in_order
 from spiderlib.model import Track
 
 
@@ -18,7 +18,7 @@ def plot(results: xr.Dataset | xr.DataArray | Track) -> Figure:
         if isinstance(results, Track):
             return track.figure(results)
         if isinstance(results, xr.DataArray) and "leg" in results.dims:
-            return walk.figure(results)
+            return walk.figure(in_order(results))
         results, measure = checked(results)
         own = next(each for each in measure.products if (each.kind, each.form) == ("", "figure"))
         return resolve_name(own.maker)(results)

@@ -19,17 +19,19 @@ _LONGEST = 400
 _MOST_DIGITS = 100
 """Of any number, before or after the point, as in `values.number`."""
 _MOST_EXACT_BITS = 20_000
+_TINY = Fraction(1, 10**8)
+"""Nearer to 1 than this, rounding would lose how far from 1 a number is. A series keeps that."""
 
 
 def _power(base: Fraction, exponent: Fraction) -> Fraction:
     if not base:
         return Fraction(0) ** (exponent > 0 or -(exponent < 0))
-    if abs(exponent * math.log10(abs(base))) > _MOST_DIGITS:
+    if abs(exponent * _log(abs(base))) > _MOST_DIGITS * math.log(10):
         raise OverflowError
     bits = max(base.numerator.bit_length(), base.denominator.bit_length())
     if exponent.denominator == 1 and bits * abs(exponent) <= _MOST_EXACT_BITS:
         return base ** int(exponent)
-    rounded = values.exp(exponent * _log(base))
+    rounded = _exp(exponent * _log(base))
     if bits * (abs(exponent.numerator) + exponent.denominator) <= _MOST_EXACT_BITS:
         simple = rounded.limit_denominator(10**8)  # as for the root of 9/4
         if simple**exponent.denominator == base**exponent.numerator:
@@ -40,12 +42,16 @@ def _power(base: Fraction, exponent: Fraction) -> Fraction:
 def _exp(exponent: Fraction) -> Fraction:
     if abs(exponent) > _MOST_DIGITS * math.log(10):
         raise OverflowError
+    if abs(exponent) < _TINY:
+        return 1 + values.rounded(exponent + exponent**2 / 2 + exponent**3 / 6)
     return values.exp(exponent)
 
 
 def _log(value: Fraction) -> Fraction:
     if value <= 0:
         raise ValueError
+    if abs(excess := value - 1) < _TINY:
+        return values.rounded(excess - excess**2 / 2 + excess**3 / 3 - excess**4 / 4)
     return values.log(value)
 
 
