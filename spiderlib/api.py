@@ -214,9 +214,8 @@ def walk(
     times = _as_given(times)
     at = even if times is None else np.unique(times)
     number = 1 if walks is None else values.whole(walks, "walks")
-    found = walk_array(
-        model, at, *trace.trace(dynamics_of(model), at, number, values.seed(seed, "seed"))
-    )
+    seed = values.seed(seed, "seed")
+    found = walk_array(model, seed, at, *trace.trace(dynamics_of(model), at, number, seed))
     return _at(times, found.isel(walk=0, drop=True) if walks is None else found)
 
 

@@ -1,5 +1,7 @@
 """What people do with a dataset works, however they came by it."""
 
+import json
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -133,3 +135,50 @@ def test_a_sweep_says_when_it_has_sorted():
     with pytest.warns(RuntimeWarning, match="sorted") as caught:
         sl.sweep(**keys, times=np.array([3, 1]), bias=[0, 1], load=(2, 1))
     assert [str(each.message).partition(":")[0] for each in caught] == ["times", "load"]
+
+
+ORIGAMI = sl.Spider("global", 1, hops={6: 1}, track=sl.Track("x,y,kind\n0,0,S\n5,3,o\n9,0,G"))
+SINGLE_CALLS = {
+    "passage": lambda: sl.passage(ORIGAMI, [0, 2], method="montecarlo", precision=0.1, seed=2**70),
+    "exact passage": lambda: sl.passage(BIPED, distance=2),
+    "msd": lambda: sl.msd(sl.Crowd(BIPED, 2, 9), duration=10, precision=0.2, seed=3),
+    "walk": lambda: sl.walk(ORIGAMI, 5, seed=3),
+}
+
+
+@pytest.mark.parametrize("call", SINGLE_CALLS)
+def test_a_single_result_has_its_provenance_and_loads_however_it_was_saved(
+    call, tmp_path, monkeypatch
+):
+    found = SINGLE_CALLS[call]()
+    found.to_netcdf(tmp_path / "it.nc")
+    found.to_zarr(tmp_path / "it.zarr")
+    found.to_zarr(tmp_path / "old.zarr", zarr_format=2)
+    found.to_zarr(tmp_path / "loose.zarr", consolidated=False)
+    for path in tmp_path.iterdir():
+        with monkeypatch.context() as patch:
+            patch.setenv("HOME", str(tmp_path))
+            back = sl.load(f"~/{path.name}")
+        xr.testing.assert_equal(back, found)
+        assert (back.versions["spiderlib"], back.study) == (sl.__version__, found.study)
+    if call != "walk":
+        study = json.loads(found.study)
+        (keys,) = study["sweeps"].values()
+        again = sl.sweep(**keys, seed=study["seed"], progress=False)
+        xr.testing.assert_equal(again.reset_coords(drop=True), found.reset_coords(drop=True))
+
+
+def test_what_is_no_result_is_refused_for_what_it_is(tmp_path):
+    (tmp_path / "it.csv").write_text("a,b")
+    xr.Dataset({"a": 1}).to_netcdf(tmp_path / "it.nc")
+    for name, cause in {"it.csv": "nor a netCDF file$", "it.nc": "mode='a'.$", "": "nor a"}.items():
+        with pytest.raises(sl.InputError, match=cause):
+            sl.load(tmp_path / name)
+
+
+def test_stores_of_the_users_own_in_the_output_folder_are_passed_over(tmp_path):
+    for call in SINGLE_CALLS:
+        SINGLE_CALLS[call]().to_zarr(tmp_path / f"{call}.zarr")
+    xr.Dataset({"a": 1}).to_zarr(tmp_path / "other.zarr")
+    assert sl.sweep(gait="global", legs=1, output=tmp_path, progress=False).diffusion == 1
+    assert len([*tmp_path.glob("*.zarr")]) == len(SINGLE_CALLS) + 2

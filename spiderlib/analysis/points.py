@@ -15,6 +15,7 @@ from spiderlib.measures import AXES, MEASURES
 from spiderlib.measures.measure import Measure
 from spiderlib.model import Dynamics, Track, build, dynamics_of
 from spiderlib.model.parameters import PARAMETERS
+from spiderlib.model.values import is_number
 from spiderlib.results.datasets import label
 
 _LONGEST_LIST = 36
@@ -136,5 +137,6 @@ def tied(results: xr.Dataset) -> list[str]:
         f"{name} = {text}"
         for keys in sweeps.values()
         for name, text in keys.items()
-        if isinstance(text, str) and name in results.coords and results[name].size > 1
+        if name in results.coords and name not in results.dims and results[name].size > 1
+        if results[name].dtype.kind in "if" and isinstance(text, str) and not is_number(text)
     ]

@@ -175,6 +175,17 @@ def _decimal(value: Fraction) -> Decimal:
     return _MORE_DIGITS.divide(value.numerator, value.denominator)
 
 
+def as_json(value: Any) -> Any:
+    """Values of keys, written so that a study file reads them back."""
+    if hasattr(value, "plain"):
+        return value.plain()
+    if isinstance(value, dict):
+        return {name: as_json(each) for name, each in value.items()}
+    if isinstance(value, list | tuple):
+        return [*map(as_json, value)]
+    return str(value) if isinstance(value, Fraction) else value
+
+
 def known_keys(given: Any, known: Iterable[str], prefix: str = "") -> dict[str, Any]:
     """A mapping with its keys in lower case, all of them known, and none repeated or empty."""
     known, result = list(known), {}

@@ -1,6 +1,5 @@
 """Outcomes as labelled arrays."""
 
-import json
 from collections.abc import Iterator, Mapping, Sequence
 from fractions import Fraction
 from typing import Any
@@ -13,6 +12,8 @@ from spiderlib.measures.measure import Measure
 from spiderlib.measures.request import Request
 from spiderlib.measures.variables import NOTES, Variable
 from spiderlib.model import Model, dynamics_of, keys_of
+from spiderlib.model.values import as_json
+from spiderlib.results.provenance import JsonText, provenance
 from spiderlib.results.releases import stamp
 from spiderlib.runtime.version import FORMAT_VERSION
 from spiderlib.solving.protocol import Outcome
@@ -28,25 +29,6 @@ _KNOWN = VARIABLES | {
 }
 _DIGITS, _PLAIN_DENOMINATOR = (6, 12, 17, 18), 10**6
 _MOST_CHARACTERS = 10**7
-
-
-class JsonText(str):
-    """A mapping as an attribute. netCDF takes only text, and programs index it as a mapping."""
-
-    @classmethod
-    def of(cls, given: str | Mapping[str, Any]) -> "JsonText":
-        return cls(given if isinstance(given, str) else json.dumps(given))
-
-    def __getitem__(self, key: Any) -> str:
-        return json.loads(self)[key] if isinstance(key, str) else str(self)[key]
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(json.loads(self))
-
-    def __getattr__(self, name: str) -> Any:
-        if name not in ("get", "items", "keys", "values"):
-            raise AttributeError(name)
-        return getattr(json.loads(self), name)
 
 
 def assemble(
@@ -155,18 +137,15 @@ def dataset_of(model: Model, request: Request, outcome: Outcome) -> xr.Dataset:
         [outcome],
         request.measure,
     )
-    return dataset.assign_attrs(
-        measure=request.measure.name, seed=storable(request.options["seed"])
-    )
-
-
-def storable(seed: int) -> int | str:
-    """netCDF holds no long integer as an attribute."""
-    return seed if seed < 2**31 else str(seed)
+    measure, seed = request.measure.name, request.options["seed"]
+    asked = {k: v for k, v in request.options.items() if v is not None and k != "seed"}
+    sweep = {"measure": measure, "method": request.method} | keys_of(model) | asked
+    study = {"seed": seed, "sweeps": {measure: as_json(sweep)}}
+    return dataset.assign_attrs(measure=measure, **provenance(study, seed))
 
 
 def walk_array(
-    model: Model, times: np.ndarray, positions: np.ndarray, visited: np.ndarray
+    model: Model, seed: int, times: np.ndarray, positions: np.ndarray, visited: np.ndarray
 ) -> xr.DataArray:
     """From positions[walk, time, axis, leg]. A flat track needs no `axis`."""
     walks, _, directions, legs = positions.shape
@@ -177,6 +156,7 @@ def walk_array(
         "leg": np.arange(1, legs + 1),
     }
     attrs: dict[str, Any] = attributes_of("position") | _definitions(_fixed(model))
+    attrs |= provenance({"seed": seed, "walk": as_json(keys_of(model))}, seed)
     dynamics = dynamics_of(model)
     if not (dynamics.sites or (dynamics.plain and dynamics.substrate_rate == 1)):
         attrs["visited"] = visited.ravel().astype(float)

@@ -6,18 +6,22 @@ import xarray as xr
 from spiderlib.measures import MEASURES
 from spiderlib.model.parameters import SPIDER, replaced
 from spiderlib.results import first_release
-from spiderlib.results.datasets import JsonText, attributes_of, completed, label
+from spiderlib.results.datasets import attributes_of, completed, label
+from spiderlib.results.provenance import JsonText
+
+
+def with_indexable_attributes(results: xr.Dataset) -> xr.Dataset:
+    for attrs in (results.attrs, *(each.attrs for each in results.values())):
+        for name in attrs.keys() & {"versions", "meanings"}:
+            attrs[name] = JsonText.of(attrs[name])
+    return results
 
 
 def migrated(results: xr.Dataset) -> xr.Dataset:
-    for attrs, name in [
-        (results.attrs, "versions"),
-        *((v.attrs, "meanings") for v in results.values()),
-    ]:
-        if name in attrs:
-            attrs[name] = JsonText.of(attrs[name])
+    results = with_indexable_attributes(results)
     if results.format_version == 1 and "solver" in results and "release" not in results:
-        stamp = first_release.stamp(results.versions["numerics"])
+        numerics = results.attrs.get("versions", {}).get("numerics", first_release.NUMERICS)
+        stamp = first_release.stamp(numerics)
         release = np.where(results.solver == "", "", stamp)
         results["release"] = results.solver.dims, release, attributes_of("release")
     for name in SPIDER.keys() - results.variables.keys() - replaced([*map(str, results.coords)]):

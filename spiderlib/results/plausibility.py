@@ -16,10 +16,11 @@ def incomplete(path: Path, results: xr.Dataset) -> str | None:
 
     zarr also leaves out each chunk that holds nothing but its fill value.
     """
-    stored = json.loads((path / "zarr.json").read_bytes())["consolidated_metadata"]["metadata"]
+    stored = {each.parent.name: json.loads(each.read_bytes()) for each in path.glob("*/zarr.json")}
     study = json.loads(results.attrs.get("study", "{}")).get("sweeps", {})
     given: dict = next(iter(study.values()), {})
-    for name, array in stored.items():
+    for name in filter(results.variables.__contains__, sorted(stored)):
+        array = stored[name]
         chunks = np.ceil(
             np.divide(array["shape"], array["chunk_grid"]["configuration"]["chunk_shape"])
         )
@@ -39,7 +40,8 @@ def _lacks_values(results: xr.Dataset, name: str, given: dict) -> bool:
     if name in results.coords:  # only a 0 that the study names may be blank
         if "cases" in given:
             return False
-        return bool(blank(name).any()) and 0 not in np.ravel(given.get(name, [])).tolist()
+        named = np.ravel(given.get(name, [])).tolist()
+        return bool(blank(name).any()) and 0 not in named
     if not {"status", "solver"} <= set(results):
         return False
     partner = name.rpartition("_")[0] if name.endswith(("_error", "_groups")) else f"{name}_error"

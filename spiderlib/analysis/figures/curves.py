@@ -127,8 +127,8 @@ def _exploration(axes: np.ndarray, curve: xr.Dataset, look: dict[str, Any]) -> N
 
 def _scaling_limit(curve: xr.Dataset) -> float | None:
     """Only for a curve that lasts long enough to come near it."""
-    model = model_at(curve)
     with suppress(InputError):
+        model = model_at(curve)
         if (
             model.substrate_rate != 1
             and curve.time[-1] * float(model.rate * model.substrate_rate**2) > 10

@@ -1,11 +1,8 @@
 """Put the outcomes of a sweep's shards into one dataset, and write that aside."""
 
-import json
-import platform
 import shutil
 import uuid
 from contextlib import suppress
-from importlib import metadata
 from pathlib import Path
 
 import xarray as xr
@@ -16,13 +13,10 @@ from spiderlib.measures.variables import STATUSES
 from spiderlib.pipeline.run.plan import Plan
 from spiderlib.pipeline.store import integrity, store
 from spiderlib.pipeline.store.layout import Layout
-from spiderlib.results.datasets import JsonText, assemble, storable
-from spiderlib.results.releases import numerics
+from spiderlib.results.datasets import assemble
+from spiderlib.results.provenance import JsonText, provenance
 from spiderlib.runtime.files import discard
-from spiderlib.runtime.version import __version__
 from spiderlib.solving.protocol import Outcome
-
-_LIBRARIES = ("numpy", "scipy", "numba", "python-flint", "xarray", "zarr", "dask", "snakemake")
 
 
 def stage(plan: Plan, layout: Layout, outcomes: dict[int, Outcome]) -> Path:
@@ -48,12 +42,8 @@ def dataset(plan: Plan, outcomes: dict[int, Outcome]) -> xr.Dataset:
     results = assemble(sweep.coordinates, sweep.sizes, in_order, MEASURES[sweep.measure])
     seed = sweep.seed.values[0] if sweep.seed and "seed" not in sweep.coordinates else plan.seed
     results.status.attrs["meanings"] = JsonText.of(STATUSES)
-    code = {"spiderlib": __version__, "numerics": numerics(), "python": platform.python_version()}
+    study = {"seed": plan.seed, "sweeps": {plan.name: plan.definition}}
+    made_by = provenance(study, seed if isinstance(seed, int) else plan.seed)
     return results.assign_attrs(
-        sweep=plan.name,
-        digest=plan.digest,
-        measure=sweep.measure,
-        seed=storable(seed if isinstance(seed, int) else plan.seed),
-        study=json.dumps({"seed": plan.seed, "sweeps": {plan.name: plan.definition}}),
-        versions=JsonText.of(code | {name: metadata.version(name) for name in _LIBRARIES}),
+        sweep=plan.name, digest=plan.digest, measure=sweep.measure, **made_by
     )

@@ -5,6 +5,8 @@ of it with a hash.
 """
 
 import json
+from collections.abc import Mapping
+from numbers import Integral
 from pathlib import Path
 from typing import Any
 
@@ -43,18 +45,26 @@ def attributes(store: Path) -> dict[str, Any]:
     if not store.exists():
         raise InputError(f"{store} does not exist")
     found = _metadata(store).get("attributes", {})
-    if "format_version" not in found:
+    advice = (
+        ". Move it out of the output folder and run the study, which makes it again. Keep "
+        "variables of your own in a store of your own"
+    )
+    check_format(store, found, advice)
+    return found
+
+
+def check_format(path: Path, attributes: Mapping[Any, Any], advice: str = "") -> None:
+    if "format_version" not in attributes:
         raise InputError(
-            f"{store} is not a store of spiderlib's, or has lost its attributes, as after "
-            "to_zarr(mode='a'). Move it out of the output folder and run the study, which makes it "
-            "again. Keep variables of your own in a store of your own"
+            f"{path} holds no results of spiderlib's, or has lost its attributes, as after "
+            f"to_zarr(mode='a'){advice}"
         )
-    if not isinstance(version := found["format_version"], int) or version > FORMAT_VERSION:
+    version = attributes["format_version"]
+    if not isinstance(version, Integral) or int(version) > FORMAT_VERSION:
         raise InputError(
-            f"{store} has format version {version}, and spiderlib {__version__} reads up to "
+            f"{path} has format version {version}, and spiderlib {__version__} reads up to "
             f"{FORMAT_VERSION}; upgrade spiderlib"
         )
-    return found
 
 
 def verify(store: Path) -> dict[str, Any]:

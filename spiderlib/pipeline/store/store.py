@@ -10,11 +10,11 @@ import xarray as xr
 from dask.array.core import normalize_chunks
 from zarr.codecs import BloscCodec, GzipCodec, ZstdCodec
 
-from spiderlib.errors import DamagedError
+from spiderlib.errors import DamagedError, InputError
 from spiderlib.pipeline.store import integrity
 from spiderlib.results import plausibility
 from spiderlib.results.datasets import with_plain_text
-from spiderlib.results.migration import migrated
+from spiderlib.results.migration import migrated, with_indexable_attributes
 from spiderlib.runtime.files import atomically
 
 _COMPRESSORS = (ZstdCodec(), BloscCodec(), GzipCodec())
@@ -25,22 +25,40 @@ _CHUNK = "16 MiB"
 _LEAST_WIDTH, _SPARE_WIDTH, _SPARE_CHARACTERS = 16, 400, 10**7
 
 
-def load(path: str | Path) -> xr.Dataset:
-    """A sweep's results, in memory. Unlike `xarray.open_zarr`, it checks that the store is whole.
+def load(path: str | Path) -> Any:
+    """Results in memory: a sweep's store, or anything that was saved by `to_zarr` or `to_netcdf`.
 
-    Stores of earlier releases gain the variables and coordinates that are newer.
+    Unlike `xarray.open_zarr`, it checks that a store is whole. Results of earlier releases gain the
+    variables and coordinates that are newer. A walk is a DataArray, and all else a Dataset.
     """
-    checked = integrity.verify(path := Path(path))
-    try:
-        # Without Dask, whose threads a process that is forked later would wait for in vain.
-        results = xr.open_zarr(path, consolidated=True, chunks=None)
-        texts = {k: v.astype(object) for k, v in results.variables.items() if v.dtype.kind in "TU"}
-        results = with_plain_text(results.assign(texts).compute().drop_encoding())
-    except (ValueError, RuntimeError, EOFError, zlib.error) as error:  # from the codecs
-        raise DamagedError(f"{path} is damaged: a chunk cannot be read ({error})") from None
-    if not checked and (name := plausibility.incomplete(path, results)):
+    if not (path := Path(path).expanduser()).exists():
+        raise InputError(f"{path} does not exist")
+    is_sealed = (path / integrity.MANIFEST).exists()
+    if is_sealed:
+        integrity.verify(path)
+    results = _read(path)
+    if [*results.data_vars] == ["position"] and "leg" in results.dims:
+        return with_indexable_attributes(results).position
+    integrity.check_format(path, results.attrs)
+    if not is_sealed and (name := plausibility.incomplete(path, results)):
         raise DamagedError(f"{path} is damaged: a chunk of {name} is missing")
     return migrated(results)
+
+
+def _read(path: Path) -> xr.Dataset:
+    """Without Dask, whose threads a process that is forked later would wait for in vain."""
+    try:
+        with xr.open_dataset(path, engine="zarr" if path.is_dir() else "netcdf4") as opened:
+            texts = {
+                k: v.astype(object) for k, v in opened.variables.items() if v.dtype.kind in "TU"
+            }
+            return with_plain_text(opened.assign(texts).compute().drop_encoding())
+    except PermissionError:
+        raise InputError(f"{path} cannot be read: permission denied") from None
+    except OSError:
+        raise InputError(f"{path} is neither a whole zarr store nor a netCDF file") from None
+    except (ValueError, RuntimeError, EOFError, zlib.error) as error:  # from the codecs
+        raise DamagedError(f"{path} is damaged: a chunk cannot be read ({error})") from None
 
 
 def save(results: xr.Dataset, path: Path, generation: int = 0, **facts: Any) -> None:

@@ -30,15 +30,7 @@ class Axis:
 
     def plain(self) -> Any:
         """As JSON that reads back to the same axis."""
-
-        def text(value: Any) -> Any:
-            if hasattr(value, "plain"):
-                return value.plain()
-            if isinstance(value, tuple):
-                return [text(each) for each in value]
-            return str(value) if isinstance(value, Fraction | Formula) else value
-
-        return text(self.values if self.swept else self.values[0])
+        return values.as_json(self.values if self.swept else self.values[0])
 
 
 def axis(given: Any, name: str, parameter: Parameter, sweepable: bool = True) -> Axis:

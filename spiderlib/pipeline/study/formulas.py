@@ -87,6 +87,9 @@ class Formula:
     def __str__(self) -> str:
         return self.text
 
+    def plain(self) -> str:
+        return self.text
+
     def __call__(self, known: Mapping[str, Fraction | int]) -> Fraction:
         try:
             return _value(self.tree, known)

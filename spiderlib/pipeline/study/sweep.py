@@ -153,12 +153,4 @@ class Sweep(_Keys):
         given = {k: value for k, each in fields if (value := getattr(self, k)) != each.default}
         if self.cases and not isinstance(next(iter(self.cases)), str):
             given["cases"] = [*self.cases.values()]
-        return _plain(given)
-
-
-def _plain(value: Any) -> Any:
-    if isinstance(value, dict):
-        return {name: _plain(each) for name, each in value.items()}
-    if isinstance(value, list):
-        return [*map(_plain, value)]
-    return value.plain() if isinstance(value, Axis) else value
+        return values.as_json(given)
