@@ -37,8 +37,21 @@ def atomically(path: Path) -> Iterator[Path]:
         shutil.rmtree(draft) if draft.is_dir() else draft.unlink(missing_ok=True)
 
 
-def read_text(path: Path, most_bytes: int, advice: str = "") -> tuple[str, str]:
-    """The text of a file that a person has saved, and its encoding."""
+def expanded(path: str | Path) -> Path:
+    """With the home folder in place of a leading ~, if there is such a user."""
+    try:
+        return Path(path).expanduser()
+    except RuntimeError:
+        return Path(path)
+
+
+def read_text(
+    path: Path, most_bytes: int, advice: str = "", legacy: bool = False
+) -> tuple[str, str]:
+    """The text of a file that a person has saved, and its encoding.
+
+    With `legacy`, what is not Unicode is read in the code page that Excel uses in the West.
+    """
     try:
         with path.open("rb") as file:
             data = file.read(most_bytes + 1)
@@ -49,9 +62,13 @@ def read_text(path: Path, most_bytes: int, advice: str = "") -> tuple[str, str]:
     encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), "utf-8-sig")
     if encoding == "utf-8-sig" and b"\0" in data[:2]:
         encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+    if encoding == "utf-8-sig" and b"\0" in data[:1000]:
+        raise InputError("is not a text file; save it as text, or a table as CSV")
     try:
         return data.decode(encoding), encoding
     except UnicodeDecodeError as error:
+        if legacy and encoding == "utf-8-sig":
+            return data.decode("cp1252", errors="replace"), "cp1252"
         line = data.count(b"\n", 0, error.start) + 1
         raise InputError(f"line {line} is not UTF-8; save the file as UTF-8") from None
 

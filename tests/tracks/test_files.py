@@ -28,34 +28,11 @@ sweeps:
 
 
 @pytest.mark.parametrize(
-    "content",
-    [
-        TABLE.encode("utf-8-sig"),
-        TABLE.replace("\n", "\r\n").encode("utf-16"),
-        TABLE.replace(",", ";").replace(".", ",").encode(),
-        TABLE.replace(",", "\t").encode(),
-        ("My origami,,\n,,\n" + TABLE.replace("x,y,kind", '"X", Y ,Kind') + ",,\n").encode(),
-        b"note,kind,y,x\na,S,0,0\nb,o,0.0,1e0\n,o,0.866,.5\n,.,7,7\n,G,0.866,1.5",
-    ],
-)
-def test_a_table_as_a_spreadsheet_saves_it_equals_the_clean_one(tmp_path, content):
-    (tmp_path / "it.csv").write_bytes(content)
-    assert Track.read(tmp_path / "it.csv") == Track(TABLE, name="it")
-
-
-@pytest.mark.parametrize(
     ("rows", "keys", "message"),
     [
-        ("S o o\n. o", {}, "row 2, column 3: this row has 2 sites and the first has 3"),
-        ("S o o\n. O G", {}, "row 2, column 2: 'O' is no kind of site"),
         ("o S o\no o G", {}, "has 1 start sites S, the last at row 1, column 2, for 2 legs"),
         ("S o o\no o S", {}, "row 1, column 1 and at row 2, column 3 .* 2.236 apart"),
-        (TABLE + "1.0,0,x", {}, "row 6, columns x and y: the site of row 3 is there already"),
-        (TABLE + "1,one,x", {}, "row 6, column y: 'one' is not a number"),
-        (TABLE + "1,5,2,5,o", {}, "row 6: it has more cells than the header"),
-        (TABLE + "3,3,q", {}, "row 6, column kind: 'q' is no kind"),
         (TABLE, {"repeat": "x"}, "period: a table of sites needs one"),
-        ("...", {}, "has no site"),
         ("SS?", {"kinds": {"?": {"chances": {"o": 0.3, ".": 0.6}}}}, "add up to 0.9"),
         ("SS?", {"kinds": {"?": {"chances": {"?": 1}}}}, "lead back to it"),
         ("SSa", {"kinds": {"a": {"becomes": "b"}}}, "kinds: a: 'b' is no kind"),

@@ -15,8 +15,9 @@ from spiderlib.model import values
 from spiderlib.model.tracks import kinds as site_kinds
 from spiderlib.model.tracks import reading
 from spiderlib.model.tracks.kinds import NONE, START, Kind
+from spiderlib.model.tracks.sites import Sites
 from spiderlib.model.values import Number
-from spiderlib.runtime.files import read_text
+from spiderlib.runtime.files import expanded, read_text
 
 METRICS = ("euclidean", "manhattan", "chebyshev")
 _KEYS = ("map", "file", "kinds", "repeat", "metric", "period", "name")
@@ -53,7 +54,7 @@ class Track:
     'SSo/.oG'
     """
 
-    sites: reading.Sites
+    sites: Sites
     own_kinds: Mapping[str, Kind]
     repeat: str
     metric: str
@@ -93,7 +94,7 @@ class Track:
         """
         options.setdefault("name", Path(path).stem)
         with blaming(path):
-            return cls(read_text(Path(path), _MOST_BYTES)[0], **options)
+            return cls(read_text(expanded(path), _MOST_BYTES, legacy=True)[0], **options)
 
     @classmethod
     def parse(cls, given: Any, key: str, folder: Path = Path(), name: str = "") -> "Track":
@@ -108,7 +109,7 @@ class Track:
         if not isinstance(given, Mapping):
             if (word := str(values.bare(given)).strip()).lower() in _NAMED:
                 return _NAMED[word.lower()]
-            if len(word) > 200 or not (folder / word).is_file():
+            if len(word) > 200 or not (folder / expanded(word)).is_file():
                 raise InputError(
                     f"{key}: {word[:40]!r} is not line, plane, a track of the study or a file"
                 )
@@ -119,7 +120,7 @@ class Track:
                 raise InputError("give it a map or a file")
             if "map" in keys:
                 return cls(**keys)
-            beside = folder / (path := Path(str(keys.pop("file"))).expanduser())
+            beside = folder / (path := expanded(str(keys.pop("file"))))
             return cls.read(beside if beside.exists() or not path.exists() else path, **keys)
 
     def plain(self) -> Any:
@@ -130,7 +131,7 @@ class Track:
 
     @cached_property
     def _definition(self) -> dict[str, Any]:
-        rows, places, _ = self.sites
+        rows, places = self.sites.rows, self.sites.places
         if places:
             rows = (
                 "x,y,kind",

@@ -12,13 +12,14 @@ from spiderlib.pipeline.run.recall import Holdings, Recalled
 from spiderlib.pipeline.store import integrity
 from spiderlib.pipeline.store.layout import Layout
 from spiderlib.pipeline.study.study import Study
+from spiderlib.runtime.files import expanded
 from spiderlib.runtime.machine import memory_limit
 
 
 class Project:
     def __init__(self, study: Study, keep: bool = True) -> None:
         """With `keep`, the plans are written to the output folder, for the jobs to read."""
-        self.study, self.layout = study, Layout(Path(study.output).expanduser())
+        self.study, self.layout = study, Layout(expanded(study.output))
         self.notes: list[str] = []
         """What the user should know before anything is computed."""
         self.plans: dict[str, Plan] = {}

@@ -15,7 +15,7 @@ from spiderlib.pipeline.store import integrity
 from spiderlib.results import plausibility
 from spiderlib.results.datasets import with_plain_text
 from spiderlib.results.migration import migrated, with_indexable_attributes
-from spiderlib.runtime.files import atomically
+from spiderlib.runtime.files import atomically, expanded
 
 _COMPRESSORS = (ZstdCodec(), BloscCodec(), GzipCodec())
 """Each store takes the one after that of the store it replaces. So a dataset that was opened lazily
@@ -31,7 +31,7 @@ def load(path: str | Path) -> Any:
     Unlike `xarray.open_zarr`, it checks that a store is whole. Results of earlier releases gain the
     variables and coordinates that are newer. A walk is a DataArray, and all else a Dataset.
     """
-    if not (path := Path(path).expanduser()).exists():
+    if not (path := expanded(path)).exists():
         raise InputError(f"{path} does not exist")
     is_sealed = (path / integrity.MANIFEST).exists()
     if is_sealed:

@@ -1,5 +1,6 @@
 """Values that a study defines once, in a section of their own, and that its sweeps use by name."""
 
+from collections.abc import Callable
 from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
@@ -41,7 +42,7 @@ def resolved(study: dict, folder: Path) -> dict:
 class _Section:
     def __init__(self, key: str, given: dict, folder: Path) -> None:
         self._key, self._folder, self._bytes = key, folder, 0
-        self._parse: Any = _KEYS[key].parse
+        self._parse: Callable[..., Any] = _KEYS[key].parse
         self._known = {
             name: self._counted(self._parse(each, f"{_KEYS[key].section}: {name}", folder, name))
             for name, each in given.items()

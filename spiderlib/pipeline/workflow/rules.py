@@ -25,7 +25,7 @@ from spiderlib.pipeline.store.layout import Layout
 from spiderlib.pipeline.study.chapters import Chapter, Item
 from spiderlib.pipeline.study.study import Study
 from spiderlib.pipeline.workflow import report, resources
-from spiderlib.runtime.files import discard, hash_of, write
+from spiderlib.runtime.files import discard, expanded, hash_of, write
 from spiderlib.runtime.version import checksum
 
 
@@ -34,7 +34,7 @@ class Workflow(Project):
         self, study: Study, keep: bool = True, prefixed: Callable[[str], str] = str
     ) -> None:
         """Snakemake passes every path of a rule through `prefixed`."""
-        self.declared = Layout(Path(study.output).expanduser())
+        self.declared = Layout(expanded(study.output))
         """The paths as the rules name them. `layout` has them as they really lie."""
         output = prefixed(f"{self.declared.root}/")
         super().__init__(study.model_copy(update={"output": output}), keep)

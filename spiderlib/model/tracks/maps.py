@@ -1,0 +1,114 @@
+"""A track's sites from a map, which has a character for each.
+
+Spaces mean nothing in a map. So where they seem to place a site, as in an uneven indent, the map is
+refused: the track would not be the one that was drawn.
+"""
+
+import re
+from collections.abc import Collection
+
+from spiderlib.errors import InputError
+from spiderlib.model.tracks.headers import split
+from spiderlib.model.tracks.kinds import NONE
+from spiderlib.model.tracks.sites import Sites
+
+MOST_SITES = 25_000_000
+_FILL = f"fill the gaps with {NONE}"
+_PYTHON_INDENT = 4
+_COMMENT = re.compile(r"(^\s*#(?=\s|[A-Za-z]\w*\s|$)|  #\s).*")
+"""Other than this, a # was more likely meant for a kind of site, and gets that message."""
+
+
+def parse(lines: list[str], kinds: Collection[str]) -> Sites:
+    """Blank lines and comments are passed over, and a slash also ends a row."""
+    if "#" not in kinds:
+        lines = [_COMMENT.sub("", line) if "#" in line else line for line in lines]
+    drawn = [row for line in lines for row in line.split("/") if row.strip(" ")]
+    if rows := _from_cells(drawn, kinds):
+        _check_rows(rows, kinds)
+        return Sites(tuple(rows))
+    drawn = [row for row in drawn if row.strip()]
+    rows = ["".join(row.split()) for row in drawn]
+    _check_rows(rows, kinds)
+    if drawn != rows and not any("/" in line for line in lines):
+        _check_spaces(drawn, starts_at_once=bool(lines[0].strip()))
+    return Sites(tuple(rows))
+
+
+def _from_cells(drawn: list[str], kinds: Collection[str]) -> list[str] | None:
+    """The rows, if they come from a spreadsheet. There, an empty cell is no site."""
+    used = (d for d in "\t;," if d not in kinds and any(d in row.strip() for row in drawn))
+    if not (delimiter := next(used, None)):
+        return None
+    table = [split(row, delimiter) for row in drawn]
+    if "'" not in kinds:  # which a spreadsheet puts before -, lest that be a formula
+        table = [[cell.removeprefix("'") for cell in cells] for cells in table]
+    if any(len(cell) > 1 for cells in table for cell in cells) or not any(map(any, table)):
+        return None
+    rows = ["".join(cell or " " for cell in cells) for cells in table]
+    filled = [y for y, row in enumerate(rows) if row.strip()]
+    rows = rows[filled[0] : filled[-1] + 1]
+    if len({*map(len, rows)}) > 1:  # an editor may have trimmed some lines, or added to them
+        rows = [row.rstrip() or " " * len(rows[0].rstrip()) for row in rows]
+    for number, row in enumerate(rows, 1):
+        if len(row) != len(rows[0]):
+            raise InputError(
+                f"row {number}: it has {len(row)} cells and the first has {len(rows[0])}; {_FILL}"
+            )
+    filled = [x for x, column in enumerate(zip(*rows, strict=True)) if "".join(column).strip()]
+    if delimiter == "\t" and (empty := set(range(filled[0], filled[-1])) - set(filled)):
+        raise InputError(
+            f"row 1, column {min(empty) + 1}: this column is empty. If it is a gap, fill it with "
+            f"{NONE}; if the tabs only align the sites, use spaces"
+        )
+    return [row[filled[0] : filled[-1] + 1].replace(" ", NONE) for row in rows]
+
+
+def _check_rows(rows: list[str], kinds: Collection[str]) -> None:
+    if sum(map(len, rows)) > MOST_SITES:
+        raise InputError(f"a map has up to {MOST_SITES:,} sites")
+    unknown = re.compile(f"[^{re.escape(''.join(kinds))}]")
+    for number, row in enumerate(rows, 1):
+        if found := unknown.search(row):
+            hint = "add it to kinds"
+            if any(re.search(r"[,;]|\d\d|\d\.\d", each[:1000]) for each in rows[:20]):
+                hint += ", or for a table, start with a row that names the columns x, y and kind"
+            raise InputError(
+                f"row {number}, column {found.start() + 1}: {found[0]!r} is no kind of site; "
+                f"choose from {' '.join(kinds)}, or {hint}"
+            )
+        if len(row) != len(rows[0]):
+            raise InputError(
+                f"row {number}, column {min(len(row), len(rows[0])) + 1}: this row has {len(row)} "
+                f"sites and the first has {len(rows[0])}; {_FILL}"
+            )
+    if not any(row.strip(NONE) for row in rows):
+        raise InputError("the map has no site")
+
+
+def _check_spaces(drawn: list[str], starts_at_once: bool) -> None:
+    """Refuse rows of the same length whose sites do not stand below each other."""
+    drawn = [row.expandtabs().rstrip() for row in drawn]
+    indents = [len(row) - len(row.lstrip()) for row in drawn]
+    if starts_at_once and len(drawn) > 1 and indents[0] == 0:
+        # In Python, the first row may follow the quotes, and only the others have an indent.
+        marks_its_gaps = indents[1] >= _PYTHON_INDENT and any(NONE in row for row in drawn)
+        if marks_its_gaps or indents[1] >= len(drawn[0]):
+            indents[0] = indents[1]
+    shapes = [re.sub(r"\S", "o", row.lstrip()) for row in drawn]
+    for number, (indent, shape) in enumerate(zip(indents, shapes, strict=True), 1):
+        if indent != indents[0]:
+            raise InputError(
+                f"row {number}: its indent differs from that of the first, but spaces do not move "
+                f"sites. Start all rows alike, and {_FILL}; for a hexagonal track, use a table"
+            )
+        if shape != shapes[0] and any(_has_a_hole(each) for each in (shape, shapes[0])):
+            raise InputError(
+                f"row {number}: its sites do not stand below those of the first, but spaces do not "
+                f"move sites; {_FILL}"
+            )
+
+
+def _has_a_hole(shape: str) -> bool:
+    """Whether the spaces between its sites are uneven."""
+    return len(set(shape.split("o")[1:-1])) > 1
