@@ -7,7 +7,7 @@ from fractions import Fraction
 from typing import TYPE_CHECKING, Any
 
 from spiderlib.errors import RefusedError
-from spiderlib.measures import METHOD, transport
+from spiderlib.measures import METHOD, caveats, transport
 from spiderlib.measures import msd as spreading
 from spiderlib.measures import passage as ending
 from spiderlib.measures.measure import BUDGET
@@ -29,7 +29,8 @@ class Result:
 
     The errors are standard errors for "montecarlo", estimates from the residual for "exact",
     cautious estimates for "tensor", and 0 otherwise.
-    `status` is "ok", or "imprecise" or "unsettled" with the reason in `message`.
+    `status` is "ok", or "imprecise" or "unsettled" with the reason in `message`. That also says
+    what may be amiss with a track.
     """
 
     velocity: float | Fraction
@@ -101,7 +102,8 @@ def cumulants(model: Model, order: int = 4, method: str = "exact") -> tuple[Any,
     if (method := METHOD.parse(method, "method")) not in ("auto", "exact", "rational"):
         raise RefusedError(f"method: {method} gives only V and D; use exact or rational")
     method = "exact" if method == "auto" else method
-    found = Request.of(dynamics_of(model), transport.MEASURE, method, cumulants=order).run().values
+    request = Request.of(dynamics_of(model), transport.MEASURE, method, cumulants=order)
+    found = _run(request, cores=1).values
     return tuple(map(_fraction, found.get("cumulant_fraction", ()))) or tuple(found["cumulant"])
 
 
@@ -215,6 +217,8 @@ def walk(
     at = even if times is None else np.unique(times)
     number = 1 if walks is None else values.whole(walks, "walks")
     seed = values.seed(seed, "seed")
+    for caveat in caveats.of_track(dynamics_of(model)):
+        warnings.warn(caveat, RuntimeWarning, stacklevel=2)
     found = walk_array(model, seed, at, *trace.trace(dynamics_of(model), at, number, seed))
     return _at(times, found.isel(walk=0, drop=True) if walks is None else found)
 
@@ -245,7 +249,13 @@ def _fraction(text: str) -> Fraction:
 
 
 def _run(request: Request, cores: int) -> Outcome:
-    outcome = request.run(values.cores(cores, "cores"))
-    if outcome.message:
-        warnings.warn(outcome.message, RuntimeWarning, stacklevel=3)
+    """What is amiss with the track is said first, as the work may take long."""
+    cores = values.cores(cores, "cores")
+    said = request.caveats
+    for caveat in said:
+        warnings.warn(caveat, RuntimeWarning, stacklevel=3)
+    outcome = request.run(cores)
+    own, every = caveats.apart(outcome.status, outcome.message)
+    for sentence in filter(None, [own, *(each for each in every if each not in said)]):
+        warnings.warn(sentence, RuntimeWarning, stacklevel=3)
     return outcome

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections import defaultdict
 from collections.abc import Mapping
 from pathlib import Path
 from urllib.parse import quote
@@ -12,21 +13,31 @@ import xarray as xr
 
 from spiderlib.analysis.points import caption, default_label, fixed, swept, tied
 from spiderlib.measures import AXES
+from spiderlib.measures.caveats import apart
+
+_MOST_PROBLEMS = 10
 
 
 def problems(results: xr.Dataset) -> list[str]:
-    """A sentence for each status whose points have a message, with an example."""
-    sentences, noted = [], (results.message != "").values
-    for status in sorted(set(results.status.values[noted])):
-        where = noted & (results.status == status).values
-        first = dict(zip(swept(results), np.argwhere(where)[0], strict=True))
-        point = results.isel(first)
-        labels = {dim: point[dim].item() for dim in first}
-        state = "ok but incomplete" if status == "ok" else status
+    """A sentence for each status whose points have a message, and for each caveat on a track."""
+    messages, statuses = results.message.values, results.status.values
+    groups = defaultdict(list)
+    for place in map(tuple, np.argwhere(messages != "")):
+        own, caveats = apart(str(statuses[place]), str(messages[place]))
+        if own:
+            groups[str(statuses[place]), ""].append(place)
+        for caveat in caveats:
+            groups["", caveat].append(place)
+    sentences = []
+    for (status, caveat), places in sorted(groups.items(), key=lambda group: not group[0][0]):
+        point = results.isel(dict(zip(swept(results), places[0], strict=True)))
+        labels = {dim: point[dim].item() for dim in swept(results)}
         example = f" (as at {caption(labels)})" if labels else ""
-        sentences.append(
-            f"{where.sum()} of {where.size} points {state}{example}: {point.message.item()}"
-        )
+        state = {"ok": "ok but incomplete", "": "with a note"}.get(status, status)
+        message = caveat or apart(status, point.message.item())[0]
+        sentences.append(f"{len(places)} of {messages.size} points {state}{example}: {message}")
+        if len(sentences) == _MOST_PROBLEMS < len(groups):
+            return [*sentences, "There are more such notes, in the variable `message`"]
     return sentences
 
 

@@ -4,6 +4,7 @@ from collections.abc import Callable, Collection, Mapping
 from pkgutil import resolve_name
 from typing import Any, NamedTuple
 
+from spiderlib.measures.caveats import of_track
 from spiderlib.measures.variables import Variable
 from spiderlib.model import Dynamics, values
 from spiderlib.model.parameters import Parameter
@@ -90,6 +91,8 @@ class Measure(NamedTuple):
     """More variables, which follow from those of a dataset."""
     check: Callable[[Dynamics, Options], None] = lambda model, options: None
     """Refuses a question that has no meaning."""
+    caveats: Callable[[Dynamics, Options, Outcome], list[str]] = of_track
+    """What a user should know of the track, also in the light of the outcome so far."""
 
     @property
     def declared(self) -> dict[str, Parameter]:

@@ -3,6 +3,7 @@
 from collections.abc import Collection
 
 from spiderlib.errors import RefusedError
+from spiderlib.measures import caveats
 from spiderlib.measures.measure import TIMES, Keys, Measure, Product, Solver
 from spiderlib.measures.variables import Variable, with_errors
 from spiderlib.model import Dynamics, values
@@ -42,6 +43,22 @@ def _hopeful(model: Dynamics, options: Options, cost: Cost) -> bool:
 def _finish(model: Dynamics, options: Options, outcome: Outcome) -> Outcome:
     goals = [*model.track.goals, *["distance"] * bool(options["distance"])]
     return outcome._replace(values={**outcome.values, "goal": goals} if outcome.values else {})
+
+
+def _caveats(model: Dynamics, options: Options, outcome: Outcome) -> list[str]:
+    """A goal may also be out of reach because of rates, of burnt bridges or of the legs' shapes."""
+    notes = caveats.of_track(model, with_goals=True, distance=options["distance"])
+    found = outcome.values
+    chances = zip(found.get("goal", ()), found.get("arrival_chance", ()), strict=False)
+    missed = [
+        "the distance" if goal == "distance" else f"the goal {goal}"
+        for goal, chance in chances
+        if chance == 0
+    ]
+    if missed and not any("cuts off" in note for note in notes):
+        walk = "simulated walk reached" if outcome.solver == "montecarlo" else "walk reaches"
+        notes.append(f"{caveats.MARK}no {walk} {' or '.join(missed)}")
+    return notes
 
 
 def _has_goals(keys: Keys, swept: Collection[str]) -> bool:
@@ -118,4 +135,5 @@ MEASURE = Measure(
         ),
     ),
     check=_check,
+    caveats=_caveats,
 )

@@ -12,6 +12,7 @@ from importlib import import_module
 from typing import Any
 
 from spiderlib.errors import ConvergenceError, RefusedError, TooLargeError
+from spiderlib.measures.caveats import apart, joined
 from spiderlib.measures.measure import Measure
 from spiderlib.model import Dynamics
 from spiderlib.runtime import progress
@@ -83,6 +84,21 @@ class Request:
                 return following if following.solver else None
         return None
 
+    @property
+    def caveats(self) -> list[str]:
+        """Those that are known before anything is computed."""
+        _ = self.solver  # a refusal goes before any caveat
+        return self.measure.caveats(self.model, self.options, Outcome("ok"))
+
+    def with_caveats(self, outcome: Outcome) -> Outcome:
+        """They end its message. Those of an earlier release give way, so that no point has to be
+        computed again for a better note."""
+        if not outcome.lasts:
+            return outcome
+        own, _ = apart(outcome.status, outcome.message) if outcome.message else ("", [])
+        message = joined(own, *self.measure.caveats(self.model, self.options, outcome))
+        return outcome if message == outcome.message else outcome._replace(message=message)
+
     def _module(self, solver: str) -> Any:
         return import_module(self.measure.solvers[solver].module)
 
@@ -112,7 +128,7 @@ class Request:
 
         try:
             with progress.watched(cores) as report:
-                return self._finished(take_turn)
+                return self.with_caveats(self._finished(take_turn))
         finally:
             pool.shutdown(wait=False, cancel_futures=True)
 

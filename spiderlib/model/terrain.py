@@ -7,7 +7,6 @@ Kinds are numbered. Those that behave alike share a number, so a track whose sit
 name has no memory.
 """
 
-import math
 from fractions import Fraction
 from functools import lru_cache
 from typing import NamedTuple
@@ -18,7 +17,7 @@ from spiderlib.errors import RefusedError
 from spiderlib.model.dynamics import MOST_OFF_THE_LINE, Dynamics
 from spiderlib.model.tracks import Track
 from spiderlib.model.tracks.kinds import NONE, Chances, drawn
-from spiderlib.model.tracks.neighbours import NORMS, in_a_table, on_a_lattice
+from spiderlib.model.tracks.neighbours import NEAREST, pairs
 from spiderlib.model.tracks.track import METRICS
 
 NO_SITE = 1
@@ -185,19 +184,10 @@ def _legs(model: Dynamics) -> Legs:
 
 
 def _neighbours(model: Dynamics) -> Neighbours:
-    track = model.track
-    reach = float(model.span * (1 if model.bind else 2)) if model.jumps else math.inf
-    if model.hops:
-        reach = min(reach, float(model.hops[-1][0]))
-    owners, steps, shifts = (in_a_table if track.sites.places else on_a_lattice)(track, reach)
-    factors = np.ones(len(steps))
-    if model.hops:
-        lengths, listed = np.array(model.hops, float).T
-        distances = np.linalg.norm(shifts, NORMS[track.metric], axis=1)
-        factors = np.append(listed, 0)[np.searchsorted(lengths * track.tolerance, distances)]
-    kept = factors > 0
-    starts = np.searchsorted(owners[kept], np.arange(max(len(track.sites.places), 1) + 1))
-    exponents = -float(model.drag) * shifts[kept, 0]
+    reach = float(model.span * (1 if model.bind else 2)) if model.jumps else NEAREST
+    found = pairs(model.track, reach, model.hops)
+    starts = np.searchsorted(found.owners, np.arange(max(len(model.track.sites.places), 1) + 1))
+    exponents = -float(model.drag) * found.shifts[:, 0]
     if abs(exponents).max(initial=0) > 300:
         raise RefusedError("load: it would multiply a rate by more than exp(300)")
-    return Neighbours(starts, steps[kept], shifts[kept], factors[kept], np.exp(exponents))
+    return Neighbours(starts, found.steps, found.shifts, found.factors, np.exp(exponents))

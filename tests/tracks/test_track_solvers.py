@@ -18,6 +18,7 @@ KINDS = {
     "b": {"becomes": "a", "back": 0.2},
     "c": {"leave": 3, "becomes": {"chances": {".": 0.25, "-": 0.75}}},
 }
+pytestmark = pytest.mark.filterwarnings("ignore:track. :RuntimeWarning")
 few = settings(suppress_health_check=list(HealthCheck))
 
 

@@ -3,22 +3,51 @@
 import math
 from functools import lru_cache
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from spiderlib.errors import InputError, RefusedError
+from spiderlib.model.hops import Hops
 from spiderlib.model.tracks.track import METRICS, Track
 
 MOST_NEIGHBOURS, _MOST_PAIRS = 10_000, 10**8
-_NEAREST = 1.02
+NEAREST = math.inf
+"""As a reach, it stands for the nearest sites, however far those are."""
+NEAR_ENOUGH = 1.02
 """In a table, sites within this factor of the least distance are nearest neighbours."""
 NORMS = dict(zip(METRICS, (2, 1, np.inf), strict=True))
 
 
-def on_a_lattice(track: Track, reach: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Whose neighbour each is, its step and its shift. An infinite `reach` means the nearest."""
-    reach = 1 if reach == math.inf else reach * track.tolerance
+class Pairs(NamedTuple):
+    """A row for each site with each of its neighbours. All sites of a lattice share their rows."""
+
+    owners: np.ndarray
+    """The number of the site in a table, or 0 on a lattice."""
+    steps: np.ndarray
+    """What the neighbour adds to the site's column and row."""
+    shifts: np.ndarray
+    """What it adds to the site's place, in true coordinates."""
+    lengths: np.ndarray
+    factors: np.ndarray
+    """From `hops`."""
+
+
+def pairs(track: Track, reach: float = NEAREST, hops: Hops | None = None) -> Pairs:
+    """Those within `reach` that `hops` allows."""
+    if hops:
+        reach = min(reach, float(hops[-1][0]))
+    owners, steps, shifts = (_in_a_table if track.sites.places else _on_a_lattice)(track, reach)
+    lengths, factors = np.linalg.norm(shifts, NORMS[track.metric], axis=1), np.ones(len(steps))
+    if hops:
+        limits, listed = np.array(hops, float).T
+        factors = np.append(listed, 0)[np.searchsorted(limits * track.tolerance, lengths)]
+    return Pairs(*(each[factors > 0] for each in (owners, steps, shifts, lengths, factors)))
+
+
+def _on_a_lattice(track: Track, reach: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    reach = 1 if reach == NEAREST else reach * track.tolerance
     most = [
         int(reach if axis in track.repeat else min(reach, size - 1))
         for axis, size in zip("xy", track.shape, strict=True)
@@ -30,14 +59,14 @@ def on_a_lattice(track: Track, reach: float) -> tuple[np.ndarray, np.ndarray, np
     return np.zeros(len(steps), int), steps, steps.astype(float)
 
 
-@lru_cache(maxsize=4)
-def in_a_table(track: Track, reach: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+@lru_cache(maxsize=8)
+def _in_a_table(track: Track, reach: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     places, norm = np.array(track.sites.places), NORMS[track.metric]
     period, size = np.array([*track.period, 0, 0][:2]), len(places)
     around = [
         0
         if not each
-        else math.ceil((np.ptp(places[:, i]) + (reach if reach < math.inf else each)) / each)
+        else math.ceil((np.ptp(places[:, i]) + (each if reach == NEAREST else reach)) / each)
         for i, each in enumerate(period)
     ]
     _check_neighbours((2 * around[0] + 1) * (2 * around[1] + 1), size)
@@ -50,15 +79,15 @@ def in_a_table(track: Track, reach: float) -> tuple[np.ndarray, np.ndarray, np.n
         raise InputError(
             f"track: the site of {a} is in the same place as that of {b}, or as a copy of it"
         )
-    reach = nearest.min() * _NEAREST if reach == math.inf else reach * track.tolerance
+    reach = nearest.min() * NEAR_ENOUGH if reach == NEAREST else reach * track.tolerance
     _check_neighbours(own.count_neighbors(tree, reach, p=norm) // size, size)
-    pairs = own.sparse_distance_matrix(tree, reach, p=norm, output_type="ndarray")
-    pairs = np.sort(pairs[pairs["v"] > 0], order=("i", "j"))
-    copy, other = copies[pairs["j"] // size], pairs["j"] % size
-    steps = np.column_stack([copy[:, 0] * size + other - pairs["i"], copy[:, 1]])
-    shifts = every[pairs["j"]] - places[pairs["i"]]
+    near = own.sparse_distance_matrix(tree, reach, p=norm, output_type="ndarray")
+    near = np.sort(near[near["v"] > 0], order=("i", "j"))
+    copy, other = copies[near["j"] // size], near["j"] % size
+    steps = np.column_stack([copy[:, 0] * size + other - near["i"], copy[:, 1]])
+    shifts = every[near["j"]] - places[near["i"]]
     shifts[abs(shifts) < 1e-9 * nearest.min()] = 0
-    return pairs["i"], steps, shifts
+    return near["i"], steps, shifts
 
 
 def _check_neighbours(each: int, sites: int) -> None:

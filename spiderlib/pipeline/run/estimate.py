@@ -32,6 +32,7 @@ def describe(project: Project, cores: int = 1) -> str:
         )
         rows.append((name, f"{size:,}", f"{stored:,}", methods, len(plan.shards), left, needs))
         notes += [f"{name}: some points are {k}, as with {why}" for k, why in plan.reasons.items()]
+        notes += [f"{name}: {each}" for each in plan.caveats]
         if plan.scale > 1:
             notes.append(f"{name}: the stored points and the methods are counted in a sample")
         if memory > memory_limit().bytes:

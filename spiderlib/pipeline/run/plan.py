@@ -23,7 +23,7 @@ from spiderlib.runtime.version import checksum, fingerprint
 
 BOOKKEEPING = 1.5e-4
 """Seconds per point, outside the solver."""
-_MOST_THREADS = 64
+_MOST_THREADS, _MOST_CAVEATS = 64, 5
 _MANY, _SAMPLE, _CHEAP = 50_000, 5000, 0.05
 """A sweep of more than so many points is planned from a sample of this size, if no point of the
 sample takes more than so many seconds."""
@@ -73,6 +73,8 @@ class Plan:
     """How many points each solver takes, and how many are impossible or refused."""
     reasons: dict[str, str]
     """One example for each status that is known in advance."""
+    caveats: list[str]
+    """Some of those that are known in advance."""
     scale: float = 1.0
     """How many points each row stands for. If it is above 1, the counts are estimates."""
 
@@ -104,32 +106,34 @@ def plan(name: str, sweep: Sweep, seed: int) -> tuple[Plan, list[Row]]:
             *random.Random(0).sample(range(1, sweep.size - 1), _SAMPLE - 2),
             sweep.size - 1,
         ]
-        pieces, facts, counts, reasons = _survey(sweep, seed, sample)
+        pieces, facts, counts, reasons, caveats = _survey(sweep, seed, sample)
         if counts.keys() != reasons.keys() and max(pieces).seconds <= _CHEAP:
             scale = sweep.size / _SAMPLE
             shards = _deal(pieces, scale, sweep.size)
             rows = [Row(n % len(shards), *facts[i]) for n, i in enumerate(sample)]
             counts = {what: round(count * scale) for what, count in counts.items()}
-            return Plan(*head, shards, counts, reasons, scale), rows
-    pieces, facts, counts, reasons = _survey(sweep, seed, range(sweep.size))
+            return Plan(*head, shards, counts, reasons, caveats, scale), rows
+    pieces, facts, counts, reasons, caveats = _survey(sweep, seed, range(sweep.size))
     if counts.keys() == reasons.keys():
         raise InputError(reasons.get("refused") or reasons["impossible"])
     shards = _share(pieces)
     rows = [Row(number, *facts[i]) for number, shard in enumerate(shards) for i in shard.points]
-    return Plan(*head, shards, counts, reasons), rows
+    return Plan(*head, shards, counts, reasons, caveats), rows
 
 
 def _survey(
     sweep: Sweep, seed: int, indices: Sequence[int]
-) -> tuple[list[_Piece], dict[int, _Facts], dict[str, int], dict[str, str]]:
-    """The pieces of work, each point's facts, and a plan's counts and reasons."""
+) -> tuple[list[_Piece], dict[int, _Facts], dict[str, int], dict[str, str], list[str]]:
+    """The pieces of work, each point's facts, and a plan's counts, reasons and caveats."""
     counts: Counter[str] = Counter()
     reasons: dict[str, str] = {}
+    caveats: dict[str, None] = {}
     pieces: dict[object, _Piece] = {}
     facts: dict[int, _Facts] = {}
     for index, point in zip(indices, points(sweep, seed, indices), strict=True):
         if isinstance(point, Request):
             counts[point.solver] += 1
+            caveats |= dict.fromkeys(point.caveats)
             cost, saved = point.cost, saved_key(point) if point.cost.saves else b""
             facts[index] = cost.seconds + BOOKKEEPING, outcome_keys(point), saved
             piece = _Piece(cost.seconds, cost.memory, cost.divisible, [])
@@ -140,7 +144,7 @@ def _survey(
             piece = _Piece(0.0, 0.0, False, [])
         # Equal simulations stay together, so that they run once.
         pieces.setdefault(saved or index, piece).points.append(index)
-    return [*pieces.values()], facts, counts, reasons
+    return [*pieces.values()], facts, counts, reasons, [*caveats][:_MOST_CAVEATS]
 
 
 def _number_of_shards(total: float) -> int:

@@ -57,7 +57,7 @@ def run(
     _Shard(plan, number, layout, [*distinct.values()], quiet).complete(hire)
     for index, point in asked.items():
         assert point.outcome, "trouble with a point has been raised"
-        outcomes[index] = point.outcome
+        outcomes[index] = point.request.with_caveats(point.outcome)
     return outcomes
 
 

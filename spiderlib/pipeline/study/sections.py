@@ -43,10 +43,11 @@ class _Section:
     def __init__(self, key: str, given: dict, folder: Path) -> None:
         self._key, self._folder, self._bytes = key, folder, 0
         self._parse: Callable[..., Any] = _KEYS[key].parse
-        self._known = {
-            name: self._counted(self._parse(each, f"{_KEYS[key].section}: {name}", folder, name))
-            for name, each in given.items()
-        }
+        self._known = {name: self._defined(name, each) for name, each in given.items()}
+
+    def _defined(self, name: str, given: Any) -> Any:
+        place = f"{_KEYS[self._key].section}: {name}"
+        return self._counted(self._parse(given, place, self._folder, name))
 
     def value(self, used: Any) -> Any:
         if isinstance(used, list | tuple):
