@@ -11,11 +11,15 @@ from typing import Annotated, Any
 
 import typer
 
-from spiderlib.measures import AXES, MEASURES
+from spiderlib.measures import AXES, MEASURES, VARIABLES
 from spiderlib.measures.request import Request
 from spiderlib.model import build, dynamics_of, parameters, values
 from spiderlib.model.parameters import PARAMETERS, REQUIRED, Parameter
+from spiderlib.model.units import TIME, Units
 from spiderlib.solving.protocol import Outcome
+
+Unit = Callable[[str], str]
+"""From the name of a variable, to what follows its value."""
 
 _OWN = {
     "repeat": Parameter(
@@ -45,10 +49,11 @@ def _command(measure: str, without: tuple[str, ...] = ()) -> Callable:
     declared |= {"track": declared["track"]._replace(meaning=_TRACK)}
     flags = {name: each for name, each in declared.items() if name not in without}
 
-    def decorate(show: Callable[[Outcome], None]) -> Callable:
+    def decorate(show: Callable[[Outcome, Unit], None]) -> Callable:
         def command(**typed: Any) -> None:
             as_json, given = typed.pop("as_json"), _parsed(typed, flags)
             model = dynamics_of(build(parameters.completed(given)))
+            units = Units(model.track.unit, given.get("time_unit", TIME))
             asked = {name: value for name, value in given.items() if name not in PARAMETERS}
             outcome = Request.of(model, MEASURES[measure], **asked).run(given.get("cores", 1))
             if as_json:
@@ -56,10 +61,12 @@ def _command(measure: str, without: tuple[str, ...] = ()) -> Callable:
                     "method": outcome.solver,
                     "status": outcome.status,
                     "message": outcome.message,
+                    "length_unit": units.length,
+                    "time_unit": units.time,
                 }
                 print(json.dumps({k: _plain(v) for k, v in outcome.values.items()} | notes))
             else:
-                show(outcome)
+                show(outcome, lambda name: f" {units.if_named(VARIABLES[name].units)}".rstrip())
                 print(f"method: {outcome.solver}")
             if outcome.message:
                 print(f"warning: {outcome.message}", file=sys.stderr)
@@ -117,33 +124,34 @@ def _plain(value: Any) -> Any:
     return value if isinstance(value, str) else float(value) if math.isfinite(value) else None
 
 
-def _line(symbol: str, value: float, error: float) -> str:
+def _line(symbol: str, value: float, error: float, unit: str) -> str:
     if math.isnan(value):
         return f"{symbol} is not known"
     known = 0 < abs(value * error) < math.inf
     digits = max(6, min(14, 3 + int(math.log10(abs(value) / error)))) if known else 14
-    return f"{symbol} = {value:.{digits}g}" + (f" +- {error:.2g}" if error > 0 else "")
+    return f"{symbol} = {value:.{digits}g}" + (f" +- {error:.2g}" if error > 0 else "") + unit
 
 
 @_command("transport", without=("cumulants", "profile"))
-def solve(outcome: Outcome) -> None:
+def solve(outcome: Outcome, unit: Unit) -> None:
     """The velocity V and the diffusion coefficient D of one spider, alone or in a crowd."""
     found = outcome.values
     for symbol, name in (("V", "velocity"), ("D", "diffusion")):
         if fraction := found.get(f"{name}_fraction"):
-            print(f"{symbol} = {fraction} = {found[name]:.15g}")
+            print(f"{symbol} = {fraction} = {found[name]:.15g}{unit(name)}")
         else:
-            print(_line(symbol, found[name], found[f"{name}_error"]))
+            print(_line(symbol, found[name], found[f"{name}_error"], unit(name)))
 
 
 @_command("passage", without=tuple(parameters.CROWD))
-def passage(outcome: Outcome) -> None:
+def passage(outcome: Outcome, unit: Unit) -> None:
     """When and how a walk ends: at a goal, at a distance, lost or stuck."""
 
     def show(text: str, name: str, *index: int) -> None:
         if name in outcome.values:
             pair = (outcome.values[name + end] for end in ("", "_error"))
-            print(_line(text, *(each[index] if index else each for each in pair)))
+            value, error = (each[index] if index else each for each in pair)
+            print(_line(text, value, error, unit(name)))
 
     goals, times = outcome.values.get("goal", ()), outcome.values.get("time", ())
     show("mean time", "mean_time")
@@ -152,7 +160,8 @@ def passage(outcome: Outcome) -> None:
         show(f"chance to reach {goal}", "arrival_chance", k)
         show(f"mean time to {goal}", "arrival_time", k)
     for i, time in enumerate(times if len(times) <= _MOST_TIMES else ()):
+        by = f"by t = {time:g}{unit('time')}"
         for k, goal in enumerate(goals):
-            show(f"by t = {time:g}: arrived at {goal}", "arrived", i, k)
+            show(f"{by}: arrived at {goal}", "arrived", i, k)
         for name in ("lost", "stuck", "steps"):
-            show(f"by t = {time:g}: {name}", name, i)
+            show(f"{by}: {name}", name, i)

@@ -71,24 +71,26 @@ MEASURE = Measure(
         "times": TIMES,
     },
     variables={
-        "time": Variable("time", "time"),
+        "time": Variable("time", "{time}"),
         "group": Variable("independent group of walks", counts=True),
         "sites_visited": Variable("sites visited", "site"),
         **with_errors(
-            msd=Variable("variance of the displacement", "site^2", ("time",)),
-            displacement=Variable("mean displacement", "site", ("time",)),
+            msd=Variable("variance of the displacement", "{length}^2", ("time",)),
+            displacement=Variable("mean displacement", "{length}", ("time",)),
             squared_displacement=Variable(
-                "mean squared distance from the start", "site^2", ("time",)
+                "mean squared distance from the start", "{length}^2", ("time",)
             ),
-            centre_msd=Variable("variance of the crowd's centre", "site^2", ("time",)),
+            centre_msd=Variable("variance of the crowd's centre", "{length}^2", ("time",)),
             bound=Variable("share of the walks that are not lost", dims=("time",)),
             visited=Variable("mean number of visited sites", "site", ("time",)),
-            visit_time=Variable("mean time to visit so many sites", "time", ("sites_visited",)),
-            lone_diffusion=Variable("D of one such spider alone, without memory", "site^2 / time"),
+            visit_time=Variable("mean time to visit so many sites", "{time}", ("sites_visited",)),
+            lone_diffusion=Variable(
+                "D of one such spider alone, without memory", "{length}^2 / {time}"
+            ),
         ),
-        "msd_groups": Variable("estimate of msd from one group", "site^2", ("group", "time")),
+        "msd_groups": Variable("estimate of msd from one group", "{length}^2", ("group", "time")),
         "centre_msd_groups": Variable(
-            "estimate of centre_msd from one group", "site^2", ("group", "time")
+            "estimate of centre_msd from one group", "{length}^2", ("group", "time")
         ),
         "room": Variable("mean distance between an unbiased spider's end legs, plus one", "site"),
     },

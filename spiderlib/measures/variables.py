@@ -13,10 +13,9 @@ STATUSES = {
 
 
 class Variable(NamedTuple):
-    """Lengths are in lattice sites, and times in the inverse of the unit of the rates."""
-
     long_name: str
     units: str = "-"
+    """`{length}` and `{time}` stand for the units of the track and of the spider."""
     dims: tuple[str, ...] = ()
     """Its own dimensions, which follow those of the sweep."""
     counts: bool = False

@@ -27,10 +27,10 @@ class Geometry(NamedTuple):
     """All that decides where a spider can go."""
 
     track: Track
-    legs: int
-    span: float
-    jumps: bool
-    hops: Hops | None
+    legs: int = 1
+    span: float = 1.0
+    jumps: bool = False
+    hops: Hops | None = None
 
     @classmethod
     def of(cls, model: Dynamics) -> "Geometry":

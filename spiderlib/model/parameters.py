@@ -25,6 +25,7 @@ class Parameter(NamedTuple):
     meaning: str
     long_name: str = ""
     units: str = "-"
+    """`{length}` and `{time}` stand for the units of the track and of the spider."""
     symbol: str = ""
     """What figures call it, where that is not its name."""
     form: str = "number"
@@ -58,7 +59,7 @@ SPIDER = {
         "How far apart legs may be. Only one leg needs none. On the plain line it is a whole "
         "number.",
         "span",
-        "site",
+        "{length}",
     ),
     "bias": Parameter(
         values.share,
@@ -71,7 +72,7 @@ SPIDER = {
         Fraction(1),
         "The rate of the leftmost leg. The inner legs have rate 1.",
         "rate of the leftmost leg",
-        "1 / time",
+        "1 / {time}",
         "\N{GREEK SMALL LETTER ALPHA}",
     ),
     "beta": Parameter(
@@ -79,7 +80,7 @@ SPIDER = {
         Fraction(1),
         "The rate of the rightmost leg.",
         "rate of the rightmost leg",
-        "1 / time",
+        "1 / {time}",
         "\N{GREEK SMALL LETTER BETA}",
     ),
     "forward": Parameter(
@@ -87,7 +88,7 @@ SPIDER = {
         None,
         "A list of each leg's rate to the right, in place of `bias`, `alpha` and `beta`.",
         "rates to the right",
-        "1 / time",
+        "1 / {time}",
         form="list",
     ),
     "backward": Parameter(
@@ -95,7 +96,7 @@ SPIDER = {
         None,
         "A list of each leg's rate to the left. It goes with `forward`.",
         "rates to the left",
-        "1 / time",
+        "1 / {time}",
         form="list",
     ),
     "substrate_rate": Parameter(
@@ -110,16 +111,16 @@ SPIDER = {
         Fraction(1),
         "Multiplies the rate at which legs leave sites, so that time can be in seconds.",
         "rate of leaving a site",
-        "1 / time",
+        "1 / {time}",
         since="1.1.0",
     ),
     "load": Parameter(
         values.number,
         Fraction(0),
-        "A force f that pulls to the left, in kT per site. A move that shifts the mean position of "
-        "the legs by dx gains the factor exp(-f dx / 2).",
+        "A force f that pulls to the left, in kT per unit of length. A move that shifts the mean "
+        "position of the legs by dx gains the factor exp(-f dx / 2).",
         "load",
-        "kT / site",
+        "kT / {length}",
         since="1.1.0",
     ),
     "track": Parameter(
@@ -152,8 +153,16 @@ SPIDER = {
         None,
         "For `quick`: legs let go, and a free leg takes each free site within reach at this rate.",
         "rate of binding",
-        "1 / time",
+        "1 / {time}",
         since="1.1.0",
+    ),
+    "time_unit": Parameter(
+        values.unit,
+        None,
+        "The unit of time, such as `s`, for labels. The rates are per this unit.",
+        "unit of time",
+        form="word",
+        since="1.2.0",
     ),
 }
 

@@ -43,8 +43,8 @@ class Spider:
     rate
         Multiplies every rate, so that time can be in seconds.
     load
-        A force f that pulls to the left, in kT per site. A move that shifts the mean position of
-        the legs by dx gains the factor exp(-f dx / 2).
+        A force f that pulls to the left, in kT per unit of length. A move that shifts the mean
+        position of the legs by dx gains the factor exp(-f dx / 2).
     track
         "line", "plane" or a `Track`.
     hops
@@ -56,6 +56,8 @@ class Spider:
     bind
         For quick spiders: legs let go, and a free leg takes each free site within reach at this
         rate. With no leg bound, the spider is lost.
+    time_unit
+        The unit of time, such as "s". It changes labels, and no number.
 
     >>> Spider("centipede", legs=6, span=3, bias=0.1)
     Spider('centipede', legs=6, span=3, bias='1/10')
@@ -76,6 +78,7 @@ class Spider:
     hops: Hops | None
     clock: str
     bind: Fraction | None
+    time_unit: str | None
 
     def __init__(
         self,
@@ -95,6 +98,7 @@ class Spider:
         hops: Mapping[Number, Number] | None = None,
         clock: str = "move",
         bind: Number | None = None,
+        time_unit: str | None = None,
     ) -> None:
         vars(self).update(_parsed(locals(), SPIDER))
         if span is None and self.legs > 1:

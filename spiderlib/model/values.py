@@ -140,6 +140,13 @@ def word(value: object, name: str, choices: Iterable[str]) -> str:
     return text
 
 
+def unit(value: object, name: str) -> str:
+    text = bare(value)
+    if not isinstance(text, str) or is_number(text) or not 0 < len(text.strip()) <= 20:
+        raise InputError(f"{name}: give its name, in up to 20 characters, such as nm or s")
+    return " ".join(text.split())
+
+
 def suggest(text: str, known: list[str]) -> str:
     nearest = difflib.get_close_matches(text, known, n=1)
     return f"did you mean {nearest[0]!r}?" if nearest else f"choose from {', '.join(known)}"

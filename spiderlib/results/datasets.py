@@ -10,9 +10,10 @@ import xarray as xr
 from spiderlib.measures import AXES, VARIABLES
 from spiderlib.measures.measure import Measure
 from spiderlib.measures.request import Request
-from spiderlib.measures.variables import NOTES, Variable
+from spiderlib.measures.variables import NOTES
 from spiderlib.model import Model, dynamics_of, keys_of
 from spiderlib.model.values import as_json
+from spiderlib.results.labels import attributes_of, with_units
 from spiderlib.results.provenance import JsonText, provenance
 from spiderlib.results.releases import stamp
 from spiderlib.runtime.version import FORMAT_VERSION
@@ -21,12 +22,6 @@ from spiderlib.solving.protocol import Outcome
 Coordinates = Mapping[str, tuple[Sequence[str], Sequence[Any]]]
 """For each parameter, the dimensions that it varies along, and its values over their product."""
 
-_KNOWN = VARIABLES | {
-    "leg": Variable("leg, from the left at the start"),
-    "walk": Variable("walk"),
-    "axis": Variable("direction"),
-    "position": Variable("position", "site"),
-}
 _DIGITS, _PLAIN_DENOMINATOR = (6, 12, 17, 18), 10**6
 _MOST_CHARACTERS = 10**7
 
@@ -79,7 +74,7 @@ def assemble(
         )
     results = xr.Dataset(variables, _coordinates(parameters, sizes) | _axes(axes))
     attrs = _definitions(parameters) | {"format_version": FORMAT_VERSION}
-    return completed(with_plain_text(results).assign_attrs(attrs), measure)
+    return with_units(completed(with_plain_text(results).assign_attrs(attrs), measure))
 
 
 def with_plain_text(results: xr.Dataset) -> xr.Dataset:
@@ -165,12 +160,7 @@ def walk_array(
     found = xr.DataArray(
         positions.astype(int if whole else float), coordinates, tuple(axes), "position", attrs
     )
-    return found if directions > 1 else found.isel(axis=0, drop=True)
-
-
-def attributes_of(name: str) -> dict[str, str]:
-    known = _KNOWN.get(name, Variable(name))
-    return {"long_name": known.long_name, "units": known.units}
+    return with_units(found if directions > 1 else found.isel(axis=0, drop=True))
 
 
 def _axes(axes: Mapping[str, np.ndarray]) -> dict[str, Any]:

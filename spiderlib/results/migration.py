@@ -6,7 +6,8 @@ import xarray as xr
 from spiderlib.measures import MEASURES
 from spiderlib.model.parameters import SPIDER, replaced
 from spiderlib.results import first_release
-from spiderlib.results.datasets import attributes_of, completed, label
+from spiderlib.results.datasets import completed, label
+from spiderlib.results.labels import attributes_of, with_units
 from spiderlib.results.provenance import JsonText
 
 
@@ -28,4 +29,6 @@ def migrated(results: xr.Dataset) -> xr.Dataset:
         if SPIDER[name].since > "1.0.0" and SPIDER[name].default is not None:
             results.coords[name] = (), label(SPIDER[name].default), attributes_of(name)
     measure = MEASURES.get(results.attrs.get("measure", ""))
-    return completed(results, measure) if measure and results.format_version == 1 else results
+    if measure and results.format_version == 1:
+        results = completed(results, measure)
+    return with_units(results)  # release 1.1.0 called every unit of length a site

@@ -3,10 +3,12 @@
 import hashlib
 import json
 import math
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import count, islice
+from operator import attrgetter
 from pathlib import Path
 from typing import Any
 
@@ -16,11 +18,12 @@ from spiderlib.model.tracks import kinds as site_kinds
 from spiderlib.model.tracks import reading
 from spiderlib.model.tracks.kinds import NONE, START, Kind
 from spiderlib.model.tracks.sites import Sites
+from spiderlib.model.units import LENGTH, SITE
 from spiderlib.model.values import Number
 from spiderlib.runtime.files import expanded, read_text
 
 METRICS = ("euclidean", "manhattan", "chebyshev")
-_KEYS = ("map", "file", "kinds", "repeat", "metric", "period", "name")
+_KEYS = ("map", "file", "kinds", "repeat", "metric", "period", "name", "unit")
 _MOST_BYTES = 2**28
 _LONGEST_LABEL, _LONGEST_REPR = 24, 400
 
@@ -49,6 +52,9 @@ class Track:
         For a table of sites that repeats: how far apart its copies are along x, and along y.
     name
         Its label in datasets and figures.
+    unit
+        For a table: the unit of its coordinates, such as "nm", unless a header such as `x [nm]`
+        names it. Spans, hops, distances and the load are in that unit.
 
     >>> Track("S S o / . o G", kinds={"G": {"enter": 0.1}}).label
     'SSo/.oG'
@@ -60,6 +66,7 @@ class Track:
     metric: str
     period: tuple[float, ...]
     name: str
+    unit: str
 
     def __init__(
         self,
@@ -70,6 +77,7 @@ class Track:
         metric: str = "euclidean",
         period: Number | Sequence[Number] | None = None,
         name: str = "",
+        unit: str | None = None,
     ) -> None:
         rows = [map] if isinstance(map, str) else map
         if not isinstance(rows, list | tuple) or not all(isinstance(row, str) for row in rows):
@@ -83,7 +91,7 @@ class Track:
                 "period: a table of sites needs one for each direction that repeats, and a map none"
             )
         vars(self).update(sites=sites, own_kinds=own, repeat=repeat, name=str(name).strip())
-        vars(self).update(metric=values.word(metric, "metric", METRICS))
+        vars(self).update(metric=values.word(metric, "metric", METRICS), unit=_unit(unit, sites))
         vars(self).update(period=tuple(float(values.positive(each, "period")) for each in lengths))
 
     @classmethod
@@ -127,14 +135,18 @@ class Track:
         """As JSON that `parse` reads back. It needs no file."""
         if self.label in _NAMED and self.digest == _NAMED[self.label].digest:
             return self.label
-        return self._definition | {"name": self.label}
+        return self._definition | {"name": self.label} | self._own_unit
+
+    @property
+    def _own_unit(self) -> dict[str, str]:
+        return {"unit": self.unit} if self.sites.places and self.unit != LENGTH else {}
 
     @cached_property
     def _definition(self) -> dict[str, Any]:
         rows, places = self.sites.rows, self.sites.places
         if places:
             rows = (
-                "x,y,kind",
+                _TABLE_HEADER,
                 *(
                     f'{x!r},{y!r},"{k.replace(_QUOTE, 2 * _QUOTE)}"'
                     for (x, y), k in zip(places, rows[0], strict=True)
@@ -151,7 +163,7 @@ class Track:
 
     @cached_property
     def digest(self) -> str:
-        """A hash of all but its name."""
+        """A hash of all but its name and its unit, which change no number."""
         return hashlib.blake2b(json.dumps(self._definition).encode(), digest_size=12).hexdigest()
 
     @cached_property
@@ -162,13 +174,14 @@ class Track:
         return self.name or next(named, "/".join(rows) if short else f"track {self.digest[:6]}")
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Track) and (self.digest, self.label) == (other.digest, other.label)
+        facts = attrgetter("digest", "label", "unit")
+        return isinstance(other, Track) and facts(self) == facts(other)
 
     def __hash__(self) -> int:
         return hash(self.digest)
 
     def __repr__(self) -> str:
-        keys = self._definition | {"name": self.name}
+        keys = self._definition | {"name": self.name} | self._own_unit
         given = [f"{k}={v!r}" for k, v in keys.items() if k != "map" and v not in ("", METRICS[0])]
         text = f"Track({', '.join([repr(keys['map']), *given])})"
         return text if len(text) <= _LONGEST_REPR else f"<Track {self.label}>"
@@ -252,6 +265,32 @@ class Track:
         return ((x, 0) for x in columns if row[x % len(row)] != NONE)
 
 
-_QUOTE = '"'
+def unit_of(definition: str | Mapping[str, Any]) -> str:
+    """That of the track with this `plain` form, without reading its sites."""
+    if isinstance(definition, str) or not definition["map"].startswith(_TABLE_HEADER + "\n"):
+        return SITE
+    return definition.get("unit", LENGTH)
+
+
+def _unit(given: str | None, sites: Sites) -> str:
+    unit = values.unit(given, "unit") if given else ""
+    if not sites.places:
+        if unit not in ("", SITE):
+            raise InputError(
+                f"unit: the sites of a map are 1 apart, so its unit is the {SITE}. For lengths in "
+                f"{unit}, give a table with the columns x, y and kind"
+            )
+        return SITE
+    spellings = {re.sub(_MICRO, "u", each) for each in (unit, sites.unit) if each}
+    if len(spellings) > 1:
+        raise InputError(
+            f"unit: it is {unit}, but the table's header says {sites.unit}. A unit converts no "
+            "numbers, so give only the one that they are in"
+        )
+    return unit or sites.unit or LENGTH
+
+
+_MICRO = "[\N{MICRO SIGN}\N{GREEK SMALL LETTER MU}]"
+_QUOTE, _TABLE_HEADER = '"', "x,y,kind"
 LINE = Track("o", repeat="x")
 _NAMED = {"line": LINE, "plane": Track("o", repeat="xy")}

@@ -14,6 +14,7 @@ from spiderlib.errors import DamagedError, InputError
 from spiderlib.pipeline.store import integrity
 from spiderlib.results import plausibility
 from spiderlib.results.datasets import with_plain_text
+from spiderlib.results.labels import with_units
 from spiderlib.results.migration import migrated, with_indexable_attributes
 from spiderlib.runtime.files import atomically, expanded
 
@@ -38,7 +39,7 @@ def load(path: str | Path) -> Any:
         integrity.verify(path)
     results = _read(path)
     if [*results.data_vars] == ["position"] and "leg" in results.dims:
-        return with_indexable_attributes(results).position
+        return with_units(with_indexable_attributes(results).position)
     integrity.check_format(path, results.attrs)
     if not is_sealed and (name := plausibility.incomplete(path, results)):
         raise DamagedError(f"{path} is damaged: a chunk of {name} is missing")

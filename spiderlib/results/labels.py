@@ -1,0 +1,79 @@
+"""The long names and the units of a dataset's variables."""
+
+import json
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from spiderlib.measures import VARIABLES
+from spiderlib.measures.variables import Variable
+from spiderlib.model.tracks.track import unit_of
+from spiderlib.model.units import LENGTH, SITE, TIME, Units
+
+_KNOWN = VARIABLES | {
+    "leg": Variable("leg, from the left at the start"),
+    "length_unit": Variable("unit of length"),
+    "walk": Variable("walk"),
+    "axis": Variable("direction"),
+    "position": Variable("position", "{length}"),
+}
+
+Results = xr.Dataset | xr.DataArray
+
+
+def attributes_of(name: str) -> dict[str, str]:
+    """For a spider on a map, with no unit of time. `with_units` gives them their own."""
+    return {"long_name": _known(name).long_name, "units": Units().fill(template(name))}
+
+
+def template(name: str) -> str:
+    return _known(name).units
+
+
+def _known(name: str) -> Variable:
+    return _KNOWN.get(name, Variable(name))
+
+
+def with_units(results: Any) -> Any:
+    """With the units of its tracks and its spiders. A unit that the user has changed stays."""
+    if (every := units_of(results)) == [Units()]:
+        return results
+    results = results.copy()
+    if len({each.length for each in every}) > 1:
+        results.coords["length_unit"] = length_units(results)
+    own = results.data_vars if isinstance(results, xr.Dataset) else {results.name: results}
+    for name, variable in {**own, **results.coords}.items():
+        if variable.attrs.get("units") == attributes_of(name)["units"]:
+            variable.attrs["units"] = filled(template(name), every)
+    return results
+
+
+def filled(template: str, every: list[Units]) -> str:
+    """Such as "nm / s", or "nm / s or site / s" for a sweep over a table and a map."""
+    return " or ".join(dict.fromkeys(each.fill(template) for each in every))
+
+
+def units_of(results: Results) -> list[Units]:
+    """Those that its points have."""
+    times = results.coords.get("time_unit", xr.DataArray(TIME))
+    lengths, times = xr.broadcast(length_units(results), times.reset_coords(drop=True))
+    pairs = zip(lengths.values.flat, times.values.flat, strict=True)
+    return [*dict.fromkeys(Units(str(length), str(time) or TIME) for length, time in pairs)]
+
+
+def length_units(results: Results) -> xr.DataArray:
+    """That of each of its tracks. They follow from the attribute that defines those."""
+    tracks = results.coords.get("track", xr.DataArray("line"))
+    known = _by_track(str(results.attrs.get("tracks", "{}")))
+    units = np.array([known.get(name, LENGTH) for name in tracks.values.flat], object)
+    return xr.DataArray(
+        units.reshape(tracks.shape), dims=tracks.dims, attrs=attributes_of("length_unit")
+    )
+
+
+@lru_cache(maxsize=4)
+def _by_track(definitions: str) -> dict[str, str]:
+    own = {name: unit_of(each) for name, each in json.loads(definitions).items()}
+    return {"line": SITE, "plane": SITE} | own
