@@ -202,7 +202,7 @@ def walk(
     times: "ArrayLike | None" = None,
     seed: Number = 0,
 ) -> "xarray.DataArray":
-    """The position of every leg in one walk, or in so many independent `walks`. `plot` draws one.
+    """The position of every leg in one walk, or in so many independent `walks`. `plot` draws them.
 
     It is given at 2,001 even times up to `duration`, or else at the `times`. On a track that is not
     flat, the dimension `axis` has x and y. A leg that has let go is NaN. Goals end no such walk.

@@ -1,7 +1,9 @@
 """Walking through the points of a dataset."""
 
 import json
+import re
 from collections.abc import Iterable, Iterator
+from fractions import Fraction
 from functools import lru_cache
 from itertools import product
 from textwrap import shorten
@@ -15,8 +17,10 @@ from spiderlib.measures import AXES, MEASURES
 from spiderlib.measures.measure import Measure
 from spiderlib.model import Dynamics, Track, build, dynamics_of
 from spiderlib.model.parameters import PARAMETERS
+from spiderlib.model.units import Units
 from spiderlib.model.values import is_number
 from spiderlib.results.datasets import label
+from spiderlib.results.labels import Results, filled, length_units, template, units_of
 
 _LONGEST_LIST = 36
 
@@ -47,7 +51,7 @@ def in_order(results: Any) -> Any:
     return results.drop_duplicates("time").sortby("time") if "time" in results.dims else results
 
 
-def model_at(point: xr.Dataset) -> Dynamics:
+def model_at(point: Results) -> Dynamics:
     """The model at one point of a dataset."""
     names = [name for name in PARAMETERS if name in point.coords]
     keys = {k: value for k in names if (value := point[k].item()) == value and value != ""}
@@ -64,7 +68,7 @@ def track_of(point: xr.Dataset | xr.DataArray) -> Track:
 
 @lru_cache(maxsize=16)
 def _track(definitions: str, name: str) -> Track:
-    if name not in (known := json.loads(definitions) | {"line": "line", "plane": "plane"}):
+    if name not in (known := {"line": "line", "plane": "plane"} | json.loads(definitions)):
         raise InputError(f"results: they have lost the attribute `tracks`, which defines {name!r}")
     return Track.parse(known[name], "track")
 
@@ -100,19 +104,41 @@ def curves(results: xr.Dataset) -> Iterator[tuple[dict[str, Any], xr.Dataset]]:
         yield labels, point.isel(time=np.flatnonzero(np.isfinite(point.msd.values)))
 
 
-def caption(labels: dict[str, Any]) -> str:
-    """Such as "centipede, L = 3"."""
+def caption(labels: dict[str, Any], results: Results | None = None) -> str:
+    """Such as "centipede, L = 3". With the results, it has the units that the user has named."""
+    every = [Units()] if results is None else units_of(results)
 
     def one(name: str, value: Any) -> str:
-        parameter = AXES.get(name)
+        parameter, unit = AXES.get(name), f" {named_unit(template(name), every)}".rstrip()
+        unit = unit.replace(" 1 /", " /")
         if not isinstance(value, str):
             number = value if isinstance(value, int) else f"{value:.4g}"
-            return f"{(parameter and parameter.symbol) or name} = {number}"
+            return f"{(parameter and parameter.symbol) or name} = {number}{unit}"
         if parameter and parameter.form == "list":
-            return f"{name} = ({shorten(value, _LONGEST_LIST, placeholder=' ...')})"
-        return f"{name} = {value}" if name in ("seed", "clock", "hops") else value
+            return f"{name} = ({shorten(value, _LONGEST_LIST, placeholder=' ...')}){unit}"
+        if name == "hops" and (length := named_unit("{length}", every)):
+            return f"hops in {length} = {decimals(value)}"
+        return f"{name} = {decimals(value)}" if name in ("seed", "clock", "hops") else value
 
     return ", ".join(one(name, value) for name, value in labels.items())
+
+
+def decimals(hops: str) -> str:
+    """A label of hops has fractions, but people type 6.4 and not 32/5."""
+    return re.sub(r"\d+/\d+", lambda found: f"{float(Fraction(found[0])):.4g}", hops)
+
+
+def mixed_units(results: Results) -> list[str]:
+    """A sentence that says which track has which unit of length, if they differ."""
+    if len(set((units := length_units(results)).values.flat)) < 2:
+        return []
+    pairs = zip(results.track.values.flat, units.values.flat, strict=True)
+    return ["lengths in " + ", in ".join(f"{unit} on {name}" for name, unit in dict(pairs).items())]
+
+
+def named_unit(template: str, every: list[Units]) -> str:
+    """Nothing, if it is made of sites and of a time that has no name."""
+    return filled(template, every) if any(each.if_named(template) for each in every) else ""
 
 
 def default_label(name: str) -> Any:
@@ -124,10 +150,13 @@ def fixed(results: xr.Dataset) -> dict[str, Any]:
     single = (
         name for name in (*AXES, "distance") if name in results.coords and results[name].size == 1
     )
-    values = {name: results[name].item() for name in single}
+    values = {name: results[name].item() for name in single if name != "time_unit"}
     if {"count", "sites"} <= values.keys():
         values["density"] = values["count"] / values["sites"]
-    return {k: v for k, v in values.items() if v != default_label(k) or k == "bias"}
+    if values.get("legs") == 1:  # which has nothing to span
+        values.pop("span", None)
+    given = {k: v for k, v in values.items() if v == v and v != ""}  # a case may lack a key
+    return {k: v for k, v in given.items() if v != default_label(k) or k == "bias"}
 
 
 def tied(results: xr.Dataset) -> list[str]:

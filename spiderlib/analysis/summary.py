@@ -11,11 +11,19 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from spiderlib.analysis.points import caption, default_label, fixed, swept, tied
+from spiderlib.analysis import markdown
+from spiderlib.analysis.points import caption, default_label, fixed, named_unit, swept, tied
 from spiderlib.measures import AXES
 from spiderlib.measures.caveats import apart
+from spiderlib.model.units import Units
+from spiderlib.results.labels import filled, template, units_of
 
 _MOST_PROBLEMS = 10
+_FITTED = dict.fromkeys(("peak_time", "t_lower", "t_upper"), "{time}") | {
+    "crowd_diffusion": "{length}^2 / {time}",
+    "amplitude": "{length}^2 / {time}^(1/2)",
+}
+"""The units of the columns that fits add."""
 
 
 def problems(results: xr.Dataset) -> list[str]:
@@ -32,7 +40,7 @@ def problems(results: xr.Dataset) -> list[str]:
     for (status, caveat), places in sorted(groups.items(), key=lambda group: not group[0][0]):
         point = results.isel(dict(zip(swept(results), places[0], strict=True)))
         labels = {dim: point[dim].item() for dim in swept(results)}
-        example = f" (as at {caption(labels)})" if labels else ""
+        example = f" (as at {caption(labels, point)})" if labels else ""
         state = {"ok": "ok but incomplete", "": "with a note"}.get(status, status)
         message = caveat or apart(status, point.message.item())[0]
         sentences.append(f"{len(places)} of {messages.size} points {state}{example}: {message}")
@@ -43,39 +51,51 @@ def problems(results: xr.Dataset) -> list[str]:
 
 def lead(results: xr.Dataset) -> tuple[str, list[str]]:
     """The text above a sweep's figure, and its notes for the end of the run."""
-    notes = problems(results)
-    ranges = [f"{dim} ({results.sizes[dim]})" for dim in swept(results)]
-    text = (
-        f"{caption(fixed(results))}. " * bool(fixed(results))
-        + f"Swept: {', '.join([*ranges, *(f'`{each}`' for each in tied(results))]) or 'nothing'}."
-    )
-    text = "\n\n".join([text, *(f"**Note:** {note}" for note in notes)])
+    notes, every = problems(results), units_of(results)
+    ranges = [f"{markdown.literal(dim)} ({results.sizes[dim]})" for dim in swept(results)]
+    formulas = [f"`{each}`" for each in tied(results)]
+    sentences = [
+        markdown.prose(caption(fixed(results), results)),
+        f"Swept: {', '.join(ranges + formulas) or 'nothing'}",
+        markdown.prose(f"Unit of length: {filled('{length}', every)}"),
+    ]
+    if time := named_unit("{time}", every):
+        sentences.append(markdown.prose(f"Unit of time: {time}"))
+    text = " ".join(f"{each}." for each in sentences if each)
+    text = "\n\n".join([text, *(f"**Note:** {markdown.prose(note)}" for note in notes)])
     return text, [f"sweep {results.sweep!r}: {note}" for note in notes]
 
 
-def section(title: str, text: str, files: Mapping[Path, str], most: int) -> str:
-    """The files, each with its caption, lie one folder below the page."""
+def section(
+    title: str,
+    text: str,
+    captions: Mapping[Path, str],
+    tables: Mapping[Path, pd.DataFrame],
+    most: int,
+    units: list[Units],
+) -> str:
+    """The files lie one folder below the page. Each has a caption, and some hold a table."""
 
-    def link(path: Path) -> str:
-        return quote(f"{path.parent.name}/{path.name}")
+    def link(path: Path, label: str) -> str:
+        return f"[{markdown.literal(label)}]({quote(f'{path.parent.name}/{path.name}')})"
 
-    blocks = [f"## {title}", text]
-    for path in (path for path in files if path.suffix == ".png"):
-        blocks += [f"![{path.stem}]({link(path)})", files[path]]
-    for path in (path for path in files if path.suffix == ".csv"):
-        table = pd.read_csv(path, nrows=most + 1, dtype={"message": str, "note": str})
+    blocks = [f"## {markdown.prose(title)}", text]
+    for path in (path for path in captions if path.suffix == ".png"):
+        blocks += [f"!{link(path, path.stem)}", captions[path]]
+    for path, table in tables.items():
         if "time" in table:  # the figure shows a curve better
-            blocks.append(f"The curves are in [{path.name}]({link(path)}).")
+            blocks.append(f"The curves are in {link(path, path.name)}.")
         elif len(table):
-            more = f", the first {most} rows" * (len(table) > most)
+            more = f", the first {most} rows" if len(table) > most else ""
+            shown = _for_reading(table.head(most), whole=not more)
             blocks += [
-                f"[{path.name}]({link(path)}){more}. {files[path]}",
-                _markdown(table.head(most), whole=not more),
+                f"{link(path, path.name)}{more}. {captions[path]}",
+                markdown.table(shown.rename(columns=lambda name: _with_unit(name, units))),
             ]
     return "\n\n".join(blocks)
 
 
-def _markdown(table: pd.DataFrame, whole: bool) -> str:
+def _for_reading(table: pd.DataFrame, whole: bool) -> pd.DataFrame:
     """Values with their errors. What repeats, or is too long to read, stays in the file."""
     spare = [
         name for name in table if name.endswith("_lattice") or re.match(r"cumulant_[12](_|$)", name)
@@ -83,29 +103,28 @@ def _markdown(table: pd.DataFrame, whole: bool) -> str:
     spare += [
         n for n in table if n.endswith("_fraction") and max(map(len, map(str, table[n]))) > 40
     ]
-    if whole and len(table) > 1:  # a parameter with one value stands above the figure
-        spare += [
-            name
-            for name in (*AXES, "status", "release")
-            if name in table and table[name].nunique() == 1
-        ]
+    above = (*AXES, "status", "release") if whole and len(table) > 1 else ()
+    spare += [  # a parameter with one value stands above the figure
+        name
+        for name in (*above, "length_unit", "time_unit")
+        if name in table and table[name].nunique(dropna=False) == 1
+    ]
     spare += [
         k for k in AXES if k in table and (table[k] == default_label(k)).all() and k != "bias"
     ]
     table = table.drop(columns=list(set(spare)))
     for name in [name for name in table if f"{name}_error" in table]:
         table[name] = list(map(with_error, table[name], table.pop(f"{name}_error")))
-    table = table.dropna(axis="columns", how="all").map(_cell)
-    if len(table.columns) > 14 and len(table) < 10:  # easier to read on its side
-        table = table.T.reset_index()
-        table = table[1:].set_axis(table.iloc[0], axis="columns")
-    return table.to_markdown(index=False, disable_numparse=True)
+    return table.loc[:, (table.notna() & (table != "")).any()]
 
 
-def _cell(value: object) -> str:
-    if isinstance(value, float):
-        return "" if math.isnan(value) else f"{value:.6g}"
-    return "" if value is None else str(value).replace("|", "\\|")
+def _with_unit(column: str, units: list[Units]) -> str:
+    """Where the user has named it."""
+    stem = re.sub(r"_(dilute|predicted|fraction)$|(?<=^arrival_time)_.*", "", column)
+    pattern = _FITTED.get(stem, template(stem))
+    if order := re.fullmatch(r"cumulant_(\d+)", stem):
+        pattern = template("cumulant").replace("order", order[1])
+    return f"{column} ({unit})" if (unit := named_unit(pattern, units)) else column
 
 
 def with_error(value: float, error: float) -> str | None:

@@ -1,14 +1,19 @@
 """Datasets as flat tables."""
 
+import re
 from functools import partial
+from pathlib import Path
 
 import pandas as pd
 import xarray as xr
+from pandas.api.types import is_numeric_dtype
 
 from spiderlib.analysis.points import by_goal, swept
 from spiderlib.analysis.spreading import local_exponent
 from spiderlib.measures import VARIABLES
 from spiderlib.measures.variables import NOTES
+from spiderlib.model.units import SITE
+from spiderlib.results.labels import length_units
 
 
 def points(results: xr.Dataset) -> pd.DataFrame:
@@ -55,9 +60,32 @@ def along(results: xr.Dataset, dim: str) -> pd.DataFrame:
 profile, visits = partial(along, dim="gap"), partial(along, dim="sites_visited")
 
 
+def write_csv(table: pd.DataFrame, path: Path) -> None:
+    """A spreadsheet would take text that starts with =, +, - or @ for a formula, so that gets an
+    apostrophe before it. Fractions are numbers, and get none."""
+
+    def as_text(cell: object) -> object:
+        return f"'{cell}" if isinstance(cell, str) and re.match(r"'*[-=+@]", cell) else cell
+
+    texts = [
+        name
+        for name, kind in table.dtypes.items()
+        if not (is_numeric_dtype(kind) or str(name).endswith("_fraction"))
+    ]
+    safe = table.assign(
+        **{
+            str(name): table[name].map({each: as_text(each) for each in table[name].unique()})
+            for name in texts
+        }
+    )
+    safe.to_csv(path, index=False)
+
+
 def _flat(results: xr.Dataset, own: tuple[str, ...]) -> pd.DataFrame:
     dims = [*swept(results), *own]
     results = results.drop_vars("asked", errors="ignore")
+    if ((units := length_units(results)) != SITE).any():
+        results = results.assign_coords(length_unit=units)
     results = results.drop_dims([dim for dim in results.dims if dim not in dims])
     table = (results if dims else results.expand_dims("point")).to_dataframe(dims or None)
     table = table.reset_index(drop=not dims)
@@ -66,6 +94,7 @@ def _flat(results: xr.Dataset, own: tuple[str, ...]) -> pd.DataFrame:
     def place(column: str) -> tuple:
         stem = column.removesuffix("_error")
         return (
+            column == "length_unit",
             column in NOTES,
             column not in results.coords,
             "fraction" in stem,

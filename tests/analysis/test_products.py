@@ -8,7 +8,9 @@ import spiderlib as sl
 from spiderlib.analysis import summary
 from spiderlib.analysis.figures import style
 from spiderlib.analysis.limits import limits
+from spiderlib.analysis.tables import write_csv
 from spiderlib.pipeline.workflow.jobs import analyse
+from spiderlib.results.labels import units_of
 from tests import studies
 from tests.odd_sweeps import SWEEPS
 from tests.support import VERSION_1
@@ -31,8 +33,9 @@ def test_any_sweep_gets_its_tables_and_figures(tmp_path, name):
             lacking = results.status.isin(["impossible", "refused", "unsettled"]).any()
             assert "lack a value" in product.get_suptitle() or not (lacking and panels)
         elif form == "table":
-            product.to_csv(path := tmp_path / f"{kind or 'main'}.csv", index=False)
-            assert summary.section(name, made["", "text"][0], {path: ""}, 9).startswith("## ")
+            write_csv(product, path := tmp_path / f"{kind or 'main'}.csv")
+            text, units = made["", "text"][0], units_of(results)
+            assert summary.section(name, text, {path: ""}, {path: product}, 9, units)[:3] == "## "
     table = made["", "table"]
     if "time" not in results.dims:
         np.testing.assert_equal(table.diffusion.to_numpy(), results.diffusion.values.ravel())

@@ -125,3 +125,12 @@ def test_parts_and_the_hop_that_joins_them_are_those_of_a_plain_search(text, hop
     if named:
         assert is_whole(sites, float(named[1]))
         assert as_table or not is_whole(sites, 0.99 * float(named[1]))
+
+
+def test_the_picture_of_a_track_shows_the_hops():
+    def drawn(what):
+        return [each.tolist() for each in sl.plot(what).axes[0].collections[0].get_segments()]
+
+    first, second = [[0, 0], [4.98, 3]], [[4.98, 3], [10.62, 0]]
+    assert drawn(GAP) == [first]
+    assert drawn(Spider("global", 1, hops={6.39: 1}, track=GAP)) == [first, second]

@@ -97,4 +97,4 @@ def test_a_picture_shows_the_sites_that_a_walk_has_used():
     drawn = next(each for each in sl.plot(walk).axes[0].lines if each.get_color() == "0.35")
     assert {*map(tuple, drawn.get_xydata().tolist())} == stood
     labels = [each.get_text() for each in sl.plot(Track(TABLE)).legends[0].texts]
-    assert labels == ["S: start", "o: substrate", "G: goal"]
+    assert labels == ["S: start", "o: substrate", "G: goal", "hops, up to 1"]

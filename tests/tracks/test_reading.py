@@ -72,7 +72,7 @@ def test_a_table_as_a_program_saves_it_equals_the_clean_one(tmp_path, form):
 
 @pytest.mark.parametrize("text", WITH_UNITS)
 def test_a_header_may_name_the_unit(text):
-    assert (Track(text).digest, Track(text).sites.unit) == (Track(TABLE).digest, "nm")
+    assert (Track(text).digest, Track(text).unit) == (Track(TABLE).digest, "nm")
 
 
 def test_excels_code_page_and_numpys_numbered_kinds_are_read(tmp_path):

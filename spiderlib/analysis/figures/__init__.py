@@ -8,15 +8,20 @@ from matplotlib.figure import Figure
 from spiderlib.analysis.figures import track, walk
 from spiderlib.analysis.figures.style import journal
 from spiderlib.analysis.points import checked, in_order
-from spiderlib.model import Track
+from spiderlib.model import Spider, Track, dynamics_of
+from spiderlib.model.caveats import Geometry
 
 
-def plot(results: xr.Dataset | xr.DataArray | Track) -> Figure:
-    """The standard figure of a sweep's results, of a track, or of what another function
-    returned."""
+def plot(results: xr.Dataset | xr.DataArray | Track | Spider) -> Figure:
+    """The standard figure of a sweep's results, or of what another function returned.
+
+    A track is drawn with its default hops, and a spider as its track with its own hops.
+    """
     with journal():
         if isinstance(results, Track):
-            return track.figure(results)
+            return track.figure(Geometry(results))
+        if isinstance(results, Spider):
+            return track.figure(Geometry.of(dynamics_of(results)))
         if isinstance(results, xr.DataArray) and "leg" in results.dims:
             return walk.figure(in_order(results))
         results, measure = checked(results)

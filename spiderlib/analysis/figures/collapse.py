@@ -7,9 +7,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullFormatter
 
-from spiderlib.analysis.figures import style
+from spiderlib.analysis.figures import style, words
 from spiderlib.analysis.figures.curves import band
-from spiderlib.analysis.points import caption, curves, fixed
+from spiderlib.analysis.figures.words import caption
+from spiderlib.analysis.points import curves, fixed
 from spiderlib.theory.singlefile import scaled_msd
 
 _MOST_CURVES = 12
@@ -26,7 +27,7 @@ def figure(results: xr.Dataset, crossovers: pd.DataFrame) -> Figure:
     if not (results.msd > 0).any():
         return style.empty(results)
     laws = [law for law in laws if law[1][table[law[0]].notna()].nunique() > 1]
-    figure, ((collapse, *beside),) = style.grid(1, 1 + len(laws), caption(fixed(results)))
+    figure, ((collapse, *beside),) = style.grid(1, 1 + len(laws), caption(fixed(results), results))
     ends: dict[int, float] = {}
     every = list(curves(results))
     every = every[:: 1 + (len(every) - 1) // _MOST_CURVES]
@@ -41,7 +42,8 @@ def figure(results: xr.Dataset, crossovers: pd.DataFrame) -> Figure:
         area = (float(curve.sites) / count - float(curve.room)) ** 2
         time = curve.time * float(curve.lone_diffusion) / area
         look = style.look(i, len(every))
-        band(collapse, time, curve.msd / area, curve.msd_error / area, look, label=caption(name))
+        key = words.key(caption(name, curve))
+        band(collapse, time, curve.msd / area, curve.msd_error / area, look, label=key)
         ends[count] = max(ends.get(count, 0), float(time[-1]))
     for count, end in ends.items():
         time = np.geomspace(1e-2, end)

@@ -10,14 +10,15 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import NullFormatter
 
 from spiderlib.analysis import crossovers, spreading
-from spiderlib.analysis.figures import style
-from spiderlib.analysis.points import caption, curves, model_at, slices, swept
+from spiderlib.analysis.figures import style, words
+from spiderlib.analysis.figures.words import caption
+from spiderlib.analysis.points import curves, model_at, slices, swept
 from spiderlib.errors import InputError
 from spiderlib.theory import memory
 
 _EXPONENT = "local exponent, d ln MSD / d ln $t$"
 _ALONG: Any = ("data", "axes fraction")
-_MORE = {"displacement": "mean displacement (sites)", "bound": "share still bound"}
+_MORE = {"displacement": "mean displacement", "bound": "share still bound"}
 _FEW_CROWDS = 4
 """Curves of crowds share their start and hide each other, so a panel takes few."""
 
@@ -40,11 +41,16 @@ def figure(results: xr.Dataset) -> Figure:
         for i, (name, curve) in enumerate(curves(panel)):
             if curve.sizes["time"] and (curve.msd > 0).any():
                 look = style.look(i, style.count(results, series))
-                _draw(block[0], block[1], curve, look, caption(name))
+                _draw(block[0], block[1], curve, look, words.key(caption(name, curve)))
                 drawn.append(curve)
                 if not crowd:
                     _exploration(block, curve, look)
-        block[0].set(xscale="log", yscale="log", ylabel="MSD (sites$^2$)", title=caption(labels))
+        block[0].set(xscale="log", yscale="log", title=caption(labels, panel))
+        block[0].set_ylabel(words.with_unit("MSD", panel, "msd"))
+        if not crowd:
+            block[2].set_ylabel(words.with_unit("MSD / $2t$", panel, "diffusion"))
+        for axis, (more, label) in zip(block[4:], _MORE.items(), strict=False):
+            axis.set(xscale="log", ylabel=words.with_unit(label, panel, more))
         block[1].set(xscale="log", ylabel=_EXPONENT)
         if crowd:
             regimes(block[0], max(drawn, key=lambda curve: curve.sizes["time"]), len(drawn) > 1)
@@ -54,7 +60,7 @@ def figure(results: xr.Dataset) -> Figure:
         for level in (0.5, 1)[not crowd :] if style.has_points(block[1]) else ():
             block[1].axhline(level, **style.THEORY | {"linestyle": ":"})
         for axis in block:
-            axis.set_xlabel("time $t$")
+            axis.set_xlabel(words.time(panel))
             axis.xaxis.set_minor_formatter(NullFormatter())
         for axis in block[1:]:
             axis.set_xlim(block[0].get_xlim())
@@ -114,12 +120,11 @@ def _exploration(axes: np.ndarray, curve: xr.Dataset, look: dict[str, Any]) -> N
     clear = curve.msd.where(curve.msd > 6 * curve.msd_error)
     band(axes[2], curve.time, clear / (2 * curve.time), curve.msd_error / (2 * curve.time), look)
     band(axes[3], curve.time, curve.visited, curve.visited_error, look)
-    axes[2].set(xscale="log", ylabel="MSD / $2t$")
+    axes[2].set(xscale="log")
     axes[3].set(xscale="log", yscale="log", ylabel="sites visited")
-    for axis, (name, label) in zip(axes[4:], _MORE.items(), strict=False):
+    for axis, name in zip(axes[4:], _MORE, strict=False):
         if name in curve:
             band(axis, curve.time, curve[name], curve[f"{name}_error"], look)
-        axis.set(xscale="log", ylabel=label)
     if (limit := _scaling_limit(curve)) is not None:
         axes[2].plot(curve.time[-12:], np.full(12, limit), ":", color=look["color"])
         axes[2].plot([], [], ":", color="0.25", label="scaling limit of $D$")

@@ -14,7 +14,9 @@ from matplotlib import pyplot as plt
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from spiderlib.analysis.points import caption, fixed, tied
+from spiderlib.analysis import points
+from spiderlib.analysis.figures.words import SHOWN, caption, literal
+from spiderlib.analysis.points import fixed, tied
 from spiderlib.runtime.files import atomically
 
 # Okabe and Ito's colours and one of Tol's, chosen for colour blindness. Each has its own marker.
@@ -32,6 +34,9 @@ COLOURS = (
 MARKERS = "os^Dv<>PX"
 THEORY: dict[str, Any] = {"color": "0.25", "linewidth": 0.9, "linestyle": "--"}
 MOST_SERIES, MOST_PANELS = 9, 6
+_MOST_NAMED = {"series": 60, "panels": 24}
+"""Numbers can be thinned out. Cases and tracks cannot, so they get more room."""
+_MOST_COLUMNS = 3
 
 _JOURNAL: Any = {
     "font.size": 9,
@@ -63,6 +68,13 @@ def grid(rows: int, columns: int, title: str = "", **options: Any) -> tuple[Figu
     return figure, axes
 
 
+def blocks(parts: int, panels: int, title: str) -> tuple[Figure, np.ndarray]:
+    """So many panels for each part, as axes[part]. Many are wrapped, and may leave spare axes."""
+    rows = 1 if panels == 4 and parts > 1 else math.ceil(panels / _MOST_COLUMNS)
+    figure, axes = grid(parts * rows, math.ceil(panels / rows), title)
+    return figure, axes.reshape(parts, -1)
+
+
 def look(index: int, total: int) -> dict[str, Any]:
     colour = (
         COLOURS[index] if total <= len(COLOURS) else mpl.colormaps["viridis"](0.9 * index / total)
@@ -77,18 +89,22 @@ def arrange(
 
     Where there are too many values to read, evenly spaced ones are kept, and the title says so.
     """
-    title = ", ".join(filter(None, [caption(fixed(results)), *tied(results)]))
+    title = ", ".join(filter(None, [caption(fixed(results), results), *tied(results)]))
+    title += "".join(f"\n({literal(each)})" for each in points.mixed_units(results))
     series: list[str] = []
     panels: list[str] = []
     room = {"series": colours, "panels": MOST_PANELS}
     for dim in sorted(dims, key=lambda dim: -results.sizes[dim]):
         size = results.sizes[dim]
         kind = "series" if room["series"] >= min(size, room["panels"] + 1) else "panels"
+        shown = series if kind == "series" else panels
+        if dim in ("case", "track") and size * count(results, shown) <= _MOST_NAMED[kind]:
+            room[kind] = max(room[kind], size)
         if size > room[kind]:
             results = results.isel({dim: np.linspace(0, size - 1, room[kind]).round().astype(int)})
             title += f" (showing {room[kind]} of {size} values of {dim})"
         room[kind] //= results.sizes[dim]
-        (series if kind == "series" else panels).append(dim)
+        shown.append(dim)
     return (
         results,
         sorted(series, key=list(dims).index),
@@ -119,7 +135,11 @@ def legend(figure: Figure, axes: Sequence[Axes]) -> None:
         width = figure.get_figwidth() // (0.6 + 0.058 * max(map(len, entries)))
         columns = int(max(1, min(len(entries), width)))
         figure.set_figheight(figure.get_figheight() + 0.17 * math.ceil(len(entries) / columns))
-        figure.legend(entries.values(), entries.keys(), loc="outside lower center", ncols=columns)
+        drawn = figure.legend(
+            entries.values(), [*entries], loc="outside lower center", ncols=columns
+        )
+        for text in drawn.texts:
+            text.set_text(text.get_text().removeprefix(SHOWN))
 
 
 def missing(results: xr.Dataset, *quantities: str) -> list[str]:
@@ -149,7 +169,7 @@ def empty(results: xr.Dataset) -> Figure:
     reason = next(
         (each for each in results.message.values.flat if isinstance(each, str) and each), ""
     )
-    text = f"{caption(fixed(results))}\n\nNo point has a value to draw.\n{reason}"
+    text = f"{points.caption(fixed(results), results)}\n\nNo point has a value to draw.\n{reason}"
     figure.text(0.5, 0.5, text, ha="center", va="center", wrap=True, parse_math=False)
     return figure
 

@@ -12,12 +12,13 @@ from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, NullFormatter
 
-from spiderlib.analysis.figures import style
-from spiderlib.analysis.points import caption, slices, swept
+from spiderlib.analysis.figures import style, words
+from spiderlib.analysis.figures.words import caption
+from spiderlib.analysis.points import decimals, slices, swept
 
 REPEATS = ("method", "seed")
 """Along these the model is the same. Their points share a colour, as their agreement matters."""
-_MOST_MARKERS, _MOST_TICKS, _LONGEST = 60, 8, 22
+_MOST_MARKERS, _MOST_TICKS, _MOST_NAMES, _LONGEST = 60, 8, 200, 22
 _CLEAR = 5
 """A value is not 0 if it is so many errors from it."""
 _HOLLOW: dict[str, Any] = {"linestyle": "", "markerfacecolor": "none", "markeredgewidth": 0.8}
@@ -29,11 +30,13 @@ def figure(
     plane: tuple[str, str] | None = None,
     behind: Callable | None = None,
     extra: Callable | None = None,
+    units: dict[str, str] | None = None,
 ) -> Figure:
     """A column for each quantity that is not 0 throughout. `quantities` holds their labels.
 
     `plane` asks for maps over two dimensions. `behind(axis, series, x, places, quantity, colour)`
-    draws theory under a series, and `extra(axis, series, look)` fills one more column.
+    draws theory under a series, and `extra(axis, series, look)` fills one more column. `units` has
+    the templates of the quantities that are no variables of a measure.
     """
     results = results.squeeze([dim for dim in swept(results) if results.sizes[dim] == 1])
     dims, notes = swept(results), style.missing(results, *quantities)
@@ -44,6 +47,7 @@ def figure(
     notes += [
         f"The {known[k]} is 0 at every point, within its error." for k in known if k not in shown
     ]
+    shown = {k: words.with_unit(v, results, (units or {}).get(k, k)) for k, v in shown.items()}
 
     numeric = [dim for dim in dims if results[dim].dtype.kind in "if" and dim not in REPEATS]
     numeric.sort(key=lambda dim: (dim == "case", -results.sizes[dim]))
@@ -72,14 +76,13 @@ def _lines(
         each for each in slices(results, panels) if any(each[1][k].count() for k in quantities)
     ]
     columns = len(quantities) + bool(extra)
-    wrap = columns > 3 and len(parts) == 1
-    figure, axes = style.grid(*((2, (columns + 1) // 2) if wrap else (len(parts), columns)), title)
-    for row, (labels, panel) in zip(axes.reshape(len(parts), -1), parts, strict=True):
+    figure, axes = style.blocks(len(parts), columns, title)
+    for row, (labels, panel) in zip(axes, parts, strict=True):
         every = [*slices(panel, series)]
         looks = [style.look(i, len(every)) for i in range(len(every))]
         for (name, lines), look in zip(every, looks, strict=True):
             if name and any(lines[each].count() for each in quantities):
-                row[0].plot([], [], label=caption(name), **look)
+                row[0].plot([], [], label=words.key(caption(name, lines)), **look)
             if extra:
                 extra(row[columns - 1], lines, look)
         for axis, (quantity, label) in zip(row, quantities.items(), strict=False):
@@ -92,7 +95,7 @@ def _lines(
                 if behind and x:
                     behind(axis, every[i][1], x, places, quantity, looks[i]["color"])
                 _draw(axis, every[i][1], x, places, quantity, looks[i])
-            axis.set(ylabel=label + ", where not 0" * hidden, title=caption(labels))
+            axis.set(ylabel=label + ", where not 0" * hidden, title=caption(labels, panel))
             _scale_x(axis, results, x, quantity)
             _scale_y(axis, np.concatenate([every[i][1][quantity].values.ravel() for i in drawn]))
         for axis in row:
@@ -114,7 +117,7 @@ def _places(results: xr.Dataset, x: str | None, quantity: str) -> tuple[np.ndarr
         density = results["count"] / results.sites
         if x in density.dims and (x == "density" or np.ptp(density.values) > 0.5 * density.max()):
             return density.transpose(..., x).values, "spiders per site"
-    label = results[x].attrs.get("long_name", x)
+    label = words.dimension(results, x)
     numeric = results[x].dtype.kind in "if" and x not in ("seed", "case")
     return results[x].values if numeric else np.arange(results.sizes[x]), label
 
@@ -156,12 +159,7 @@ def _scale_x(axis: Axes, results: xr.Dataset, x: str | None, quantity: str) -> N
     places = np.unique(places[np.isfinite(places)])
     axis.set_xlabel(label)
     if results[x].dtype.kind not in "if" or x in ("seed", "case"):
-        step = math.ceil(len(places) / _MOST_TICKS)
-        names = [re.sub(r"(\.0*\d{3})\d+", r"\1", str(each)) for each in results[x].values[::step]]
-        names = [name if len(name) <= _LONGEST else f"{name[: _LONGEST - 3]}..." for name in names]
-        slanted: dict = {"rotation": 35, "ha": "right"} if sum(map(len, names)) > 36 else {}
-        axis.set_xticks(places[::step], names, fontsize=7.5, **slanted)
-        axis.set_xlim(-0.5, len(places) - 0.5)
+        _name_ticks(axis, results[x])
         return
     if _is_logarithmic(places):
         axis.set_xscale("log")
@@ -170,6 +168,27 @@ def _scale_x(axis: Axes, results: xr.Dataset, x: str | None, quantity: str) -> N
         axis.xaxis.set_major_locator(MaxNLocator(5, integer=True))
     axis.update_datalim([(each, 1) for each in places[[0, -1]]], updatey=False)
     axis.autoscale_view()
+
+
+def _name_ticks(axis: Axes, labels: xr.DataArray) -> None:
+    """The user's own names are all drawn, and whole. Seeds and lists of rates may be cut down."""
+    names, places = [*map(str, labels.values)], np.arange(labels.size)
+    is_own = labels.name in ("case", "track") and labels.dtype.kind in "OU"
+    if not is_own:
+        names = [re.sub(r"(\.0*\d{3})\d+", r"\1", name) for name in names]
+        names = [*map(decimals, names)] if labels.name == "hops" else names
+        names = [name if len(name) <= _LONGEST else f"{name[: _LONGEST - 3]}..." for name in names]
+    step = math.ceil(len(names) / (_MOST_NAMES if is_own else _MOST_TICKS))
+    names, slant = names[::step], dict[str, Any]()
+    if sum(map(len, names)) > 36:
+        slant = {"rotation": 35, "ha": "right"} if len(names) <= 10 else {"rotation": 90}
+    axis.set_xticks(places[::step], [*map(words.literal, names)], fontsize=7.5, **slant)
+    axis.set_xlim(-0.5, len(places) - 0.5)
+    figure: Any = axis.figure
+    rows, columns = axis.get_gridspec().get_geometry()  # type: ignore[union-attr]
+    height = rows * (2.2 + 0.06 * max(map(len, names))) + 0.6 if slant else 0
+    wanted = columns * (0.9 + 0.14 * len(names)), height
+    figure.set_size_inches(np.maximum(figure.get_size_inches(), wanted))
 
 
 def _is_logarithmic(places: np.ndarray) -> bool:
@@ -200,15 +219,15 @@ def _maps(results: xr.Dataset, quantities: dict[str, str], x: str, y: str) -> Fi
             if not _is_not_zero(panel, quantity).any():
                 axis.set_axis_off()
                 state = "is 0" if np.isfinite(values).any() else "is not known"
-                axis.text(0.5, 0.5, f"{caption(labels)}\n{label} {state}", ha="center")
+                axis.text(0.5, 0.5, f"{caption(labels, panel)}\n{label} {state}", ha="center")
                 continue
             across, up = (_edges(panel[dim].values) for dim in (x, y))
             norm = LogNorm() if style.is_wide(values) else None
             mesh = axis.pcolormesh(across[0], up[0], values, norm=norm, rasterized=True)
             figure.colorbar(mesh, label=label)
-            axis.set(xscale=across[1], yscale=up[1], title=caption(labels), facecolor="0.85")
+            axis.set(xscale=across[1], yscale=up[1], title=caption(labels, panel), facecolor="0.85")
             for dim, each in ((x, axis.xaxis), (y, axis.yaxis)):
-                each.set_label_text(panel[dim].attrs.get("long_name", dim))
+                each.set_label_text(words.dimension(panel, dim))
                 if panel[dim].dtype.kind == "i" and each.get_scale() == "linear":
                     each.set_major_locator(MaxNLocator(5, integer=True))
     return figure

@@ -1,17 +1,23 @@
-"""The picture of a track, with the sites that a walk has used."""
+"""The picture of a track, with the hops that link its sites."""
 
+from collections import defaultdict
 from itertools import product
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
 from matplotlib.colors import to_rgba_array
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from spiderlib.analysis.figures import style
+from spiderlib.analysis.figures import style, words
+from spiderlib.errors import InputError
+from spiderlib.model.caveats import Geometry
 from spiderlib.model.tracks import Track
-from spiderlib.model.tracks.kinds import NONE
+from spiderlib.model.tracks.kinds import NONE, START
+from spiderlib.model.tracks.parts import characters
+from spiderlib.model.units import Units
 
 _BUILT_IN = {
     "S": ("start", "#009E73"),
@@ -21,28 +27,29 @@ _BUILT_IN = {
     "G": ("goal", "#D55E00"),
 }
 _OTHERS = ("#CC79A7", "#0072B2", "#F0E442", "#882255", "#999933", "#44AA99", "#777777")
-_MOST_MARKERS, _MOST_COPIES = 20_000, 10**6
+_MOST_MARKERS, _MOST_COPIES, _MOST_LINKS = 20_000, 10**6, 400_000
 _SHOWN = 8
 """A track that repeats is drawn over at least so many sites each way."""
 
 
-def figure(track: Track) -> Figure:
-    figure, ((axis,),) = style.grid(
-        1, 1, track.label + f", repeated along {' and '.join(track.repeat)}" * bool(track.repeat)
-    )
-    draw(axis, track, np.zeros((1, 2), int))
+def figure(spider: Geometry) -> Figure:
+    track = spider.track
+    repeats = f", repeated along {' and '.join(track.repeat)}" if track.repeat else ""
+    figure, ((axis,),) = style.grid(1, 1, words.literal(track.label) + repeats)
+    draw(axis, spider, np.zeros((1, 2), int))
     style.legend(figure, [axis])
     return figure
 
 
-def draw(axis: Axes, track: Track, covered: np.ndarray) -> float:
+def draw(axis: Axes, spider: Geometry, covered: np.ndarray) -> float:
     """Draws the copies of the map that hold these sites. Returns the size of a site's marker."""
+    track = spider.track
     shape, spans = np.array(track.shape), []
     for k, size in enumerate(shape):
         low, high = (covered[:, k].min() - 1) // size, (covered[:, k].max() + 1) // size
         high = max(high, low + 1 + _SHOWN // size) if len(covered) == 1 else high
         spans.append(range(low, high + 1) if k < len(track.repeat) else range(1))
-    grid = np.array(track.sites.rows).view("U1").reshape(shape[::-1])
+    grid = characters(track)
     names = [name for name in track.kinds if name != NONE and (grid == name).any()]
     others = [name for name in names if name not in _BUILT_IN]
     colours = [
@@ -78,19 +85,7 @@ def draw(axis: Axes, track: Track, covered: np.ndarray) -> float:
         (left, top), (right, bottom) = corners[0] - 0.5, corners[-1] + shape - 0.5
         axis.imshow(np.tile(picture, repeats), extent=(left, right, bottom, top))
     for name, colour in zip(names, colours, strict=True):
-        label = (
-            f"{name}: {_BUILT_IN[name][0]}"
-            if name in _BUILT_IN and name not in track.own_kinds
-            else name
-        )
-        axis.plot(
-            [],
-            [],
-            "o",
-            color=colour,
-            markersize=6,
-            label=label.replace("$", "\\$").replace("_", " _"),
-        )
+        axis.plot([], [], "o", color=colour, markersize=6, label=_key(track, name))
         if total <= _MOST_MARKERS or track.sites.places:
             rows, columns = np.nonzero(grid == name)
             sites = (
@@ -108,10 +103,48 @@ def draw(axis: Axes, track: Track, covered: np.ndarray) -> float:
                 markeredgewidth=0,
                 rasterized=len(x) > 2000,
             )
+    if total <= _MOST_MARKERS:
+        _draw_links(axis, spider, spans)
     low = corners.min(axis=0) + places.min(axis=0) - spacing
     down = 1 if track.sites.places else -1  # a map is read from the top
     axis.set(xlim=(low[0], low[0] + extent[0]), ylim=(low[1], low[1] + extent[1])[::down])
-    axis.set(xlabel="$x$", ylabel="$y$", aspect="equal")
+    unit = words.literal(track.unit)
+    axis.set(xlabel=f"$x$ ({unit})", ylabel=f"$y$ ({unit})", aspect="equal")
     for each in (axis.xaxis, axis.yaxis):
         each.set_major_locator(MaxNLocator("auto", integer=True, min_n_ticks=1))
     return size
+
+
+def _key(track: Track, name: str) -> str:
+    meaning = "goal" if name in track.goals else ""
+    if name in _BUILT_IN and (name == START or name not in track.own_kinds):
+        meaning = _BUILT_IN[name][0]
+    return words.key(words.literal(f"{name}: {meaning}" if meaning else name))
+
+
+def _draw_links(axis: Axes, spider: Geometry, spans: list[range]) -> None:
+    """A line for each hop, within the copies of the map that are drawn."""
+    track, exists = spider.track, characters(spider.track) != NONE
+    try:
+        links = spider.links()
+    except InputError:  # no spider can walk here, but the picture may show why
+        return
+    per_copy = len(links.steps) * (1 if track.sites.places else exists.sum())
+    if per_copy * len(spans[0]) * len(spans[1]) > _MOST_LINKS:
+        return
+    (width, height), lines, once = track.shape, [], defaultdict(list)
+    for owner, (dx, dy) in zip(links.owners, links.steps.tolist(), strict=True):
+        if (dx, dy) > (0, 0):
+            once[owner].append((dx, dy))
+    for (row, column), (across, down) in product(np.argwhere(exists).tolist(), product(*spans)):
+        x, y = column + across * width, row + down * height
+        for dx, dy in once[column if track.sites.places else 0]:
+            is_drawn = (x + dx) // width in spans[0] and (y + dy) // height in spans[1]
+            if is_drawn and exists[(y + dy) % height, (x + dx) % width]:
+                lines.append((track.place((x, y)), track.place((x + dx, y + dy))))
+    look: dict[str, Any] = {"color": "0.7", "linewidth": 0.8}
+    axis.add_collection(LineCollection(lines, zorder=0, rasterized=len(lines) > 2000, **look))
+    what = "within the span" if spider.jumps and not spider.hops else "hops"
+    unit = words.literal(Units(track.unit).if_named("{length}"))
+    longest = f"{links.lengths.max(initial=0):.3g} {unit}".strip()
+    axis.plot([], [], label=f"{what}, up to {longest}" if track.sites.places else what, **look)

@@ -5,7 +5,8 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from spiderlib.analysis.figures import sweeps, theory
-from spiderlib.analysis.points import caption, slices, swept
+from spiderlib.analysis.figures.words import caption
+from spiderlib.analysis.points import slices, swept
 
 _MOST_ORDER = 4
 
@@ -20,12 +21,14 @@ def figure(results: xr.Dataset) -> Figure:
         quantities[f"k{order}"] = f"cumulant $\\kappa_{order}$"
     phases = {"alpha", "beta"} <= {dim for dim in swept(results) if results.sizes[dim] > 3}
     has_gaps = "gap_profile" in results and bool(results.gap_profile.count())
+    units = {f"k{order}": f"{{length}}^{order} / {{time}}" for order in range(3, _MOST_ORDER + 1)}
     return sweeps.figure(
         results,
         quantities,
         plane=("alpha", "beta") if phases else None,
         behind=theory.draw,
         extra=_profile if has_gaps else None,
+        units=units,
     )
 
 
@@ -38,4 +41,4 @@ def _profile(axis: sweeps.Axes, lines: xr.Dataset, look: dict) -> None:
         values = point.gap_profile, point.gap_profile_error
         axis.errorbar(place, *values, markersize=2, linewidth=0.7, **look)
         axis.set(xlabel="place along the body", ylabel="empty sites in the gap", xlim=(0, 1))
-        axis.set_title(caption({k: v for k, v in name.items() if k not in sweeps.REPEATS}))
+        axis.set_title(caption({k: v for k, v in name.items() if k not in sweeps.REPEATS}, point))

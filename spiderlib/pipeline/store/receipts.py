@@ -16,9 +16,8 @@ from spiderlib.runtime.files import hash_of, write
 from spiderlib.runtime.version import __version__, checksum
 
 _INTRODUCTION = (
-    f"These results were put together by spiderlib {__version__}. Each sweep has a section. "
-    "Lengths "
-    "are in lattice sites, and times in the inverse of the unit of the rates. The models are those "
+    f"These results were put together by spiderlib {__version__}. Each sweep has a section, which "
+    "names its units. Times are in the inverse of the unit of the rates. The models are those "
     "of T. Antal, P. L. Krapivsky and K. Mallick, *Molecular Spiders in One Dimension*, "
     "Phys. Rev. E 75, 061909 (2007)."
 )

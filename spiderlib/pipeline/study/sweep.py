@@ -54,8 +54,8 @@ def _cases(given: Any, key: str) -> dict[Any, dict[str, Axis]]:
         labels, given.values() if isinstance(given, dict) else given, strict=True
     ):
         with blaming(f"{key}: {label}"):
-            if named and not re.fullmatch(r"[^\x00-\x1f$]{1,60}", str(label)):
-                raise InputError("a name has 1 to 60 characters, and no $")
+            if named and not re.fullmatch(r"[^\x00-\x1f]{1,60}", str(label)):
+                raise InputError("a name has 1 to 60 characters, on one line")
             tidy = values.known_keys(keys, KEYS).items()
             found[label] = {name: axis(value, name, KEYS[name], False) for name, value in tidy}
     return found

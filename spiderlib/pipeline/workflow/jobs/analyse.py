@@ -9,9 +9,11 @@ import xarray as xr
 
 from spiderlib.analysis import summary
 from spiderlib.analysis.figures import style
+from spiderlib.analysis.tables import write_csv
 from spiderlib.pipeline.store import receipts, store
 from spiderlib.pipeline.store.layout import Layout
 from spiderlib.pipeline.study.chapters import Chapter, Item
+from spiderlib.results.labels import units_of
 from spiderlib.runtime.files import atomically
 
 
@@ -23,17 +25,20 @@ def main(path: str) -> None:
     made_from = receipts.source(layout, chapter)
     for leftover in layout.leftovers(chapter):
         leftover.unlink(missing_ok=True)
-    for item, product in make(chapter, *(store.load(layout.store(s)) for s in chapter.sweeps)):
+    results, tables = [store.load(layout.store(name)) for name in chapter.sweeps], {}
+    for item, product in make(chapter, *results):
         files = layout.files(chapter.name, item.kind, item.form)
         if item.form == "figure":
             style.save(product, files)
         elif item.form == "table":
             with atomically(files[0]) as draft:
-                product.to_csv(draft, index=False)
+                write_csv(product, draft)
+            tables[files[0]] = product
         else:
             text, notes = product
     captions = {file: item.caption for file, item in layout.products(chapter).items()}
-    section = summary.section(chapter.title, text, captions, chapter.most_rows)
+    units = [unit for each in results for unit in units_of(each)]
+    section = summary.section(chapter.title, text, captions, tables, chapter.most_rows, units)
     receipts.issue(layout, chapter, made_from, section, notes)
 
 
