@@ -23,7 +23,8 @@ tracks:
   every 4: {map: ---b, repeat: x, kinds: *bridge}
   every 8: {map: -------b, repeat: x, kinds: *bridge}
   every 16: {map: ---------------b, repeat: x, kinds: *bridge}
-  # Three sites wide, with product to the left of the start and substrate to the right.
+  # Three sites wide, with product to the left of the start and substrate to the right. It
+  # is so long that no walk of the sweep `pulling` reaches an end.
   strip: {file: tracks/strip.txt}
 
 sweeps:
@@ -77,4 +78,4 @@ sweeps:
     substrate_rate: [0.01, 1]
     load: [0, 0.05, 2.4]
     duration: 3000
-    precision: 0.25
+    precision: 0.07
