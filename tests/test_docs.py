@@ -97,6 +97,14 @@ def test_imports_point_one_way(package, allowed):
     assert imported - {package, "errors"} <= allowed
 
 
+def test_the_parts_of_the_pipeline_import_one_way():
+    order = ["study", "store", "run", "workflow"]
+    for i, part in enumerate(order):
+        files = (ROOT / "spiderlib" / "pipeline" / part).rglob("*.py")
+        text = "".join(path.read_text("utf-8") for path in files)
+        assert set(re.findall(r"spiderlib\.pipeline\.(\w+)", text)) <= set(order[: i + 1]), part
+
+
 def test_the_pipeline_names_no_parameter_no_measure_and_no_solver():
     names = {*PARAMETERS, *MEASURES, *METHODS, "paper"} - {"auto"}
     for path in (ROOT / "spiderlib" / "pipeline").rglob("*.py"):
