@@ -61,8 +61,11 @@ def _command(measure: str, without: tuple[str, ...] = ()) -> Callable:
                     "method": outcome.solver,
                     "status": outcome.status,
                     "message": outcome.message,
-                    "length_unit": units.length,
-                    "time_unit": units.time,
+                }
+                notes |= {
+                    f"{name}_unit": unit
+                    for name in units._fields
+                    if (unit := units.if_named(f"{{{name}}}"))
                 }
                 print(json.dumps({k: _plain(v) for k, v in outcome.values.items()} | notes))
             else:
