@@ -26,6 +26,7 @@ def blocks(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```", page.read_text("utf-8"), re.S | re.M)
 
 
+@pytest.mark.slow
 def test_the_examples_print_what_the_docs_say(tmp_path, monkeypatch):
     initialise(tmp_path)
     monkeypatch.chdir(tmp_path)

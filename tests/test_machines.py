@@ -57,6 +57,7 @@ def test_the_cache_survives_a_crowd_of_workers_and_any_damage(tmp_path):
 @pytest.mark.parametrize(
     ("code", "call"), [(errno.ENOSPC, "pathlib.Path.write_bytes"), (errno.EROFS, "os.mkdir")]
 )
+@pytest.mark.slow
 def test_a_cache_that_cannot_be_written_costs_only_time(tmp_path, code, call):
     assert python(FAILING.format(code, call) + KERNEL, tmp_path) == "compiled"
     assert not any(each.is_file() for each in tmp_path.rglob("*"))
@@ -83,6 +84,7 @@ with multiprocessing.get_context("fork").Pool(1) as pool:
         pytest.param("sl.walk(sl.Spider('centipede', 9, 3), 1e9)", marks=pytest.mark.slow),
     ],
 )
+@pytest.mark.slow
 def test_ctrl_c_stops_any_solve_within_its_compiled_code(call):
     """Each takes 20 s or more if it is not stopped."""
     code = f"""

@@ -127,6 +127,7 @@ def test_what_does_not_fit_in_memory_is_refused(monkeypatch):
         sl.solve(Spider("centipede", 15, 3), "exact")
 
 
+@pytest.mark.slow
 def test_a_fraction_too_long_for_python_to_print_still_shows():
     result = sl.solve(Spider("centipede", 6, 3, bias=1, alpha="1e-30", beta="1e-20"), "rational")
     assert result.diffusion.denominator > 10**4300

@@ -15,6 +15,7 @@ from tests.support import assert_within, request
 SPIDER = Spider("centipede", 6, 3, bias=0.5)
 
 
+@pytest.mark.slow
 def test_error_bars_are_honest():
     """A small version of benchmarks/calibration.py. The limits are three errors of 140 scores."""
     table = pd.concat([calibration.z_scores(m, range(10), 0.02) for m in calibration.SMALL])
@@ -105,6 +106,7 @@ def test_a_curve_that_the_budget_cuts_short_says_so():
     assert 100 < curve.time[-1] < 1e4
 
 
+@pytest.mark.slow
 def test_v_is_given_during_the_burn_in_with_an_estimate_of_the_whole_need():
     spider = Spider("centipede", 1000, 2, bias=1)
     with pytest.warns(RuntimeWarning, match=r"whole needs a budget of about \d{4} s"):
@@ -130,6 +132,7 @@ def test_the_budget_that_a_result_asks_for_is_enough():
     assert sl.solve(SPIDER, "montecarlo", precision=0.002, budget=needed).status == "ok"
 
 
+@pytest.mark.slow
 def test_a_small_budget_gives_a_rough_curve_from_fewer_walks():
     walker = Spider("centipede", 1, bias=1, substrate_rate=0.5)
     with pytest.warns(RuntimeWarning, match="gave a precision of"):

@@ -33,7 +33,9 @@ def test_waits_are_exponential():
     [
         Spider("centipede", 1, substrate_rate=0.05),
         Spider("centipede", 2, 2, substrate_rate=0.02),
-        Spider("centipede", 3, 2, substrate_rate=3, alpha=0.5),
+        pytest.param(
+            Spider("centipede", 3, 2, substrate_rate=3, alpha=0.5), marks=pytest.mark.slow
+        ),
         Spider("global", 3, 4, substrate_rate=0.1, bias=0.03),
     ],
 )
@@ -79,6 +81,7 @@ def test_a_patch_is_crossed_as_by_the_general_kernel(spider, monkeypatch):
         pytest.param(Spider("global", 3, 4, substrate_rate=0.2), marks=pytest.mark.slow),
     ],
 )
+@pytest.mark.slow
 def test_a_long_walk_with_memory_reaches_the_scaling_limit(spider):
     end = sl.msd(spider, duration=1e6, precision=0.025, seed=1).isel(time=-1)
     limit, error = sl.theory.memory_diffusion(spider), float(end.msd_error) / 2e6
@@ -92,6 +95,7 @@ def test_the_scaling_limit_has_its_independent_values():
         assert found == pytest.approx(known, abs=1e-6)
 
 
+@pytest.mark.slow
 def test_a_crowd_whose_lanes_stand_in_for_groups_has_the_same_curve(monkeypatch):
     crowd, asked = Crowd(Spider("centipede", 2, 2), 4, 40), {"duration": 2e5, "precision": 0.1}
     plain = sl.msd(crowd, **asked, seed=1)

@@ -19,6 +19,7 @@ def test_a_biped_waits_for_each_new_site_as_long_as_theory_says(r):
 
 
 @pytest.mark.parametrize("r", [0.5, 2])
+@pytest.mark.slow
 def test_one_leg_has_the_same_d_at_any_substrate_rate(r):
     result = sl.solve(Spider("centipede", 1, substrate_rate=r), precision=0.02, seed=1)
     assert result.method == "montecarlo"

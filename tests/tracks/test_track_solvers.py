@@ -131,6 +131,7 @@ def test_curves_keep_nine_digits_at_stiff_rates(bind):
     assert found.mean_time == pytest.approx((3 + bind) / 2, rel=1e-11)
 
 
+@pytest.mark.slow
 def test_a_long_driven_walk_with_one_fast_site_keeps_its_sharp_front():
     track = Track("f" + "-" * 200 + "G", kinds={"f": {"leave": 1e13}})
     found = sl.passage(Spider("global", 1, bias=1, track=track), times := np.arange(100, 300, 7))
