@@ -6,6 +6,15 @@ from typing import NamedTuple
 SITE, LENGTH, TIME = "site", "length", "time"
 """The units of a map, of a table that names none, and of a spider that names none."""
 
+_SPELLINGS = {
+    "nm": "nm|nanomet(?:er|re)s?",
+    "um": "[u\N{MICRO SIGN}\N{GREEK SMALL LETTER MU}]m|microns?|micromet(?:er|re)s?",
+    "angstrom": "\N{ANGSTROM SIGN}|angstroms?",
+    "px": "px|pix|pixels?",
+} | {unit: unit for unit in ("pm", "mm", "cm", "m", "bp", "nt")}
+KNOWN_LENGTH = f"(?i:{'|'.join(_SPELLINGS.values())})"
+"""A pattern for the words that we know to be units of length."""
+
 
 class Units(NamedTuple):
     length: str = SITE
@@ -25,6 +34,20 @@ class Units(NamedTuple):
         """That unit, or nothing if it tells no more than one would assume."""
         found = self.fill(template)
         return "" if found in (Units().fill(template), Units(LENGTH).fill(template)) else found
+
+
+def agree(*units: str) -> bool:
+    """Whether these all name one unit of length. An empty one agrees with any.
+
+    >>> agree("nm", "", "nanometres"), agree("nm", "um")
+    (True, False)
+    """
+    return len({_usual_spelling(unit) for unit in units if unit}) < 2
+
+
+def _usual_spelling(unit: str) -> str:
+    known = (usual for usual, others in _SPELLINGS.items() if re.fullmatch(others, unit, re.I))
+    return next(known, unit)
 
 
 def _as_factor(unit: str) -> str:

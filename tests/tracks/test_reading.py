@@ -37,6 +37,12 @@ SAVED = {
     "pandas": FRAME.to_csv(),
     "aligned": FRAME.to_string(index=False),
     "aligned, with an index": FRAME.set_axis([1, 2, 3, 4]).to_string(),
+    "aligned, with pandas's index": FRAME.to_string(),
+    "named rows": FRAME.set_axis([*"abcd"]).to_csv(sep="\t", index_label=False),
+    "R, saved twice": '"","X","x","y","kind"\n' + FRAME.reset_index().to_csv(header=False),
+    "a remark that is no unit": "x (corrected),y (raw),kind\n" + BODY,
+    "Origin, without units": ("x,y,kind\n,,\nalong,across,type\n" + BODY).replace(",", "\t"),
+    "dashes for units": "x,y,kind\n-,-,-\n" + BODY,
     "Markdown": FRAME.to_markdown(index=False),
     "NumPy": by_numpy(header="x y kind"),
     "NumPy, another delimiter": by_numpy(header="x,y,kind"),
@@ -46,6 +52,7 @@ SAVED = {
     + TABLE.replace("o\n", 'o # a, b\n# 5" 7\n#2,2,o\n'),
     "a long preamble": "Pixel size: 3\n" * 300 + TABLE,
     "a constant z": with_column("z", "2", "2.0", "", "2"),
+    "z as rounding leaves it": with_column("z", "0", "6.1e-17", "NA", "-0.0"),
     "notes in quotes": with_column("note", '"one,\n#two"', '5" long', '"a ""b"""', ""),
     "labels with #": "#,x,y,kind\n" + "".join(f"#{i},{r}\n" for i, r in enumerate(BODY.split())),
     "a spreadsheet's apostrophe": TABLE.replace(",o", ",'o"),
@@ -57,6 +64,9 @@ WITH_UNITS = [
     "X (nm),Y (nm),Kind\n" + BODY,
     "x_nm,y_nm,kind\n" + BODY,
     "x..nm.,y..nm.,kind\n" + BODY,
+    "X,x..nm.,y..nm.,kind\n" + FRAME.to_csv(header=False),
+    '"x, nm","y, nanometres",kind\n' + BODY,
+    "x [nm],y [nm],kind\nnm,nm,-\n" + BODY,
     "Position X/nm,Position Y/nm,kind\n" + BODY,
     "# x [nm]  y [nm]  kind\n" + BODY.replace(",", " "),
     ("x(X),y(Y),kind(L)\nnm,nm,\nalong,across,\n" + BODY).replace(",", "\t"),
@@ -73,6 +83,24 @@ def test_a_table_as_a_program_saves_it_equals_the_clean_one(tmp_path, form):
 @pytest.mark.parametrize("text", WITH_UNITS)
 def test_a_header_may_name_the_unit(text):
     assert (Track(text).digest, Track(text).unit) == (Track(TABLE).digest, "nm")
+
+
+@pytest.mark.parametrize(
+    ("text", "along_x"),
+    [
+        ("x\ty\tkind\n0\t0\tS\n5,196\t3\tG", (0, 5.196)),
+        ("x\ty\tkind\n100\t0\tS\n105.125\t0\tG", (100, 105.125)),
+        ("x;y;kind;sigma\n994;0;S;1,5\n1,006;0;G;2", (994, 1.006)),
+    ],
+)
+def test_three_decimals_are_no_thousands_where_nothing_suggests_it(text, along_x):
+    assert tuple(x for x, _ in Track(text).sites.places) == along_x
+
+
+def test_of_two_pairs_of_coordinates_the_bare_one_is_taken_and_that_is_said():
+    with pytest.warns(RuntimeWarning, match="not from x_nm and y_nm"):
+        track = Track("x_nm,y_nm,x,y,kind\n130,0,1,0,S")
+    assert (track.sites.places, track.unit) == (((1, 0),), "length")
 
 
 def test_excels_code_page_and_numpys_numbered_kinds_are_read(tmp_path):
@@ -103,6 +131,16 @@ def test_excels_code_page_and_numpys_numbered_kinds_are_read(tmp_path):
             with_column("z [nm]", "0", "0", "2", "0"),
             "row 4, column z: it differs from that of row 2",
         ),
+        (with_column("z", "top", "top", "bottom", "top"), "row 4, column z: it differs"),
+        ("x,y,kind,z,z [nm]\n0,0,S,0,0\n1,0,G,0,5", r"remove the column z \[nm\]"),
+        ("x\ty\tkind\n1,000\t500\tS\n1,006\t503\tG", "is 1,000 a decimal or thousands"),
+        ("x;y;kind;sigma\n0;0;S;1,5\n1.006;0;G;2", "is 1.006 a decimal or thousands"),
+        ("x;y;kind\n0;0;0;S\n6;3;0;G", "row 2: .* Give every column a title"),
+        ("x,y,kind\nNA,NA,S\n1,0,G", "row 2, column x: 'NA' is not a number"),
+        ("x [nm],y [nm],kind\num,um,\n" + BODY, "row 2, column x: it is in um here and in nm"),
+        ("id,x,y,kind\na,0,0,S\n#2 left,1,0,G", "row 3: is this a comment"),
+        ("id,x,y,kind\na,0,0,S\n% GC,1,0,G", "row 3: is this a comment"),
+        ("origami.csv", "Use Track.read"),
         ("x [nm],y [px],kind\n" + BODY, "row 1: x is in nm and y in px"),
         ("x [nm],x [px],y,kind\n0,0,0,S", "row 1: two columns are called x"),
         ("x [nm],y [nm]\n0,0", "row 1: the table has no column kind"),

@@ -2,28 +2,28 @@
 
 import csv
 import re
+import warnings
 from collections.abc import Collection, Iterator
 from contextlib import suppress
+from itertools import product
 from typing import NamedTuple
 
 from spiderlib.errors import InputError
+from spiderlib.model.units import KNOWN_LENGTH
 
 SPACES = " "
 DELIMITERS = ",;\t|" + SPACES
 """What may stand between the cells of a row. The last stands for any run of spaces and tabs."""
 COMMENT = re.compile(r"\s*\"?(?:#+|%+|//|```)")
-LENGTH = (
-    r"(?i:[pnumc\N{MICRO SIGN}\N{GREEK SMALL LETTER MU}]?m|\N{ANGSTROM SIGN}|angstroms?|microns?"
-    r"|(?:nano|micro)met(?:er|re)s?|px|pixels?|bp|nt)"
-)
-"""The units that are known for units even without brackets around them."""
 
 _MOST_LINES, _LONGEST_LINE = 2000, 100_000
 _POSITION = r"(?i:position|pos|location|coordinate|coord|centroid|center|centre)"
 _TITLE = re.compile(
     rf"(?:{_POSITION}[ _.]*)?(?P<name>[A-Za-z]+?)(?:[ _.]*{_POSITION})?"
     r"(?: ?\([XYZL]\d*\))?"  # Origin marks the role of each column so
-    rf"(?: *[\[(] *([^\[\]()]{{1,20}}?) *[\])]|(?: in |[ _./]+)({LENGTH})\.?)?"
+    r"(?: *\[ *(?P<any_unit>[^\[\]]{1,20}?) *\]"  # x [nm]
+    rf"|(?: in |[ _.,/(]+)(?P<known_unit>{KNOWN_LENGTH})[ .)]*"  # x (nm), x_nm, x/nm
+    r"| *\([^()]{1,20}\))?"  # x (corrected)
 )
 
 
@@ -33,13 +33,43 @@ class Header(NamedTuple):
     titles: list[str]
     delimiter: str
 
-    def column(self, name: str) -> int | None:
-        """Which has this name. A bare `x` goes before one such as `x [nm]`."""
-        bare = [i for i, title in enumerate(self.titles) if title.lower() == name]
-        found = bare or [i for i, title in enumerate(self.titles) if _parts(title)[0] == name]
+    def called(self, name: str) -> list[int]:
+        """The columns with this name, whatever their units."""
+        return [i for i, title in enumerate(self.titles) if _parts(title)[0] == name]
+
+    def column(self, name: str) -> int:
+        """The one column with this name. A bare `kind` goes before `kind (old)`."""
+        found = self.called(name)
+        found = [i for i in found if self.titles[i].lower() == name] or found
         if len(found) > 1:
             raise InputError(f"row {self.row}: two columns are called {name}")
-        return found[0] if found else None
+        return found[0]
+
+    def coordinates(self) -> tuple[int, int]:
+        """The columns x and y. Among several, they are the two whose titles are written alike.
+
+        So R's column of row numbers, `X`, is passed over in `X,x,y` and in `X,x..nm.,y..nm.`.
+        """
+        pairs = [*product(self.called("x"), self.called("y"))]
+        for titles in (self.titles, [title.lower() for title in self.titles]):
+            forms = [title.replace("y", "x").replace("Y", "X") for title in titles]
+            if alike := [(x, y) for x, y in pairs if forms[x] == forms[y]]:
+                pairs = alike
+                break
+        if len(pairs) == 1:
+            return pairs[0]
+        bare = [(x, y) for x, y in pairs if (self.titles[x] + self.titles[y]).lower() == "xy"]
+        if len(bare) != 1:
+            repeated = "x" if len(self.called("x")) > 1 else "y"
+            raise InputError(f"row {self.row}: two columns are called {repeated}; remove one")
+        x, y = next(pair for pair in pairs if pair not in bare)
+        warnings.warn(
+            f"track: its sites are read from the columns x and y, not from {self.titles[x]} and "
+            f"{self.titles[y]}. Remove the pair that you do not mean",
+            RuntimeWarning,
+            stacklevel=2,
+        )
+        return bare[0]
 
     def unit(self, column: int) -> str:
         return _parts(self.titles[column])[1]
@@ -99,8 +129,11 @@ def _with_units_joined(words: list[str]) -> list[str]:
 def _parts(title: str) -> tuple[str, str]:
     """The name and the unit in a column's title.
 
-    >>> _parts("x [nm]"), _parts("Position X (um)"), _parts("x..nm."), _parts("x_error")
-    (('x', 'nm'), ('x', 'um'), ('x', 'nm'), ('x_error', ''))
+    >>> _parts("x [nm]"), _parts("Position X (um)"), _parts("x..nm.")
+    (('x', 'nm'), ('x', 'um'), ('x', 'nm'))
+    >>> _parts("x (corrected)"), _parts("x_error")
+    (('x', ''), ('x_error', ''))
     """
-    found = _TITLE.fullmatch(title.strip("'"))
-    return (found["name"].lower(), found[2] or found[3] or "") if found else (title.lower(), "")
+    if not (found := _TITLE.fullmatch(title.strip("'"))):
+        return title.lower(), ""
+    return found["name"].lower(), found["any_unit"] or found["known_unit"] or ""

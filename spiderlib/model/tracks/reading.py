@@ -7,14 +7,21 @@ from spiderlib.errors import InputError
 from spiderlib.model.tracks import headers, maps, tables
 from spiderlib.model.tracks.sites import Sites
 
+_FILE_NAME = re.compile(r".{1,200}\.(csv|tsv|txt|dat|xlsx?)", re.I)
+
 
 def parse(text: str, kinds: Collection[str]) -> Sites:
-    lines = re.split(r"\r\n|\r|\n", text.replace("\ufeff", ""))
+    lines = text.replace("\ufeff", "").splitlines()
     if header := headers.find(lines, tables.COLUMNS):
         return tables.parse(lines, header, kinds)
     try:
         return maps.parse(lines, kinds)
     except InputError:
+        if _FILE_NAME.fullmatch(text.strip()):
+            raise InputError(
+                f"map: {text.strip()!r} looks like the name of a file. Use Track.read, or file: in "
+                "a study"
+            ) from None
         if not (header := headers.find(lines, ("x", "y"))):
             raise
     raise InputError(

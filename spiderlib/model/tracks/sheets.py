@@ -9,21 +9,21 @@ import re
 from collections.abc import Iterator
 
 from spiderlib.errors import InputError
-from spiderlib.model import values
-from spiderlib.model.tracks.headers import COMMENT, DELIMITERS, LENGTH, SPACES, Header, split
+from spiderlib.model.tracks import decimals
+from spiderlib.model.tracks.decimals import NUMERIC
+from spiderlib.model.tracks.headers import COMMENT, DELIMITERS, SPACES, Header, split
+from spiderlib.model.units import KNOWN_LENGTH, agree
 
-_NUMERIC = re.compile(r"[-+\N{MINUS SIGN}]?[.,]?\d[-+\d.,eE/ ]*")
-_PLAIN = re.compile(r"[+-]?\d{1,15}(\.\d*)?")
-_MAY_BE_THOUSANDS = re.compile(r"[-+\N{MINUS SIGN}]?[1-9]\d{0,2}[.,]\d{3}")
-_HUNDREDS = re.compile(r"[-+\N{MINUS SIGN}]?[1-9]\d\d")
 _SPREADSHEET_ERROR = re.compile(r'\s*"?#(N/A|NV|[A-Z/0]+[!?])')
 _RULE = re.compile(r"\s*(:?[-=]{2,}:?)?\s*")
 """A cell of a line that is drawn across the table, or an empty one."""
 _FIRST_ROWS = 100
+_MOST_CAPTIONS = 2
+"""Below the header, Origin has a row of units and then one of comments."""
 
 
 class Sheet:
-    """Some columns of a table, as text. A row is data if the first two of them hold numbers."""
+    """The columns x, y, kind and perhaps more, as text. A row is data if x and y are numbers."""
 
     def __init__(self, lines: list[str], header: Header, columns: dict[str, int]) -> None:
         self._lines, self._header, self._columns = lines, header, [*columns.values()]
@@ -36,67 +36,60 @@ class Sheet:
         self._check_above_the_header()
         self._read()
 
-    def numbers(self, name: str) -> list[float]:
-        """A comma within a cell is a decimal comma."""
-        self._check_marks(name)
-        found = []
-        for row, cell in zip(self.rows, self.cells[name], strict=True):
-            if _PLAIN.fullmatch(text := cell.replace(",", ".")):  # quick, for large tables
-                found.append(float(text))
-            elif _NUMERIC.fullmatch(text) and text.count(".") > 1 and "/" not in text:
-                raise InputError(
-                    f"row {row}, column {name}: write {cell[:40]!r} without marks for thousands"
-                )
-            else:
-                text = text if _NUMERIC.fullmatch(text) else cell
-                found.append(float(values.number(text, f"row {row}, column {name}")))
-        return found
-
-    def _check_marks(self, name: str) -> None:
-        """Refuse 1,006 or 1.006 if the rest of the table suggests that it may be a thousand."""
-        first, second, *_ = self.cells.values()
-        every, own = first + second, self.cells[name]
-        for mark, other in (",.", ".,"):
-            marked = (cell for cell in every if mark in cell)
-            doubtful = (i for i, cell in enumerate(own) if mark in cell)
-            if not all(map(_MAY_BE_THOUSANDS.fullmatch, marked)):
-                continue  # a number such as 0,866 shows that the mark is for decimals
-            # Where the decimals follow a comma, the cells of a row follow a semicolon or a tab.
-            is_unusual = mark == "," and self._delimiter != ";"
-            may_group = mark == "," or self._delimiter in ";\t"
-            is_mixed = any(other in cell for cell in every)
-            follows_hundreds = may_group and any(map(_HUNDREDS.fullmatch, own))
-            if (i := next(doubtful, None)) is not None and (
-                is_unusual or is_mixed or follows_hundreds
-            ):
-                raise InputError(
-                    f"row {self.rows[i]}, column {name}: is {own[i]} a decimal or thousands? Write "
-                    f"{own[i].replace(mark, '.')}0 or {own[i].replace(mark, '')}"
-                )
+    def places(self) -> list[tuple[float, float]]:
+        """The numbers of the columns x and y."""
+        xs, ys = self.cells["x"], self.cells["y"]
+        table = (cell for _, cells in self._records() for cell in cells)
+        if cell := decimals.doubtful(xs + ys, table, self._delimiter):
+            name = "x" if cell in xs else "y"
+            raise InputError(
+                f"row {self.rows[self.cells[name].index(cell)]}, column {name}: is {cell} a "
+                f"decimal or thousands? For a decimal, add a digit, as in {cell}0. For thousands, "
+                f"save the table without their marks, as in {cell[:-4]}{cell[-3:]}"
+            )
+        return [
+            (decimals.number(x, row, "x"), decimals.number(y, row, "y"))
+            for row, x, y in zip(self.rows, xs, ys, strict=True)
+        ]
 
     def _is_data(self, cells: list[str]) -> bool:
         return len(cells) > max(self._columns) and all(
-            _NUMERIC.fullmatch(cells[i].strip()) for i in self._columns[:2]
+            NUMERIC.fullmatch(cells[i].strip()) for i in self._columns[:2]
         )
 
     def _find_layout(self) -> None:
-        """From the first row of data. NumPy's delimiter need not be that of its header, and R puts
-        a name before each row, which its header leaves out."""
-        start = self._header.row
-        for line in self._lines[start : start + _FIRST_ROWS]:
+        """From the first row of data. NumPy's delimiter need not be that of its header, and R and
+        pandas put a name before each row, which their header leaves out."""
+        lines = self._lines[self._header.row : self._header.row + _FIRST_ROWS]
+        for i, line in enumerate(lines):
             for delimiter in self._header.delimiter + DELIMITERS:
-                cells = split(line, delimiter)
-                if self._has_a_name(line, cells, delimiter):
-                    self._columns, self._width = [i + 1 for i in self._columns], len(cells)
-                if self._is_data(cells):
+                if self._have_names(lines[i:], delimiter):
+                    self._columns, self._width = [c + 1 for c in self._columns], self._width + 1
+                if self._is_data(split(line, delimiter)):
                     self._delimiter = delimiter
                     return
 
-    def _has_a_name(self, line: str, cells: list[str], delimiter: str) -> bool:
-        if len(cells) != self._width + 1 or not cells[-1] or not self._is_data(cells[1:]):
+    def _have_names(self, lines: list[str], delimiter: str) -> bool:
+        """Whether these rows start with a cell that has no title, and that names the row.
+
+        Without quotes, one cell too many may also come of a decimal comma, a remark or a column
+        whose title was forgotten. So names must then be words, or count up from 0 or 1.
+        """
+
+        def name(line: str) -> str:
+            cells = split(line, delimiter)
+            fits = len(cells) == self._width + 1 and cells[-1] and self._is_data(cells[1:])
+            return cells[0] if fits else ""
+
+        if not name(lines[0]):
             return False
-        # Without quotes, one more cell may also come of a decimal comma or of a remark.
-        return line.startswith('"') or (delimiter != "," and cells[0] == "1" and "#" not in line)
+        if lines[0].startswith('"'):
+            return True
+        if delimiter == "," or "#" in lines[0]:
+            return False
+        names = [*filter(None, map(name, lines))]
+        counts = ([str(first + i) for i in range(len(names))] for first in (0, 1))
+        return names in counts or not any(map(NUMERIC.fullmatch, names))
 
     def _check_above_the_header(self) -> None:
         for row, line in enumerate(self._lines[: self._header.row - 1], 1):
@@ -108,7 +101,7 @@ class Sheet:
                 )
 
     def _read(self) -> None:
-        has_units = False
+        captions = 0
         for row, cells in self._records():
             if _RULE.fullmatch(cells[0]) and all(map(_RULE.fullmatch, cells)):
                 continue
@@ -116,17 +109,24 @@ class Sheet:
                 self._check_length(row, cells)
             cells += [""] * (self._width - len(cells))
             wanted = [cells[i].partition(" #")[0].strip() for i in self._columns]
-            # Below the header, Origin has a row of units and then one of comments.
-            if not self.rows and not any(map(_NUMERIC.fullmatch, wanted[:2])):
-                units = [cell.strip("[]() ") for cell in wanted]
-                if not has_units and all(re.fullmatch(LENGTH, unit) for unit in units[:2]):
-                    self.units, has_units = dict(zip(self.units, units, strict=True)), True
-                    continue
-                if has_units and len(wanted[2]) != 1:
-                    continue
+            if not self.rows and captions < _MOST_CAPTIONS and _is_caption(*wanted[:3]):
+                self._take_units(row, wanted)
+                captions += 1
+                continue
             self.rows.append(row)
             for column, cell in zip(self.cells.values(), wanted, strict=True):
                 column.append(cell)
+
+    def _take_units(self, row: int, cells: list[str]) -> None:
+        for name, cell in zip(self.units, cells, strict=True):
+            if not re.fullmatch(KNOWN_LENGTH, unit := cell.strip("[]() ")):
+                continue
+            if not agree(unit, self.units[name]):
+                raise InputError(
+                    f"row {row}, column {name}: it is in {unit} here and in {self.units[name]} "
+                    "above; name one unit"
+                )
+            self.units[name] = unit
 
     def _check_length(self, row: int, cells: list[str]) -> None:
         """For a row with more or fewer cells than the header. Its cells may have shifted."""
@@ -135,7 +135,8 @@ class Sheet:
         if self._delimiter != SPACES:
             if any(cell.strip() for cell in cells[self._width :]) and not has_remark:
                 raise InputError(
-                    f"row {row}: it has more cells than the header; write decimals with a point"
+                    f"row {row}: it has more cells than the header. Give every column a title, "
+                    "and write decimals with a point"
                 )
             return
         ends_in_a_note = len(self._columns) == last + 1 < self._width
@@ -196,9 +197,16 @@ class Sheet:
         if all(i in marked or not lines[i].strip(DELIMITERS) for i in below):
             return marked - labels.keys()
         for i, label in labels.items():
-            if " " not in label:
+            if not re.match(r"\s*#+ ", lines[i]):
                 raise InputError(
-                    f"row {i + 1}: is this a comment, or a row with the label {label[:20]!r}? Put "
-                    "a space after the # of a comment, or remove it from a label"
+                    f"row {i + 1}: is this a comment, or a row with the label {label[:20]!r}? "
+                    "Start a comment with # and a space, and a label with a letter or a digit"
                 )
         return marked
+
+
+def _is_caption(x: str, y: str, kind: str) -> bool:
+    """Whether these cells describe their columns. `NA,NA,S` is rather a site without its place."""
+    if NUMERIC.fullmatch(x) or NUMERIC.fullmatch(y):
+        return False
+    return len(kind) != 1 or x == kind or bool(re.fullmatch(KNOWN_LENGTH, x.strip("[]() ")))

@@ -11,4 +11,4 @@ class Sites(NamedTuple):
     lines: tuple[int, ...] = ()
     """The row of the table that each came from."""
     unit: str = ""
-    """That of the places, if the table names it."""
+    """The unit of the places, if the table names it."""

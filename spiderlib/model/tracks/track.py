@@ -3,7 +3,6 @@
 import hashlib
 import json
 import math
-import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -18,7 +17,7 @@ from spiderlib.model.tracks import kinds as site_kinds
 from spiderlib.model.tracks import reading
 from spiderlib.model.tracks.kinds import NONE, START, Kind
 from spiderlib.model.tracks.sites import Sites
-from spiderlib.model.units import LENGTH, SITE
+from spiderlib.model.units import LENGTH, SITE, agree
 from spiderlib.model.values import Number
 from spiderlib.runtime.files import expanded, read_text
 
@@ -266,7 +265,7 @@ class Track:
 
 
 def unit_of(definition: str | Mapping[str, Any]) -> str:
-    """That of the track with this `plain` form, without reading its sites."""
+    """The unit of the track with this `plain` form. It is found without reading the sites."""
     if isinstance(definition, str) or not definition["map"].startswith(_TABLE_HEADER + "\n"):
         return SITE
     return definition.get("unit", LENGTH)
@@ -281,8 +280,7 @@ def _unit(given: str | None, sites: Sites) -> str:
                 f"{unit}, give a table with the columns x, y and kind"
             )
         return SITE
-    spellings = {re.sub(_MICRO, "u", each) for each in (unit, sites.unit) if each}
-    if len(spellings) > 1:
+    if not agree(unit, sites.unit):
         raise InputError(
             f"unit: it is {unit}, but the table's header says {sites.unit}. A unit converts no "
             "numbers, so give only the one that they are in"
@@ -290,7 +288,6 @@ def _unit(given: str | None, sites: Sites) -> str:
     return unit or sites.unit or LENGTH
 
 
-_MICRO = "[\N{MICRO SIGN}\N{GREEK SMALL LETTER MU}]"
 _QUOTE, _TABLE_HEADER = '"', "x,y,kind"
 LINE = Track("o", repeat="x")
 _NAMED = {"line": LINE, "plane": Track("o", repeat="xy")}
