@@ -154,9 +154,14 @@ def test_excels_code_page_and_numpys_numbered_kinds_are_read(tmp_path):
         ("S o   o\no   o G", "row 2: its sites do not stand below"),
         ("S\tS\to\to\n\to\to\to\tG", "row 2: it has 5 cells and the first has 4"),
         ("S\t\to\t\tG", "column 2: this column is empty"),
+        ("S o\n# #\no G", "row 2, column 1: '#' is no kind"),
+        ("S o o\n# o o\no o G", "row 2, column 1: '#' is no kind"),
+        ("S o .\n    o o G\n", "row 2: its indent differs"),
+        (["S o .", "    o o G"], "row 2: its indent differs"),
+        ("SSoo\n    oooG", "row 2: its indent differs"),
         ("...", "has no site"),
     ],
-    ids=lambda text: text[-30:],
+    ids=lambda text: str(text)[-30:],
 )
 def test_what_is_wrong_or_ambiguous_is_named_with_its_place(text, message):
     with pytest.raises(sl.InputError, match=message):
@@ -174,6 +179,8 @@ def test_what_is_wrong_or_ambiguous_is_named_with_its_place(text, message):
         "S S o o .\n                . o o o G",
         "\n    SSoo.\n    . o o o G\n    ",
         "S S o o . / .oooG",
+        "S\tS\to\to\t.\t/\t.\to\to\to\tG",
+        "\n\t\tS\tS\to\to\t.\n\t\n\t\t.\to\to\to\tG\n\t",
     ],
 )
 def test_a_map_as_it_is_pasted_equals_the_clean_one(text):
@@ -182,6 +189,15 @@ def test_a_map_as_it_is_pasted_equals_the_clean_one(text):
 
 def test_an_empty_row_of_a_spreadsheet_is_a_gap():
     assert Track("S\to\n\t\no\tG") == Track("So/../oG")
+
+
+def test_a_pasted_diagonal_stays_one():
+    assert Track("S\t\t\n\to\t\n\t\tG") == Track("S../.o./..G")
+
+
+def test_an_empty_edge_is_refused_where_it_may_be_a_gap_between_copies():
+    with pytest.raises(sl.InputError, match="repeats along x, and its edge is empty"):
+        Track("o,o,\no,o,", repeat="x")
 
 
 def test_a_workbook_is_refused_as_no_text(tmp_path):

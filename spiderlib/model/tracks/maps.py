@@ -15,53 +15,86 @@ from spiderlib.model.tracks.sites import Sites
 MOST_SITES = 25_000_000
 _FILL = f"fill the gaps with {NONE}"
 _PYTHON_INDENT = 4
-_COMMENT = re.compile(r"(^\s*#(?=\s|[A-Za-z]\w*\s|$)|  #\s).*")
-"""Other than this, a # was more likely meant for a kind of site, and gets that message."""
+_COMMENT = re.compile(r"(^\s*#(?=\s|[A-Za-z]\w*\s|$)|  #\s)(?P<text>.*)")
+"""`# a bend` and `S o G  # a bend` end in comments. In `S#G` or `S # G`, # is meant as a site."""
 
 
-def parse(lines: list[str], kinds: Collection[str]) -> Sites:
+def parse(text: str, kinds: Collection[str], repeat: str) -> Sites:
     """Blank lines and comments are passed over, and a slash also ends a row."""
-    if "#" not in kinds:
-        lines = [_COMMENT.sub("", line) if "#" in line else line for line in lines]
+    lines = [_without_comment(line, kinds) for line in text.splitlines()]
+    has_slashes = any("/" in line for line in lines)
     drawn = [row for line in lines for row in line.split("/") if row.strip(" ")]
-    if rows := _from_cells(drawn, kinds):
+    if not has_slashes and (rows := _from_cells(drawn, kinds, repeat)):
         _check_rows(rows, kinds)
         return Sites(tuple(rows))
     drawn = [row for row in drawn if row.strip()]
     rows = ["".join(row.split()) for row in drawn]
     _check_rows(rows, kinds)
-    if drawn != rows and not any("/" in line for line in lines):
-        _check_spaces(drawn, starts_at_once=bool(lines[0].strip()))
+    if drawn != rows and not has_slashes:
+        # Files and lists end in a line break. A Python string may start right after its quotes.
+        _check_spaces(drawn, follows_quotes=bool(lines[0].strip()) and not text.endswith("\n"))
     return Sites(tuple(rows))
 
 
-def _from_cells(drawn: list[str], kinds: Collection[str]) -> list[str] | None:
+def _without_comment(line: str, kinds: Collection[str]) -> str:
+    """`# o o #` is no comment: it is a row with walls, which gets the message on unknown kinds."""
+    if "#" in kinds or "#" not in line or not (found := _COMMENT.search(line)):
+        return line
+    characters = set("".join(found["text"].split()))
+    is_a_row = characters and characters <= {*kinds, "#"}
+    return line if is_a_row else line[: found.start()]
+
+
+def _from_cells(drawn: list[str], kinds: Collection[str], repeat: str) -> list[str] | None:
     """The rows, if they come from a spreadsheet. There, an empty cell is no site."""
-    used = (d for d in "\t;," if d not in kinds and any(d in row.strip() for row in drawn))
-    if not (delimiter := next(used, None)):
+    if not (delimiter := _delimiter(drawn, kinds)):
         return None
     table = [split(row, delimiter) for row in drawn]
     if "'" not in kinds:  # which a spreadsheet puts before -, lest that be a formula
         table = [[cell.removeprefix("'") for cell in cells] for cells in table]
     if any(len(cell) > 1 for cells in table for cell in cells) or not any(map(any, table)):
         return None
-    rows = ["".join(cell or " " for cell in cells) for cells in table]
-    filled = [y for y, row in enumerate(rows) if row.strip()]
-    rows = rows[filled[0] : filled[-1] + 1]
-    if len({*map(len, rows)}) > 1:  # an editor may have trimmed some lines, or added to them
-        rows = [row.rstrip() or " " * len(rows[0].rstrip()) for row in rows]
-    for number, row in enumerate(rows, 1):
-        if len(row) != len(rows[0]):
-            raise InputError(
-                f"row {number}: it has {len(row)} cells and the first has {len(rows[0])}; {_FILL}"
-            )
-    filled = [x for x, column in enumerate(zip(*rows, strict=True)) if "".join(column).strip()]
-    if delimiter == "\t" and (empty := set(range(filled[0], filled[-1])) - set(filled)):
+    rows = _of_one_length(["".join(cell or " " for cell in cells) for cells in table])
+    ys = [y for y, row in enumerate(rows) if row.strip()]
+    xs = [x for x, column in enumerate(zip(*rows, strict=True)) if "".join(column).strip()]
+    if delimiter == "\t" and (empty := set(range(xs[0], xs[-1])) - set(xs)):
         raise InputError(
             f"row 1, column {min(empty) + 1}: this column is empty. If it is a gap, fill it with "
             f"{NONE}; if the tabs only align the sites, use spaces"
         )
-    return [row[filled[0] : filled[-1] + 1].replace(" ", NONE) for row in rows]
+    for axis, filled, size in (("x", xs, len(rows[0])), ("y", ys, len(rows))):
+        if axis in repeat and delimiter != "\t" and filled[-1] - filled[0] + 1 < size:
+            raise InputError(
+                f"the map repeats along {axis}, and its edge is empty. If that is a gap between "
+                f"the copies, fill it with {NONE}; if not, remove it"
+            )
+    return [row[xs[0] : xs[-1] + 1].replace(" ", NONE) for row in rows[ys[0] : ys[-1] + 1]]
+
+
+def _delimiter(drawn: list[str], kinds: Collection[str]) -> str | None:
+    """What stands between cells. Tabs at the ends of rows do only if each row has as many."""
+    for delimiter in "\t;,":
+        if delimiter not in kinds and any(delimiter in row.strip() for row in drawn):
+            return delimiter
+    tabs = {row.count("\t") for row in drawn if row.strip()}
+    return "\t" if len(tabs) == 1 and tabs != {0} else None
+
+
+def _of_one_length(rows: list[str]) -> list[str]:
+    """An empty row is a gap if it has all its cells, and otherwise a blank line."""
+    lengths = {len(row) for row in rows if row.strip()}
+    rows = [row for row in rows if len(row) in lengths]
+    if len(lengths) == 1:
+        return rows
+    # An editor may have trimmed some lines, or added to them.
+    width = len(next(row for row in rows if row.strip()).rstrip())
+    rows = [row.rstrip() or " " * width for row in rows]
+    for number, row in enumerate(rows, 1):
+        if len(row) != width:
+            raise InputError(
+                f"row {number}: it has {len(row)} cells and the first has {width}; {_FILL}"
+            )
+    return rows
 
 
 def _check_rows(rows: list[str], kinds: Collection[str]) -> None:
@@ -86,14 +119,14 @@ def _check_rows(rows: list[str], kinds: Collection[str]) -> None:
         raise InputError("the map has no site")
 
 
-def _check_spaces(drawn: list[str], starts_at_once: bool) -> None:
+def _check_spaces(drawn: list[str], follows_quotes: bool) -> None:
     """Refuse rows of the same length whose sites do not stand below each other."""
     drawn = [row.expandtabs().rstrip() for row in drawn]
     indents = [len(row) - len(row.lstrip()) for row in drawn]
-    if starts_at_once and len(drawn) > 1 and indents[0] == 0:
-        # In Python, the first row may follow the quotes, and only the others have an indent.
+    if follows_quotes and len(drawn) > 1 and indents[0] == 0:
+        # Only the later rows then have the code's indent. It must be too deep to be a drawing.
         marks_its_gaps = indents[1] >= _PYTHON_INDENT and any(NONE in row for row in drawn)
-        if marks_its_gaps or indents[1] >= len(drawn[0]):
+        if marks_its_gaps or indents[1] > len(drawn[0]):
             indents[0] = indents[1]
     shapes = [re.sub(r"\S", "o", row.lstrip()) for row in drawn]
     for number, (indent, shape) in enumerate(zip(indents, shapes, strict=True), 1):

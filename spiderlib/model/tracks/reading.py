@@ -10,12 +10,13 @@ from spiderlib.model.tracks.sites import Sites
 _FILE_NAME = re.compile(r".{1,200}\.(csv|tsv|txt|dat|xlsx?)", re.I)
 
 
-def parse(text: str, kinds: Collection[str]) -> Sites:
-    lines = text.replace("\ufeff", "").splitlines()
+def parse(text: str, kinds: Collection[str], repeat: str) -> Sites:
+    text = text.replace("\ufeff", "")
+    lines = text.splitlines()
     if header := headers.find(lines, tables.COLUMNS):
         return tables.parse(lines, header, kinds)
     try:
-        return maps.parse(lines, kinds)
+        return maps.parse(text, kinds, repeat)
     except InputError:
         if _FILE_NAME.fullmatch(text.strip()):
             raise InputError(

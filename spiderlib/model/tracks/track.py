@@ -83,7 +83,8 @@ class Track:
             raise InputError("map: give its rows as text; for a file, use Track.read")
         own = site_kinds.parse({} if kinds is None else kinds)
         repeat = values.word(repeat, "repeat", ("x", "xy")) if repeat else ""
-        sites = reading.parse("\n".join(rows), site_kinds.with_built_in(own))
+        text = map if isinstance(map, str) else "".join(row + "\n" for row in rows)
+        sites = reading.parse(text, site_kinds.with_built_in(own), repeat)
         lengths = [] if period is None else period if isinstance(period, list | tuple) else [period]
         if len(lengths) != len(repeat) * bool(sites.places):
             raise InputError(
@@ -101,7 +102,7 @@ class Track:
         """
         options.setdefault("name", Path(path).stem)
         with blaming(path):
-            return cls(read_text(expanded(path), _MOST_BYTES, legacy=True)[0], **options)
+            return cls([read_text(expanded(path), _MOST_BYTES, legacy=True)[0]], **options)
 
     @classmethod
     def parse(cls, given: Any, key: str, folder: Path = Path(), name: str = "") -> "Track":
