@@ -255,7 +255,7 @@ def _run(request: Request, cores: int) -> Outcome:
     for caveat in said:
         warnings.warn(caveat, RuntimeWarning, stacklevel=3)
     outcome = request.run(cores)
-    own, every = caveats.apart(outcome.status, outcome.message)
+    own, every = caveats.split_message(outcome.status, outcome.message)
     for sentence in filter(None, [own, *(each for each in every if each not in said)]):
         warnings.warn(sentence, RuntimeWarning, stacklevel=3)
     return outcome

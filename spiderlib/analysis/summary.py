@@ -14,8 +14,8 @@ import xarray as xr
 from spiderlib.analysis import markdown
 from spiderlib.analysis.points import caption, default_label, fixed, named_unit, swept, tied
 from spiderlib.measures import AXES
-from spiderlib.measures.caveats import apart
-from spiderlib.model.units import Units
+from spiderlib.measures.caveats import split_message
+from spiderlib.model.units import LENGTH, Units
 from spiderlib.results.labels import filled, template, units_of
 
 _MOST_PROBLEMS = 10
@@ -31,7 +31,7 @@ def problems(results: xr.Dataset) -> list[str]:
     messages, statuses = results.message.values, results.status.values
     groups = defaultdict(list)
     for place in map(tuple, np.argwhere(messages != "")):
-        own, caveats = apart(str(statuses[place]), str(messages[place]))
+        own, caveats = split_message(str(statuses[place]), str(messages[place]))
         if own:
             groups[str(statuses[place]), ""].append(place)
         for caveat in caveats:
@@ -41,9 +41,10 @@ def problems(results: xr.Dataset) -> list[str]:
         point = results.isel(dict(zip(swept(results), places[0], strict=True)))
         labels = {dim: point[dim].item() for dim in swept(results)}
         example = f" (as at {caption(labels, point)})" if labels else ""
-        state = {"ok": "ok but incomplete", "": "with a note"}.get(status, status)
-        message = caveat or apart(status, point.message.item())[0]
-        sentences.append(f"{len(places)} of {messages.size} points {state}{example}: {message}")
+        state = {"ok": "ok but incomplete", "": "with a caveat"}.get(status, status)
+        message = caveat or split_message(status, point.message.item())[0]
+        count = f"{len(places)} of {messages.size} points" if messages.size > 1 else "one point,"
+        sentences.append(f"{count} {state}{example}: {message}")
         if len(sentences) == _MOST_PROBLEMS < len(groups):
             return [*sentences, "There are more such notes, in the variable `message`"]
     return sentences
@@ -57,8 +58,11 @@ def lead(results: xr.Dataset) -> tuple[str, list[str]]:
     sentences = [
         markdown.prose(caption(fixed(results), results)),
         f"Swept: {', '.join(ranges + formulas) or 'nothing'}",
-        markdown.prose(f"Unit of length: {filled('{length}', every)}"),
     ]
+    if (length := filled("{length}", every)) == LENGTH:
+        sentences.append("Lengths are in the unit of the track's table, which it does not name")
+    else:
+        sentences.append(markdown.prose(f"Unit of length: {length}"))
     if time := named_unit("{time}", every):
         sentences.append(markdown.prose(f"Unit of time: {time}"))
     text = " ".join(f"{each}." for each in sentences if each)

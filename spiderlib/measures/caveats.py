@@ -21,7 +21,7 @@ def joined(*sentences: str) -> str:
     return _BETWEEN.join(filter(None, sentences))
 
 
-def apart(status: str, message: str) -> tuple[str, list[str]]:
+def split_message(status: str, message: str) -> tuple[str, list[str]]:
     """The solver's own message, and the caveats. A point without a result has none."""
     if not Outcome(status).lasts:
         return message, []

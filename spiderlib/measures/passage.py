@@ -57,7 +57,10 @@ def _caveats(model: Dynamics, options: Options, outcome: Outcome) -> list[str]:
     ]
     if missed and not any("cuts off" in note for note in notes):
         walk = "simulated walk reached" if outcome.solver == "montecarlo" else "walk reaches"
-        notes.append(f"{caveats.MARK}no {walk} {' or '.join(missed)}")
+        note = f"{caveats.MARK}no {walk} {' or '.join(missed)}"
+        if model.legs > 1 and not (model.plain or notes):
+            note += ". If the legs cannot step past each other there, try a longer span or hops"
+        notes.append(note)
     return notes
 
 

@@ -12,7 +12,7 @@ from importlib import import_module
 from typing import Any
 
 from spiderlib.errors import ConvergenceError, RefusedError, TooLargeError
-from spiderlib.measures.caveats import apart, joined
+from spiderlib.measures.caveats import joined, split_message
 from spiderlib.measures.measure import Measure
 from spiderlib.model import Dynamics
 from spiderlib.runtime import progress
@@ -68,7 +68,7 @@ class Request:
 
     @property
     def least_budget(self) -> float:
-        """That of the outcome, if this solver finds one."""
+        """The least budget with which this solver's outcome may be used again."""
         return self.options["budget"] if self.cost.capped else 0.0
 
     @property
@@ -86,16 +86,16 @@ class Request:
 
     @property
     def caveats(self) -> list[str]:
-        """Those that are known before anything is computed."""
+        """The caveats that are known before anything is computed."""
         _ = self.solver  # a refusal goes before any caveat
         return self.measure.caveats(self.model, self.options, Outcome("ok"))
 
     def with_caveats(self, outcome: Outcome) -> Outcome:
-        """They end its message. Those of an earlier release give way, so that no point has to be
-        computed again for a better note."""
+        """The outcome with the caveats at the end of its message. They replace those of an earlier
+        release, so that no point has to be computed again for a better caveat."""
         if not outcome.lasts:
             return outcome
-        own, _ = apart(outcome.status, outcome.message) if outcome.message else ("", [])
+        own, _ = split_message(outcome.status, outcome.message) if outcome.message else ("", [])
         message = joined(own, *self.measure.caveats(self.model, self.options, outcome))
         return outcome if message == outcome.message else outcome._replace(message=message)
 

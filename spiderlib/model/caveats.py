@@ -2,6 +2,7 @@
 that was meant.
 
 Each caveat is a sentence that names a remedy. None depends on a rate, so a sweep finds them once.
+A *limit* is the span, or one of the lengths in `hops`.
 """
 
 import math
@@ -16,9 +17,10 @@ from spiderlib.errors import InputError
 from spiderlib.model.dynamics import Dynamics
 from spiderlib.model.hops import Hops
 from spiderlib.model.tracks import Track, rounding
-from spiderlib.model.tracks.kinds import START
+from spiderlib.model.tracks.kinds import NONE, START
 from spiderlib.model.tracks.neighbours import NEAR_ENOUGH, NEAREST, Pairs, pairs
 from spiderlib.model.tracks.parts import Parts, characters, joining_length, parts
+from spiderlib.model.tracks.track import Site
 
 _WHY = "which may be only the rounding of its table"
 
@@ -31,10 +33,17 @@ class Geometry(NamedTuple):
     span: float = 1.0
     jumps: bool = False
     hops: Hops | None = None
+    chained: bool = False
+    """Whether the span holds only between legs that are next to each other in number."""
 
     @classmethod
     def of(cls, model: Dynamics) -> "Geometry":
-        return cls(model.track, model.legs, float(model.span), model.jumps, model.hops)
+        span, chained = float(model.span), bool(model.chained)
+        return cls(model.track, model.legs, span, model.jumps, model.hops, chained)
+
+    @property
+    def has_default_hops(self) -> bool:
+        return not (self.hops or self.jumps)
 
     def links(self) -> Pairs:
         """Between the sites that a leg can pass between. A quick leg lands near another leg."""
@@ -51,7 +60,8 @@ def _caveats(spider: Geometry, with_goals: bool, distance: float | None) -> tupl
     found: list[str] = []
     with suppress(InputError):  # the solver will refuse such a track, and say why
         found += _spare_starts(spider)
-        found += _cuts(spider, with_goals)
+        found += [*_cuts(spider, with_goals)] or _uneven_hops(spider)
+        found += _no_first_move(spider)
         found += _blurred_limits(spider)
         found += _blurred_distance(spider, distance)
     return tuple(found)
@@ -59,8 +69,11 @@ def _caveats(spider: Geometry, with_goals: bool, distance: float | None) -> tupl
 
 def _spare_starts(spider: Geometry) -> Iterator[str]:
     if (marked := sum(row.count(START) for row in spider.track.sites.rows)) > spider.legs:
-        taken = f"{spider.legs} legs take" if spider.legs > 1 else "leg takes"
-        yield f"it has {marked} start sites {START} but one spider, whose {taken} the first"
+        used = f"{spider.legs} are" if spider.legs > 1 else "is"
+        yield (
+            f"it has {marked} start sites {START} but one spider, so only the first {used} used. "
+            f"Mark one {START} for each leg"
+        )
 
 
 def _cuts(spider: Geometry, with_goals: bool) -> Iterator[str]:
@@ -68,21 +81,23 @@ def _cuts(spider: Geometry, with_goals: bool) -> Iterator[str]:
     track, span, links = spider.track, spider.span, spider.links()
     longest = links.lengths.max(initial=0)
     cutter = "the span cuts" if spider.jumps and not spider.hops else "the hops cut"
-    if not (spider.hops or spider.jumps):
+    if spider.has_default_hops:
         cutter = f"the default hops, to the nearest sites ({longest:.4g} apart), cut"
-    apart = parts(track, links)
-    if apart.number == 1 and spider.legs > 1 and longest > span * track.tolerance:
-        cutter, apart = "the span cuts", parts(track, pairs(track, span))
-    if apart.number == 1:
+    split = parts(track, links)
+    if split.number == 1 and spider.legs > 1 and longest > span * track.tolerance:
+        cutter, split = "the span cuts", parts(track, pairs(track, span))
+    if split.number == 1:
         return
-    reached = np.isin(apart.labels, [*map(apart.of, track.start(spider.legs))])
-    if track.repeat:
-        effect = "into parts"
-    else:
-        share = f"{reached.sum():,} of its {(apart.labels >= 0).sum():,} sites"
-        effect = f"into {apart.number:,} parts, and the legs can reach {share}"
+    reached = np.isin(split.labels, [*map(split.of, track.start(spider.legs))])
+    effect, sites = "into parts", (split.labels >= 0).sum()
+    if not track.repeat:
+        effect = f"into {split.number:,} parts"
+        if reached.sum() < sites:
+            effect += f", and the legs can reach {reached.sum():,} of its {sites:,} sites"
+        else:
+            effect += ", and the legs start in different ones"
     effect += _cut_off_goals(track, reached) if with_goals else ""
-    yield f"{cutter} it {effect}. {_remedy(spider, apart, longest)}"
+    yield f"{cutter} it {effect}. {_remedy(spider, split, longest)}"
 
 
 def _cut_off_goals(track: Track, reached: np.ndarray) -> str:
@@ -95,39 +110,88 @@ def _cut_off_goals(track: Track, reached: np.ndarray) -> str:
     return ". That cuts off " + ("every goal" if lost == goals else f"the goal {', '.join(lost)}")
 
 
-def _remedy(spider: Geometry, apart: Parts, longest: float) -> str:
+def _remedy(spider: Geometry, split: Parts, longest: float) -> str:
     track = spider.track
     start = min(longest, spider.span) if spider.legs > 1 else longest
-    length = joining_length(track, apart, start or pairs(track).lengths.min(initial=1))
+    length = joining_length(track, split, start or pairs(track).lengths.min(initial=1))
     if length is None:
         return "Longer hops would join the parts"
-    length, wanted = _rounded_up(rounding.longest_alike(track, length)), []
+    length, wanted = _rounded_up(rounding.end_of_cluster(track, length)), []
     if parts(track, spider._replace(span=max(length, spider.span)).links()).number > 1:
-        wanted.append(f"hops: {{{length:g}: 1}}")
+        wanted.append(_hops_up_to(length, spider.hops))
     if spider.legs > 1 and length > spider.span:
         wanted.append(f"span: {length:g}")
     return f"With {' and '.join(wanted)} it would be in one part"
 
 
+def _hops_up_to(length: float, own: Hops | None = None) -> str:
+    """The user's hops as they would be typed, but with every hop up to this length allowed."""
+    hops = {float(each): float(factor) for each, factor in own or ()}
+    hops.setdefault(length, 1)
+    hops |= {each: 1 for each, factor in hops.items() if each <= length and not factor}
+    return "hops: {" + ", ".join(f"{each:g}: {hops[each]:g}" for each in sorted(hops)) + "}"
+
+
+def _uneven_hops(spider: Geometry) -> Iterator[str]:
+    """Where the default hops link only some of the sites that look like neighbours."""
+    track = spider.track
+    if spider.has_default_hops and len(track.sites.places) > 1:
+        nearest = pairs(track).lengths.min()
+        if (longest := rounding.end_of_cluster(track, nearest)) > nearest * NEAR_ENOUGH:
+            yield (
+                f"the default hops link sites that are {nearest:.4g} apart, but not those that are "
+                f"up to {longest:.4g} apart. To link them too, use "
+                + _hops_up_to(_rounded_up(longest))
+            )
+
+
+def _no_first_move(spider: Geometry) -> Iterator[str]:
+    """A leg that hops needs more span than the legs have at the start, as a rule."""
+    if spider.legs == 1 or spider.jumps:
+        return
+    least = math.inf
+    for needed in _spans_of_first_moves(spider):
+        if needed <= spider.span * spider.track.tolerance:
+            return
+        least = min(least, needed)
+    if least < math.inf:
+        enough = _rounded_up(rounding.end_of_cluster(spider.track, least))
+        yield (
+            f"the span of {spider.span:g} lets no leg move from the start. A first move needs "
+            f"span: {enough:g}"
+        )
+
+
+def _spans_of_first_moves(spider: Geometry) -> Iterator[float]:
+    """For each hop onto a free site, how far the leg then is from the legs that hold it."""
+    track, links = spider.track, spider.links()
+    start = track.start(spider.legs)
+    taken = set(start)
+    for leg, (x, y) in enumerate(start):
+        before, after = start[:leg], start[leg + 1 :]
+        others = before[-1:] + after[:1] if spider.chained else before + after
+        owner = x % track.shape[0] if track.sites.places else 0
+        for dx, dy in links.steps[links.owners == owner].tolist():
+            if (target := (x + dx, y + dy)) not in taken and _is_a_site(track, target):
+                yield max(track.apart(target, other) for other in others)
+
+
+def _is_a_site(track: Track, site: Site) -> bool:
+    for axis, place, size in zip("xy", site, track.shape, strict=True):
+        if axis not in track.repeat and not 0 <= place < size:
+            return False
+    return track.sites.rows[site[1] % track.shape[1]][site[0] % track.shape[0]] != NONE
+
+
 def _blurred_limits(spider: Geometry) -> Iterator[str]:
     """Where a limit keeps out distances that may be within it, but for the table's rounding."""
-    track = spider.track
-    if len(track.sites.places) < 2:
-        return
     limits = [("the span", spider.span)] if spider.legs > 1 else []
     limits += [("the hop", float(length)) for length, _ in spider.hops or ()]
     for name, limit in limits:
-        if (longest := rounding.longest_alike(track, limit)) > limit * track.tolerance:
+        if longest := rounding.kept_out(spider.track, limit):
             yield (
                 f"{name} of {limit:g} keeps out sites that are up to {longest:.4g} apart, {_WHY}. "
                 f"To let them in, use {_rounded_up(longest):g}"
-            )
-    if not (spider.hops or spider.jumps):
-        nearest = pairs(track).lengths.min()
-        if (longest := rounding.longest_alike(track, nearest, True)) > nearest * NEAR_ENOUGH:
-            yield (
-                f"the default hops link sites that are {nearest:.4g} apart but not {longest:.4g}, "
-                f"{_WHY}. To link both, use hops: {{{_rounded_up(longest):g}: 1}}"
             )
 
 
@@ -140,8 +204,9 @@ def _blurred_distance(spider: Geometry, distance: float | None) -> Iterator[str]
         short = away[(away >= distance - blur) & (away * track.tolerance < distance)]
         if len(short):
             yield (
-                f"a site {short.min():.4g} from the start falls short of the distance "
-                f"{distance:g}, {_WHY}. For it to count, use a shorter one"
+                f"a site that is {short.min():.4g} from the start falls short of the distance "
+                f"{distance:g}, {_WHY}. For a walk to end there, use a distance a little below "
+                f"{short.min():.4g}"
             )
 
 

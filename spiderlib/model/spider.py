@@ -15,6 +15,7 @@ from spiderlib.model.gaits import GAITS
 from spiderlib.model.hops import Hops
 from spiderlib.model.parameters import CROWD, SPIDER, Parameter, replaced
 from spiderlib.model.tracks import Track
+from spiderlib.model.units import LENGTH, SITE
 from spiderlib.model.values import Number
 
 _STEEPEST = 200
@@ -185,10 +186,12 @@ class Spider:
         track, sites = self.track, self.track.start(self.legs)
         for a, b in pairwise(sites) if chained else combinations(sites, 2):
             if track.apart(a, b) > self.span * track.tolerance:
+                unit = "" if track.unit in (SITE, LENGTH) else f" {track.unit}"
                 raise ImpossibleError(
                     f"span: the legs that start at {track.where(a)} and at {track.where(b)} of the "
-                    f"track {track.label} are {track.apart(a, b):.4g} apart, which is more than "
-                    f"{float(self.span):g}; mark another start with S"
+                    f"track {track.label.removeprefix('track ')} are {track.apart(a, b):.4g}{unit} "
+                    f"apart, which is more than {float(self.span):g}{unit}; give a longer span, or "
+                    "mark another start with S"
                 )
 
     def _stretches(self, pull: Fraction) -> tuple[Stretch, ...]:

@@ -74,7 +74,13 @@ def test_a_sweep_says_it_before_and_after_and_only_once(tmp_path):
             Spider("global", 1, track=Track("x,y,kind\n0,0,S\n1,0,o", repeat="x", period=5)),
             "{4: 1}",
         ),
-        (Spider("global", 1, track=hexagons(2.1, 1, 1)), "default hops link"),
+        (Spider("global", 1, track=hexagons(2.1, 1, 1)), "With hops: {2.2: 1} it"),
+        (Spider("global", 1, track=Track("x,y,kind\n0,0,S\n3,4.98,o\n6,0,G")), "link .* {6: 1}"),
+        (Spider("global", 1, hops={1: 0.5}, track=Track("S-.G")), "With hops: {1: 0.5, 2: 1} it"),
+        (Spider("global", 2, 2, track=Track("-S.SG")), "the legs start in different ones"),
+        (Spider("global", 2, 1, track=Track("SSoG")), "no leg move from the start.* span: 2$"),
+        (Spider("centipede", 3, 1, track=Track("oSSSG")), "no leg move from the start.* span: 2$"),
+        (Spider("global", 3, 2, track=Track("oSSSG")), "no leg move from the start.* span: 3$"),
     ],
 )
 def test_each_kind_of_caveat_names_its_remedy(spider, note):
@@ -94,6 +100,34 @@ def test_a_span_among_rounded_distances_is_said_and_the_one_that_it_names_is_rig
         mended = sl.passage(Spider("global", 2, span, track=hexagons(5, 1)))
         true = sl.passage(Spider("global", 2, 10, track=hexagons(5, 9)))
     assert mended.mean_time.item() == pytest.approx(true.mean_time.item(), rel=1e-12)
+
+
+def table(places):
+    kinds = "SS" + "-" * (len(places) - 3) + "G"
+    return Track(
+        ["x,y,kind", *(f"{x},{y},{k}" for (x, y), k in zip(places.tolist(), kinds, strict=True))]
+    )
+
+
+def test_rounding_is_seen_after_a_shift_and_in_single_precision():
+    places = np.array(hexagons(5, 1).sites.places)
+    for moved in (places + math.pi, places.astype(np.float32)):
+        assert "the span of 10 keeps out" in notes(Spider("global", 2, 10, track=table(moved)))
+
+
+def test_a_limit_that_is_clear_of_all_distances_is_taken_as_meant():
+    track = Track("x,y,kind\n0,0,S\n7,0,S\n13,0,o\n20,0,G")
+    assert notes(Spider("global", 2, 19.5, hops={8: 1}, track=track)) == ""
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_on_measured_coordinates_the_hops_that_are_named_link_all_true_neighbours(seed):
+    true = np.array(hexagons(6, 9).sites.places)
+    noisy = table(true + np.random.default_rng(seed).normal(0, 0.1, true.shape))
+    hop = re.search(r"hops: {([\d.]+)", notes(Spider("global", 2, 15, track=noisy)))[1]
+    found = sl.passage(Spider("global", 2, 15, hops={hop: 1}, track=noisy))
+    known = sl.passage(Spider("global", 2, 15, track=table(true)))
+    assert found.mean_time.item() == pytest.approx(known.mean_time.item(), rel=1e-12)
 
 
 def test_a_distance_among_rounded_ones_is_said():
@@ -120,7 +154,7 @@ def test_parts_and_the_hop_that_joins_them_are_those_of_a_plain_search(text, hop
     assume(len(sites) > 1)
     table = ["x,y,kind", *(f"{i % 5},{i // 5},{kind}" for i, kind in enumerate(text))]
     track = Track(table if as_table else re.findall(".....", text))
-    named = re.search(r"hops: {([\d.]+)", notes(Spider("global", 1, hops={hop: 1}, track=track)))
+    named = re.search(r"([\d.]+): 1}", notes(Spider("global", 1, hops={hop: 1}, track=track)))
     assert bool(named) != is_whole(sites, hop)
     if named:
         assert is_whole(sites, float(named[1]))

@@ -53,12 +53,17 @@ def parts(track: Track, linked: Pairs) -> Parts:
     return Parts(np.append(merged, -1).astype(np.int32)[pieces], number)
 
 
-def joining_length(track: Track, apart: Parts, too_short: float) -> float | None:
+def joining_length(track: Track, split: Parts, too_short: float) -> float | None:
     """The least length of hop that leaves the track in one part, if that is quick to find."""
-    outside = _outside_the_largest(apart.labels).sum() if not track.sites.places else 1
+    # The pairs of a table are those of all its sites, and on a map each site goes through them.
+    sites = 1 if track.sites.places else _outside_the_largest(split.labels).sum()
     reach = too_short
     with suppress(RefusedError):  # a leg could reach too many sites
-        while outside * len((linked := pairs(track, reach := 1.5 * reach)).steps) <= _MOST_LINKS:
+        while True:
+            reach *= 1.5
+            linked = pairs(track, reach)
+            if sites * len(linked.steps) > _MOST_LINKS:
+                break
             if parts(track, linked).number == 1:
                 return _least_that_joins(track, linked)
     return None
@@ -77,7 +82,7 @@ def _pieces(track: Track, linked: Pairs) -> tuple[np.ndarray, int]:
     """Labels to start from. On a map, which may be large, sites that touch share one already."""
     exists = characters(track) != NONE
     if exists.size <= _LARGEST_TO_DOUBLE:
-        exists = np.tile(exists, (1 + ("y" in track.repeat), 1 + ("x" in track.repeat)))
+        exists = np.tile(exists, [2 if axis in track.repeat else 1 for axis in "yx"])
     touching = np.zeros((3, 3), bool)
     if not track.sites.places:
         dx, dy = linked.steps[abs(linked.steps).max(axis=1) == 1].T

@@ -1,5 +1,9 @@
-"""How far the rounding of a table's numbers can have moved the distances between its sites."""
+"""Distances in a table that differ a little, and may be equal in truth.
 
+Its coordinates are rounded to some last digit, and measured ones have noise as well.
+"""
+
+import math
 from functools import lru_cache
 
 import numpy as np
@@ -7,34 +11,62 @@ import numpy as np
 from spiderlib.model.tracks.neighbours import NORMS, pairs
 from spiderlib.model.tracks.track import Track
 
-_MOST_DECIMALS = 6
-_AT_MOST = 0.05
-"""A distance that differs from a limit by more than this share of it counts as another one."""
+_MOST_DIGITS = 7
+_SLACK = 0.01
+"""How far a coordinate may be from a rounded number, in last digits. Single precision moves it."""
+_MOST_BLUR = 0.05
+"""A distance that differs from a length by more than this share of it counts as another one."""
+_SURELY_ALIKE = 1.01
+_GAP, _WIDEST_CLUSTER = 1.1, 1.35
+"""A cluster of distances ends where the next is longer by the first factor, or at the second."""
 
 
 def blur(track: Track, length: float) -> float:
-    """By how much two distances near this length may differ, and yet be the same in truth."""
-    return min(_error(track), _AT_MOST * length)
+    """By how much rounding can have moved a distance of about this length."""
+    return min(_error(track), _MOST_BLUR * length)
 
 
-def longest_alike(track: Track, length: float, both_rounded: bool = False) -> float:
-    """The longest distance between two sites that may equal this length in truth, or else that."""
-    if not (margin := (1 + both_rounded) * blur(track, length)):
+def kept_out(track: Track, limit: float) -> float | None:
+    """The longest distance that this limit keeps out, though only rounding may put it beyond.
+
+    Among 9.95, 10 and 10.03, a limit of 10 keeps out 10.03. But if 10.4 is the only distance near
+    it, the limit is taken to be meant.
+    """
+    if not (margin := blur(track, limit)):
+        return None
+    lengths = pairs(track, limit + margin).lengths
+    alike = lengths[lengths >= limit - margin]
+    beyond = alike[alike > limit * track.tolerance]
+    if len(beyond) and (len(beyond) < len(alike) or beyond.min() <= limit * _SURELY_ALIKE):
+        return float(beyond.max())
+    return None
+
+
+def end_of_cluster(track: Track, length: float) -> float:
+    """The last of the distances that follow this one closely, as 6.3 in 5.8, 6, 6.3 and 10.4."""
+    if not track.sites.places:
         return length
-    return pairs(track, length + margin).lengths.max(initial=length)
+    lengths = np.unique(pairs(track, length * _WIDEST_CLUSTER).lengths)
+    lengths = np.concatenate([[length], lengths[lengths > length], [np.inf]])
+    is_before_a_gap = lengths[1:] > _GAP * lengths[:-1]
+    return float(lengths[is_before_a_gap.argmax()])
 
 
 @lru_cache(maxsize=8)
 def _error(track: Track) -> float:
-    """That of one distance. It is 0 for a map, and for a table of sites on a square lattice."""
+    """The most that rounding has changed a distance. It is 0 for sites on a square lattice."""
     if len(track.sites.places) < 2:
         return 0.0
-    for decimals in range(_MOST_DECIMALS + 1):
-        scaled = np.array(track.sites.places) * 10**decimals
-        if np.allclose(scaled, scaled.round(), rtol=1e-13, atol=1e-6) and abs(scaled).max() < 1e15:
-            whole, last_digit = scaled.round().astype(np.int64), 10.0**-decimals
-            lattice = np.gcd.reduce(whole - whole[0], axis=None) * last_digit
-            if pairs(track).lengths.min() < 1.5 * lattice:
+    # A table may have been shifted after it was rounded.
+    shifts = np.array(track.sites.places) - track.sites.places[0]
+    nearest = pairs(track).lengths.min()
+    fewest = max(-math.floor(math.log10(nearest)), 0)
+    for decimals in range(fewest, fewest + _MOST_DIGITS):
+        scaled, last_digit = shifts * 10.0**decimals, 10.0**-decimals
+        if abs(scaled).max() < 1e12 and abs(scaled - scaled.round()).max() <= _SLACK:
+            lattice = np.gcd.reduce(scaled.round().astype(np.int64), axis=None) * last_digit
+            if nearest < 1.5 * lattice:
                 return 0.0
-            return float(np.linalg.norm([last_digit] * (2 - track.is_flat), NORMS[track.metric]))
+            along_each_axis = [last_digit] if track.is_flat else [last_digit, last_digit]
+            return float(np.linalg.norm(along_each_axis, NORMS[track.metric]))
     return 0.0
