@@ -224,11 +224,21 @@ def walk(
 
 
 def _as_given(times: "ArrayLike | None") -> list[float] | None:
-    return None if times is None else values.times_as_given(times, "times")
+    """The times in their order, once each: xarray cannot select from an axis with repeats."""
+    if times is None:
+        return None
+    given = values.times_as_given(times, "times")
+    if len(distinct := [*dict.fromkeys(given)]) < len(given):
+        warnings.warn(
+            "times: the results have each time only once. For your repeats, use .sel(time=...)",
+            RuntimeWarning,
+            stacklevel=3,
+        )
+    return distinct
 
 
 def _at(times: list[float] | None, results: Any) -> Any:
-    """Solvers take the times sorted and once each, but a fit needs them in its data's order."""
+    """Solvers take the times sorted, but a fit needs them in its data's order."""
     return results if times is None else results.reindex(time=times)
 
 

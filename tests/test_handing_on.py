@@ -122,10 +122,11 @@ def test_the_line_of_a_series_passes_through_its_simulated_points_at_their_true_
     ],
 )
 def test_times_stay_as_they_were_given(call):
-    given = [9, 0.7, 3, 0.7, 0]
-    found = call(iter(given))
+    given = [9, 0.7, 3, 0]
+    with pytest.warns(RuntimeWarning, match="each time only once"):
+        found = call(iter([*given, 0.7]))
     assert found.time.values.tolist() == given
-    xr.testing.assert_equal(found, call(sorted(set(given))).sel(time=given))
+    xr.testing.assert_equal(found, call(sorted(given)).sel(time=given))
     for line in sl.plot(found).axes[0].lines:
         assert (np.diff(line.get_xdata()) >= 0).all()
 
@@ -133,8 +134,14 @@ def test_times_stay_as_they_were_given(call):
 def test_a_sweep_says_when_it_has_sorted():
     keys = {"measure": "passage", "gait": "global", "legs": 1, "distance": 2, "progress": False}
     with pytest.warns(RuntimeWarning, match="sorted") as caught:
-        sl.sweep(**keys, times=np.array([3, 1]), bias=[0, 1], load=(2, 1))
-    assert [str(each.message).partition(":")[0] for each in caught] == ["times", "load"]
+        sl.sweep(
+            **keys,
+            times=np.array([3, 1]),
+            bias=[0, 1],
+            load={"from": 2, "to": 1},
+            rate=["1/2", "1/3"],
+        )
+    assert {str(each.message).partition(":")[0] for each in caught} == {"times", "load", "rate"}
 
 
 ORIGAMI = sl.Spider("global", 1, hops={6: 1}, track=sl.Track("x,y,kind\n0,0,S\n5,3,o\n9,0,G"))

@@ -6,11 +6,10 @@ import time
 import warnings
 from collections.abc import Iterator
 from concurrent.futures import Future
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import xarray as xr
 from distributed import Client
 
@@ -83,24 +82,20 @@ def sweep(
             outcomes = _compute(project, name, cores, client)
             gather.stage(plan, layout, outcomes).rename(layout.store(name))
         results = store.load(layout.store(name))
-    for note in (*project.notes, *_reordered(given, results), *problems(results)):
+    for note in (*project.notes, *_reordered(study.sweeps[name], results), *problems(results)):
         warnings.warn(note, RuntimeWarning, stacklevel=2)
     return results
 
 
-def _reordered(given: dict[str, Any], results: xr.Dataset) -> Iterator[str]:
-    """Whoever pairs the results with data by position must know if their order is another."""
-    own = given["vary"] if isinstance(given.get("vary"), dict) else {}
-    for key, typed in (given | own).items():
+def _reordered(sweep: Sweep, results: xr.Dataset) -> Iterator[str]:
+    """Whoever pairs the results with measured numbers by position must know of another order."""
+    for key in sweep.reordered:
         dim = "time" if key == "times" else key
-        if dim not in results.dims or results[dim].dtype.kind not in "if":
-            continue
-        with suppress(TypeError, ValueError):  # a range by its ends, or formulas
-            if (np.diff(np.asarray(typed, float)) <= 0).any():
-                yield (
-                    f"{key}: the results have these values sorted and without repeats. For your "
-                    f"own order, use .sel({dim}=...)"
-                )
+        if dim in results.dims and results[dim].dtype.kind in "if":
+            yield (
+                f"{key}: the results have these values sorted and without repeats. For your own "
+                f"order, use .sel({dim}=...)"
+            )
 
 
 def _compute(project: Project, name: str, cores: int, client: Client | None) -> dict[int, Outcome]:

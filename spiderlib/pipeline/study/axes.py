@@ -1,7 +1,7 @@
 """A parameter's values in a study: one value, a formula, a list or a range."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Any
 
@@ -21,6 +21,8 @@ class Axis:
     """Without repeats, and sorted unless they are named things."""
     swept: bool = False
     """Whether it is a dimension of the results, as even a list of one value is."""
+    reordered: bool = field(default=False, compare=False)
+    """Whether the values were typed in another order, or with repeats."""
 
     @property
     def formulas(self) -> list[Formula]:
@@ -36,8 +38,8 @@ class Axis:
 def axis(given: Any, name: str, parameter: Parameter, sweepable: bool = True) -> Axis:
     given = _listed(given, name)
     if parameter.form == "series":  # it is written like a dimension, but is one value
-        numbers = parameter._replace(form="number", parse=values.number)
-        return Axis((parameter.parse(_numbers(axis(given, name, numbers), name), name),))
+        series = axis(given, name, parameter._replace(form="number", parse=values.number))
+        return Axis((parameter.parse(_numbers(series, name), name),), reordered=series.reordered)
     ranges = parameter.form in ("number", "word", "list", "flag")
     nested = isinstance(given, list) and any(isinstance(item, list) for item in given)
     several = isinstance(given, list) or (ranges and isinstance(given, dict))
@@ -62,7 +64,8 @@ def axis(given: Any, name: str, parameter: Parameter, sweepable: bool = True) ->
         )
     labels = {float(value) if isinstance(value, Fraction) else value: value for value in found}
     order = labels if parameter.form == "named" else sorted(labels)
-    return Axis(tuple(labels[label] for label in order), swept=True)
+    kept = [labels[label] for label in order]
+    return Axis(tuple(kept), swept=True, reordered=kept != found)
 
 
 def _numbers(found: Axis, name: str) -> tuple:

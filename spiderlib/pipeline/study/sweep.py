@@ -98,6 +98,11 @@ class Sweep(_Keys):
     def size(self) -> int:
         return math.prod(self.sizes.values())
 
+    @property
+    def reordered(self) -> list[str]:
+        """The keys whose values the results have in another order than they were typed in."""
+        return [name for name, each in self._axes().items() if each.reordered]
+
     def _axes(self) -> dict[str, Axis]:
         return (self.vary or {}) | {k: each for k in KEYS if (each := getattr(self, k))}
 
