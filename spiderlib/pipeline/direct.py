@@ -1,7 +1,9 @@
 """`sweep`: the workflow's own steps for one sweep, without Snakemake."""
 
 import inspect
+import os
 import tempfile
+import threading
 import time
 import warnings
 from collections.abc import Iterator
@@ -25,11 +27,14 @@ from spiderlib.pipeline.store.layout import Layout
 from spiderlib.pipeline.study.study import Study
 from spiderlib.pipeline.study.sweep import Sweep
 from spiderlib.runtime import interrupts
+from spiderlib.runtime.files import expanded
 from spiderlib.runtime.progress import Bar, counted_down
 from spiderlib.solving.protocol import Outcome
 
 _QUICK_SECONDS = 2.0
 """Less work than this is not worth a process."""
+_LOCKS: dict[tuple[int, Path, str], threading.Lock] = {}
+"""By process too, since a forked one would find its parent's lock taken for ever."""
 
 
 def sweep(
@@ -67,7 +72,10 @@ def sweep(
         folder = output or stack.enter_context(tempfile.TemporaryDirectory(prefix="spiderlib-"))
         given = {key: value for key, value in keys.items() if value is not None}
         study = Study.of({"sweeps": {name: given}}).model_copy(update={"output": str(folder)})
-        project, (name,) = Project(study), study.sweeps
+        (name,) = study.sweeps
+        if output:
+            stack.enter_context(_turn_at(expanded(output), name))
+        project = Project(study)
         plan, layout = project.plans[name], project.layout
         if project.outdated:
             left = {
@@ -82,9 +90,19 @@ def sweep(
             outcomes = _compute(project, name, cores, client)
             gather.stage(plan, layout, outcomes).rename(layout.store(name))
         results = store.load(layout.store(name))
+    if results.digest != plan.digest:
+        raise InputError(
+            f"name: another process has just replaced {layout.store(name)}; give each sweep that "
+            "runs at the same time a name of its own"
+        )
     for note in (*project.notes, *_reordered(study.sweeps[name], results), *problems(results)):
         warnings.warn(note, RuntimeWarning, stacklevel=2)
     return results
+
+
+def _turn_at(folder: Path, name: str) -> threading.Lock:
+    """Threads take turns at one store, or one could load what another has just put there."""
+    return _LOCKS.setdefault((os.getpid(), folder.resolve(), name), threading.Lock())
 
 
 def _reordered(sweep: Sweep, results: xr.Dataset) -> Iterator[str]:
