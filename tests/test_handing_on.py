@@ -189,3 +189,11 @@ def test_stores_of_the_users_own_in_the_output_folder_are_passed_over(tmp_path):
     xr.Dataset({"a": 1}).to_zarr(tmp_path / "other.zarr")
     assert sl.sweep(gait="global", legs=1, output=tmp_path, progress=False).diffusion == 1
     assert len([*tmp_path.glob("*.zarr")]) == len(SINGLE_CALLS) + 2
+
+
+def test_a_part_of_a_walk_loads_and_a_lone_variable_is_told_why_not(tmp_path):
+    (part := sl.walk(BIPED, 5).sel(leg=1)).to_netcdf(tmp_path / "leg.nc")
+    xr.testing.assert_equal(sl.load(tmp_path / "leg.nc"), part)
+    sl.passage(BIPED, distance=2).mean_time.to_netcdf(tmp_path / "one.nc")
+    with pytest.raises(sl.InputError, match="only the variable mean_time"):
+        sl.load(tmp_path / "one.nc")

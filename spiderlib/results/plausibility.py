@@ -1,6 +1,10 @@
-"""What can be told of a store that has no checksums: one of release 1.0.0, or a copy by xarray."""
+"""Faults that a store's own values give away.
+
+A store of release 1.0.0, or a copy by xarray, has no checksums to show that it is incomplete.
+"""
 
 import json
+from collections import defaultdict
 from pathlib import Path
 from typing import Any
 
@@ -54,3 +58,22 @@ def _lacks_values(results: xr.Dataset, name: str, given: dict) -> bool:
     if (needed & blank(name).all(set(results[name].dims) - set(ok.dims))).any():
         return True
     return partner in results and bool((blank(name) & ~blank(partner)).any())
+
+
+def copies_across_seeds(results: xr.Dataset | xr.DataArray) -> int:
+    """How many simulated points of release 1.1.0 equal an earlier one that had another seed."""
+    measure = MEASURES.get(results.attrs.get("measure", ""))
+    if not (measure and isinstance(results, xr.Dataset) and "seed" in results.coords):
+        return 0
+    errors = [f"{name}_error" for name in measure.headline]
+    if not {"solver", "release", *errors} <= set(results):
+        return 0
+    suspect = (results.solver == "montecarlo") & (results.release == "1.1.0")
+    seeds = results["seed"].broadcast_like(suspect).values
+    arrays = [results[name].transpose(*suspect.dims, ...).values for name in errors]
+    seeds_by_errors = defaultdict(set)
+    for place in map(tuple, np.argwhere(suspect.values)):
+        own = np.concatenate([each[place].ravel() for each in arrays])
+        if (own > 0).any():  # a result without noise is the same for every seed
+            seeds_by_errors[own.tobytes()].add(seeds[place])
+    return sum(len(each) - 1 for each in seeds_by_errors.values())

@@ -18,6 +18,7 @@ import spiderlib as sl
 from spiderlib.errors import RefusedError
 from spiderlib.exact import on_tracks
 from spiderlib.model.parameters import SPIDER
+from spiderlib.pipeline.run.project import Project
 from tests import studies
 
 pytestmark = pytest.mark.filterwarnings("ignore")
@@ -125,3 +126,26 @@ def test_sweeps_run_in_threads_and_in_a_process_that_is_forked_after_one():
         assert [*threads.map(diffusion, [3, 4] * 4)] == known * 4
     with multiprocessing.get_context("fork").Pool(1) as pool:
         assert pool.map_async(diffusion, [3, 4]).get(60) == known
+
+
+def test_threads_that_share_a_store_each_get_their_own_results(tmp_path):
+    def legs_of(legs):
+        keys = {"gait": "global", "legs": [legs], "span": 9, "progress": False}
+        return sl.sweep(**keys, output=tmp_path).legs.item()
+
+    with ThreadPoolExecutor(4) as threads:
+        assert [*threads.map(legs_of, range(2, 8))] == [*range(2, 8)]
+
+
+@pytest.mark.parametrize("keep", [True, False])
+def test_the_plan_knows_that_a_lower_budget_computes_again(tmp_path, capsys, keep):
+    keys = {"measure": "passage", "gait": "global", "legs": 1, "track": sl.Track("SoG")}
+    studies.compute(tmp_path, **keys, budget=100)
+    shutil.rmtree(tmp_path / ".work")
+    for budget, stored in ((200, 1), (50, 0)):
+        planned = Project(studies.project(tmp_path, **keys, budget=budget).study, keep)
+        assert planned.recalled["it"].stored == stored
+    assert "budget is lower" in planned.notes[0]
+    capsys.readouterr()
+    studies.compute(tmp_path, **keys, budget=50)
+    assert "1 to compute" in capsys.readouterr().err

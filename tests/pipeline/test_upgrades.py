@@ -86,7 +86,8 @@ def test_a_correction_computes_its_points_again_and_says_why(tmp_path, monkeypat
 @pytest.mark.parametrize(("gone", "again"), [("none", 2), ("*.zarr", 2), (".work", 3)])
 def test_the_copies_of_1_1_0_are_computed_again_with_the_reason(tmp_path, gone, again):
     results = release.unpack(tmp_path, "1.1.0")
-    assert len(set(sl.load(results / "copies.zarr").mean_time.values)) == 1
+    with pytest.warns(RuntimeWarning, match="2 points have the very same numbers"):
+        assert len(set(sl.load(results / "copies.zarr").mean_time.values)) == 1
     for path in results.glob(gone):
         shutil.rmtree(path)
     new = studies.finish(planned := project(results, "copies"), "copies")

@@ -28,8 +28,9 @@ WHY = (
 def in_store(finished: list[tuple[Request, Outcome]]) -> set[int]:
     """Which of the points of a store of that release may be copies.
 
-    Those are the ones whose first solver gave up. Today's plan may differ from that release's, so
-    they are also known by having the numbers of a point that their solver would tell apart.
+    A point is suspect if its result is not from the solver that is tried first. But today's first
+    solver may differ from that release's. So points are also suspect if they have the very same
+    numbers, although they differ in an option that their solver reads, such as the seed.
     """
     found, twins = set(), defaultdict(list)
     for number, (request, outcome) in enumerate(finished):
@@ -47,7 +48,7 @@ def in_store(finished: list[tuple[Request, Outcome]]) -> set[int]:
 def drop(index: Index, keys: Iterable[bytes], folder: Path) -> set[bytes]:
     """Removes from the index what may be copies, and returns the keys that had any.
 
-    `keys` are those under which a result of another solver than the planned one is kept.
+    Only a point whose first solver gave up can be a copy, and `keys` are the keys of such results.
     """
 
     def is_suspect(key: bytes, place: ledger.Place) -> bool:

@@ -61,6 +61,17 @@ def read(folder: Path, key: bytes, place: Place) -> Any:
     return None
 
 
+def outcome_at(folder: Path, key: bytes, place: Place) -> Outcome | None:
+    found = read(folder, key, place)
+    return None if found is None else _as_outcome(found)
+
+
+def _as_outcome(value: Any) -> Outcome:
+    if isinstance(value, SimpleNamespace):
+        value = vars(value) | {"release": first_release.RELEASE}
+    return Outcome(**value)
+
+
 def checkpoint_of(folder: Path, key: bytes) -> Path:
     return folder / f"{key.hex()}-{__version__}.checkpoint"
 
@@ -99,9 +110,7 @@ class Ledger:
     def outcome(self, keys: Iterable[bytes], budget: float) -> Outcome | None:
         """The first under these keys that a run with this budget would find too."""
         for found in (value for key in keys for value in self._values(key)):
-            if isinstance(found, SimpleNamespace):
-                found = vars(found) | {"release": first_release.RELEASE}
-            if (outcome := Outcome(**found)).least_budget <= budget:
+            if (outcome := _as_outcome(found)).least_budget <= budget:
                 return outcome
         return None
 

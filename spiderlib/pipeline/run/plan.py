@@ -45,9 +45,11 @@ class Row(NamedTuple):
     keys: OutcomeKeys | None
     """None if there is nothing to compute."""
     saved: bytes
+    budget: float
+    """0, unless what the point's first solver can reach depends on its budget."""
 
 
-_Facts = tuple[float, OutcomeKeys | None, bytes]
+_Facts = tuple[float, OutcomeKeys | None, bytes, float]
 """A `Row` without its shard."""
 
 
@@ -74,7 +76,7 @@ class Plan:
     reasons: dict[str, str]
     """One example for each status that is known in advance."""
     caveats: list[str]
-    """Some of those that are known in advance."""
+    """The first few caveats on its tracks."""
     scale: float = 1.0
     """How many points each row stands for. If it is above 1, the counts are estimates."""
 
@@ -135,12 +137,17 @@ def _survey(
             counts[point.solver] += 1
             caveats |= dict.fromkeys(point.caveats)
             cost, saved = point.cost, saved_key(point) if point.cost.saves else b""
-            facts[index] = cost.seconds + BOOKKEEPING, outcome_keys(point), saved
+            facts[index] = (
+                cost.seconds + BOOKKEEPING,
+                outcome_keys(point),
+                saved,
+                point.least_budget,
+            )
             piece = _Piece(cost.seconds, cost.memory, cost.divisible, [])
         else:
             counts[point.status] += 1
             reasons.setdefault(point.status, point.message)
-            facts[index] = 0.0, None, (saved := b"")
+            facts[index] = 0.0, None, (saved := b""), 0.0
             piece = _Piece(0.0, 0.0, False, [])
         # Equal simulations stay together, so that they run once.
         pieces.setdefault(saved or index, piece).points.append(index)

@@ -6,8 +6,9 @@ sample of the points was planned, it is told which files to read instead.
 """
 
 import json
+import math
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from importlib import import_module
 from pathlib import Path
 from typing import NamedTuple
@@ -16,7 +17,7 @@ from spiderlib.errors import InputError
 from spiderlib.measures import MEASURES
 from spiderlib.measures.request import Request
 from spiderlib.pipeline.run import copies, ledger
-from spiderlib.pipeline.run.ledger import Entry, Index, Place
+from spiderlib.pipeline.run.ledger import Entry, Index
 from spiderlib.pipeline.run.plan import Plan, Row
 from spiderlib.pipeline.run.points import outcome_key, outcome_keys, points
 from spiderlib.pipeline.store import integrity
@@ -25,6 +26,8 @@ from spiderlib.pipeline.study.sweep import Sweep
 from spiderlib.results import releases
 from spiderlib.runtime.files import write
 from spiderlib.runtime.version import __version__, checksum
+
+_LOWER_BUDGET = "their budget is lower now, and may not suffice for the solver that ran before"
 
 Doubts = dict[bytes, str]
 """Why the stored results with these keys are not taken."""
@@ -41,11 +44,13 @@ class Recalled(NamedTuple):
 
 class Holdings:
     def __init__(self, layout: Layout, rows: Iterable[Row], keep: bool) -> None:
-        """Of the points in `rows`. Without `keep`, nothing is written."""
+        """Looks for the points in `rows`. Without `keep`, nothing is written."""
         self._layout, self._keep = layout, keep
         self._index: Index = {}
         self._journals: dict[str, str] = {}
         self._doubts: Doubts = {}
+        self._unwritten: dict[bytes, float] = {}
+        """Without `keep`: the points that only a store has, each with its least budget."""
         self._unreadable: dict[str, str] = {}
         for store in sorted(layout.root.glob("*.zarr")):
             try:
@@ -65,7 +70,8 @@ class Holdings:
         self._doubts |= dict.fromkeys(dropped, copies.WHY)
 
     def recall(self, plan: Plan, rows: list[Row]) -> Recalled:
-        """Where two results have one key, that of the sweep's own store comes first."""
+        """Tells each shard where its finished points lie. If a point is stored twice, the sweep's
+        own store comes first."""
         own, stored, left = self._journals.get(plan.name), 0, [0.0] * len(plan.shards)
         known: list[Index] = [{} for _ in plan.shards]
         reasons = Counter[str]()
@@ -73,12 +79,15 @@ class Holdings:
             for key in (*row.keys, row.saved) if row.keys else ():
                 if places := self._index.get(key):
                     known[row.shard][key] = sorted(places, key=lambda place: place.file != own)
-            if not row.keys or any(key in self._index for key in row.keys):
+            budgets = [*self._least_budgets(row)]
+            if not row.keys or min(budgets, default=math.inf) <= row.budget:
                 stored += 1
                 continue
             done = max(self._index.get(row.saved, [[0]]))[0] / 1e6
             left[row.shard] += max(row.seconds - done, row.seconds / 20)
             reasons.update({self._doubts[key] for key in row.keys if key in self._doubts})
+            if budgets:
+                reasons[_LOWER_BUDGET] += 1
         files = sorted((path.name for path in self._files), key=lambda name: name != own)
         for number, index in enumerate(known if self._keep else ()):
             ledger.keep(
@@ -90,8 +99,23 @@ class Holdings:
             for why, number in reasons.items()
         ]
         if error := self._unreadable.get(plan.name):
-            notes.insert(0, f"{error}. It is made again from what {self._layout.work} has")
+            notes.insert(
+                0,
+                f"{error}. It is moved to {self._layout.work / 'replaced'}, and made again from "
+                f"what {self._layout.work} has",
+            )
         return Recalled(round(plan.scale * stored), [plan.scale * each for each in left], notes)
+
+    def _least_budgets(self, row: Row) -> Iterator[float]:
+        """For each stored result of this point, the least budget with which it may be used."""
+        for key in row.keys or ():
+            if key in self._unwritten:
+                yield self._unwritten[key] if row.budget else 0.0
+            for place in self._index.get(key, ()):
+                if not row.budget:  # so most entries need not be read
+                    yield 0.0
+                elif outcome := ledger.outcome_at(self._layout.ledger, key, place):
+                    yield outcome.least_budget
 
     def _adopt(self, store: Path) -> None:
         """Copy its finished points into a journal, unless an earlier run has."""
@@ -108,7 +132,7 @@ class Holdings:
                 write(journal, data := ledger.encode(entries))
                 ledger.keep(journal.with_suffix(".doubts"), (len(data), doubts))
             else:
-                self._index |= {key: [Place(0, "", 0)] for key, _, _ in entries}
+                self._unwritten |= {key: value["least_budget"] for key, _, value in entries}
         self._journals[store.stem] = journal.name
         self._doubts |= doubts
 
@@ -116,7 +140,7 @@ class Holdings:
 def _entries(store: Path) -> tuple[list[Entry], Doubts]:
     """The finished points of a store that still hold, and why the others do not."""
     # These two wait for xarray, which is slow to import.
-    results = import_module("spiderlib.pipeline.store.store").load(store)
+    results = import_module("spiderlib.pipeline.store.store").read(store)
     outcomes_of = import_module("spiderlib.results.datasets").outcomes_of
     study = json.loads(results.attrs.get("study", "{}"))
     sweeps = [*map(Sweep.model_validate, study.get("sweeps", {}).values())]

@@ -11,6 +11,7 @@ from dask.array.core import normalize_chunks
 from zarr.codecs import BloscCodec, GzipCodec, ZstdCodec
 
 from spiderlib.errors import DamagedError, InputError
+from spiderlib.measures import VARIABLES
 from spiderlib.pipeline.store import integrity
 from spiderlib.results import plausibility
 from spiderlib.results.datasets import with_plain_text
@@ -32,21 +33,40 @@ def load(path: str | Path) -> Any:
     Unlike `xarray.open_zarr`, it checks that a store is whole. Results of earlier releases gain the
     variables and coordinates that are newer. A walk is a DataArray, and all else a Dataset.
     """
+    results = read(path)
+    if copies := plausibility.copies_across_seeds(results):
+        warnings.warn(
+            f"{path}: {copies:,} points have the very same numbers as one with another seed. "
+            "Release 1.1.0 could store such copies; run the study again, which replaces them",
+            RuntimeWarning,
+            stacklevel=2,
+        )
+    return results
+
+
+def read(path: str | Path) -> Any:
+    """As `load`, but without its warning."""
     if not (path := expanded(path)).exists():
         raise InputError(f"{path} does not exist")
     is_sealed = (path / integrity.MANIFEST).exists()
     if is_sealed:
         integrity.verify(path)
-    results = _read(path)
-    if [*results.data_vars] == ["position"] and "leg" in results.dims:
+    results = _opened(path)
+    names = [*results.data_vars]
+    if names == ["position"]:
         return with_units(with_indexable_attributes(results).position)
+    if len(names) == 1 and names[0] in VARIABLES and "format_version" not in results.attrs:
+        raise InputError(
+            f"{path} holds no results of spiderlib's, only the variable {names[0]}. Save the whole "
+            "dataset, or open this with xarray.load_dataarray"
+        )
     integrity.check_format(path, results.attrs)
     if not is_sealed and (name := plausibility.incomplete(path, results)):
         raise DamagedError(f"{path} is damaged: a chunk of {name} is missing")
     return migrated(results)
 
 
-def _read(path: Path) -> xr.Dataset:
+def _opened(path: Path) -> xr.Dataset:
     """Without Dask, whose threads a process that is forked later would wait for in vain."""
     try:
         with xr.open_dataset(path, engine="zarr" if path.is_dir() else "netcdf4") as opened:
