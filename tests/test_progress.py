@@ -75,3 +75,16 @@ def test_compiling_is_told_once_even_from_another_process(terminal, monkeypatch)
         assert screen.getvalue().count("is compiling") == 1
         progress.compiling()
     assert screen.getvalue().count("is compiling") == 1
+
+
+def test_a_call_that_outlasts_its_estimate_says_so(terminal, monkeypatch):
+    screen = terminal()
+    monkeypatch.setattr(progress, "_PATIENCE_SECONDS", 0.01)
+    with progress.watched() as report:
+        report(0, 0.1)
+        assert wait_for(lambda: "overdue" in screen.getvalue(), 30)
+
+
+def test_a_stream_that_is_no_file_does_no_harm(monkeypatch):
+    monkeypatch.setattr(sys, "stderr", object())
+    assert sl.solve(SPIDER).status == "ok"

@@ -9,7 +9,7 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager, nullcontext, suppress
 from typing import Self
 
 _WIDTH, _LINE_WIDTH = 24, 76
@@ -89,7 +89,9 @@ def _is_notebook() -> bool:
 
 
 def _is_interactive() -> bool:
-    return _is_notebook() or bool(sys.stderr and sys.stderr.isatty())
+    with suppress(AttributeError, ValueError):  # the stream may be None, a logger's, or closed
+        return _is_notebook() or sys.stderr.isatty()
+    return False
 
 
 class Bar:
@@ -127,14 +129,21 @@ class Bar:
 
     def _show(self) -> None:
         shown, when = 0.0, self._begun
+        last_done, expected_end = -1.0, self._begun
         self._stopped.wait(self._delay)
         while not self._stopped.wait(0.5):
             (done, left), now = self._work(), time.monotonic()
             pace = (done + _PRIOR_SECONDS * self._cores) / (now - self._begun + _PRIOR_SECONDS)
             share = min(done / (done + left), 0.99) if done else 0.0
             due = now - when >= _LINE_SECONDS * (1 if share >= shown + 1 / _LINES else 60)
+            seconds_left = max(left / pace, 1)
+            if done != last_done:
+                last_done, expected_end = done, now + seconds_left
             if self._redraws or due:
-                self._draw(share, f", about {duration(max(left / pace, 1))} left")
+                if now <= expected_end + _PATIENCE_SECONDS:
+                    self._draw(share, f", about {duration(seconds_left)} left")
+                else:
+                    self._draw(share, f", {duration(now - expected_end)} overdue")
                 shown, when = share, now
 
     def _draw(self, share: float, rest: str) -> None:

@@ -17,6 +17,8 @@ from typing import Any, NamedTuple
 _LOOKING = {
     *("--dag", "--rulegraph", "--filegraph", "--d3dag", "--lint", "--unlock"),
     *("--summary", "--detailed-summary", "--list", "--list-rules", "--list-target-rules"),
+    *("-S", "-D", "-l", "--lt", "--list-changes", "--lc", "--list-input-changes", "--li"),
+    *("--list-params-changes", "--lp", "--list-untracked", "--lu", "--print-compilation"),
 }
 """With these flags, as in a dry run, no job is started."""
 
@@ -51,7 +53,10 @@ class Invocation:
 
     @property
     def only_looks(self) -> bool:
-        return self._read("output_settings.dryrun", False) or bool(self._flags & _LOOKING)
+        as_executor = re.search(r" (--executor|-e)[ =]dryrun\b", " ".join(sys.argv))
+        return bool(
+            self._read("output_settings.dryrun", False) or as_executor or self._flags & _LOOKING
+        )
 
     @property
     def reports(self) -> bool:
