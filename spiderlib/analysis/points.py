@@ -116,16 +116,17 @@ def caption(labels: dict[str, Any], results: Results | None = None) -> str:
             return f"{(parameter and parameter.symbol) or name} = {number}{unit}"
         if parameter and parameter.form == "list":
             return f"{name} = ({shorten(value, _LONGEST_LIST, placeholder=' ...')}){unit}"
-        if name == "hops" and (length := named_unit("{length}", every)):
-            return f"hops in {length} = {decimals(value)}"
-        return f"{name} = {decimals(value)}" if name in ("seed", "clock", "hops") else value
+        if name == "hops":
+            after_length = f" {named_unit('{length}', every)}".rstrip() + ":"
+            return f"hops = {{{decimals(value).replace(':', after_length)}}}"
+        return f"{name} = {value}" if name in ("seed", "clock") else value
 
     return ", ".join(one(name, value) for name, value in labels.items())
 
 
 def decimals(hops: str) -> str:
     """A label of hops has fractions, but people type 6.4 and not 32/5."""
-    return re.sub(r"\d+/\d+", lambda found: f"{float(Fraction(found[0])):.4g}", hops)
+    return re.sub(r"\d+/\d+", lambda found: f"{float(Fraction(found[0])):.8g}", hops)
 
 
 def mixed_units(results: Results) -> list[str]:

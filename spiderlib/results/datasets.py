@@ -209,7 +209,9 @@ def _labels(values: Sequence[Any]) -> np.ndarray:
 def label(value: Any, digits: int = _DIGITS[0]) -> int | float | str:
     """A parameter's value as a coordinate. Rates per leg become text such as "1, 1/2, 0.135335"."""
     if hasattr(value, "label"):
-        return value.label + f" {getattr(value, 'digest', '')[:6]}" * (digits > _DIGITS[0])
+        # Two tracks of one name differ in their sites, or else in their unit.
+        marks = [value.label, getattr(value, "digest", "")[:6], getattr(value, "unit", "")]
+        return " ".join(marks[: 1 + _DIGITS.index(digits)]).strip()
     if isinstance(value, tuple):
         plain = (each.denominator <= _PLAIN_DENOMINATOR or digits > 17 for each in value)
         texts = (

@@ -24,7 +24,7 @@ Results = xr.Dataset | xr.DataArray
 
 
 def attributes_of(name: str) -> dict[str, str]:
-    """For a spider on a map, with no unit of time. `with_units` gives them their own."""
+    """A variable's long name, and its unit for a spider on a map with no unit of time."""
     return {"long_name": _known(name).long_name, "units": Units().fill(template(name))}
 
 
@@ -37,7 +37,8 @@ def _known(name: str) -> Variable:
 
 
 def with_units(results: Any) -> Any:
-    """With the units of its tracks and its spiders. A unit that the user has changed stays."""
+    """The results, labelled in the units of their tracks and spiders. A unit that the user has
+    changed stays."""
     if (every := units_of(results)) == [Units()]:
         return results
     results = results.copy()
@@ -56,7 +57,7 @@ def filled(template: str, every: list[Units]) -> str:
 
 
 def units_of(results: Results) -> list[Units]:
-    """Those that its points have."""
+    """The distinct pairs of units among the points of these results."""
     times = results.coords.get("time_unit", xr.DataArray(TIME))
     lengths, times = xr.broadcast(length_units(results), times.reset_coords(drop=True))
     pairs = zip(lengths.values.flat, times.values.flat, strict=True)
@@ -64,7 +65,7 @@ def units_of(results: Results) -> list[Units]:
 
 
 def length_units(results: Results) -> xr.DataArray:
-    """That of each of its tracks. They follow from the attribute that defines those."""
+    """The unit of length of each track, from the attribute `tracks` that defines them."""
     tracks = results.coords.get("track", xr.DataArray("line"))
     known = _by_track(str(results.attrs.get("tracks", "{}")))
     units = np.array([known.get(name, LENGTH) for name in tracks.values.flat], object)

@@ -130,3 +130,15 @@ def test_the_command_prints_the_units():
 def test_a_unit_that_cannot_be_is_refused(rows, unit, message):
     with pytest.raises(sl.InputError, match=message):
         Track(rows, unit=unit)
+
+
+def test_tracks_that_differ_only_in_their_unit_are_told_apart():
+    tracks = [Track("x,y,kind\n0,0,S\n1,0,G", unit=unit, name="it") for unit in ("nm", "px")]
+    found = sl.sweep(measure="passage", gait="global", legs=1, track=tracks, progress=False)
+    assert found.length_unit.values.tolist() == ["nm", "px"]
+
+
+def test_a_figure_has_the_unit_that_was_set_by_hand():
+    found = sl.passage(Spider("global", 1), [1, 2], distance=2)
+    found.time.attrs["units"] = "min"
+    assert sl.plot(found).axes[0].get_xlabel() == "time $t$ (min)"

@@ -34,7 +34,8 @@ def _many(positions: xr.DataArray, title: str) -> Figure:
         paths = [*middle.transpose("walk", "axis", "time").values[:shown]]
         ends = middle.isel(time=-1).transpose("axis", "walk").values
         _ground(axis, positions, np.hstack([*paths, ends]).T)
-        axis.plot(*ends, "k.", markersize=2, rasterized=True, label="end of each walk")
+        size = np.clip(100 / total**0.5, 2, 7)
+        axis.plot(*ends, "k.", markersize=size, rasterized=True, label="end of each walk")
     else:
         figure.set_size_inches(7, 3.8)
         paths = [(middle.time, path) for path in middle.transpose("walk", "time").values[:shown]]

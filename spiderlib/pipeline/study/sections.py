@@ -11,7 +11,7 @@ from spiderlib.pipeline.study.schema import field
 from spiderlib.runtime.machine import memory_limit
 
 _COPIES = 3
-"""Of a value, at the least, while a study is planned."""
+"""While a study is planned, each use of a value is in memory at least so many times."""
 _ALWAYS_FITS = 1e9
 _KEYS = {name: each for name, each in PARAMETERS.items() if each.section}
 FIELDS: dict[str, Any] = {
