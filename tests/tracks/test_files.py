@@ -98,3 +98,31 @@ def test_a_picture_shows_the_sites_that_a_walk_has_used():
     assert {*map(tuple, drawn.get_xydata().tolist())} == stood
     labels = [each.get_text() for each in sl.plot(Track(TABLE)).legends[0].texts]
     assert labels == ["S: start", "o: substrate", "G: goal", "hops, up to 1"]
+
+
+@pytest.mark.parametrize("keys", [{}, {"repeat": "x", "period": 0.012}])
+def test_the_picture_of_a_table_holds_its_sites_wherever_they_lie(keys):
+    track = Track("x,y,kind\n0.126,-0.3,S\n0.12,-0.3,o\n0.123,-0.295,G", **keys)
+    axis = sl.plot(track).axes[0]
+    for drawn, (low, high), ticks in zip(
+        np.vstack([line.get_xydata() for line in axis.lines]).T,
+        (axis.get_xlim(), axis.get_ylim()),
+        (axis.get_xticks(), axis.get_yticks()),
+        strict=True,
+    ):
+        assert low < drawn.min() < drawn.max() < high
+        assert ((low <= ticks) & (ticks <= high)).sum() >= 2
+
+
+@pytest.mark.parametrize("method", ["exact", "montecarlo"])
+def test_moving_a_table_changes_no_result(method):
+    def passage(shift):
+        sites = zip([0, 4, 2, 6, 8], [0, 0, 3, 3, 0], "SS---", strict=True)
+        track = Track(["x,y,kind", *(f"{x + shift},{y - shift},{k}" for x, y, k in sites)])
+        spider = Spider("global", 2, 7, hops={4: 1}, load=0.1, track=track)
+        return sl.passage(spider, [1], distance=3.5, method=method, precision=0.02)
+
+    here, there = passage(0), passage(4096)
+    for name in ("mean_time", "run_length"):
+        error = np.hypot(here[f"{name}_error"], there[f"{name}_error"]).item()
+        assert there[name].item() == pytest.approx(here[name].item(), abs=4 * error + 1e-12)

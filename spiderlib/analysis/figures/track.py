@@ -56,12 +56,10 @@ def draw(axis: Axes, spider: Geometry, covered: np.ndarray) -> float:
         _BUILT_IN[k][1] if k in _BUILT_IN else _OTHERS[others.index(k) % len(_OTHERS)]
         for k in names
     ]
-    corners = np.array(
-        [
-            track.place((x * shape[0], y * shape[1]))
-            for x, y in product(*((each[0], each[-1]) for each in spans))
-        ]
-    )
+    # How far the outermost copies lie from the map itself.
+    outermost = product(*((each[0], each[-1]) for each in spans))
+    corners = np.array([track.place((x * shape[0], y * shape[1])) for x, y in outermost])
+    corners = corners - track.place((0, 0))
     places = np.array(track.sites.places or [(0, 0), shape - 1], float)
     extent = np.ptp(corners, axis=0) + np.ptp(places, axis=0)
     total = grid.size * len(spans[0]) * len(spans[1])
@@ -110,7 +108,7 @@ def draw(axis: Axes, spider: Geometry, covered: np.ndarray) -> float:
     axis.set(xlim=(low[0], low[0] + extent[0]), ylim=(low[1], low[1] + extent[1])[::down])
     unit = words.literal(track.unit)
     axis.set(xlabel=f"$x$ ({unit})", ylabel=f"$y$ ({unit})", aspect="equal")
-    for each in (axis.xaxis, axis.yaxis):
+    for each in () if track.sites.places else (axis.xaxis, axis.yaxis):
         each.set_major_locator(MaxNLocator("auto", integer=True, min_n_ticks=1))
     return size
 
