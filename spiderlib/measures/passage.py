@@ -59,7 +59,7 @@ def _caveats(model: Dynamics, options: Options, outcome: Outcome) -> list[str]:
         walk = "simulated walk reached" if outcome.solver == "montecarlo" else "walk reaches"
         note = f"{caveats.MARK}no {walk} {' or '.join(missed)}"
         if model.legs > 1 and not (model.plain or notes):
-            note += ". If the legs cannot step past each other there, try a longer span or hops"
+            note += ". If a gap or a corner holds the spider up, try a longer span or longer hops"
         notes.append(note)
     return notes
 

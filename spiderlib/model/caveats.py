@@ -116,7 +116,7 @@ def _remedy(spider: Geometry, split: Parts, longest: float) -> str:
     length = joining_length(track, split, start or pairs(track).lengths.min(initial=1))
     if length is None:
         return "Longer hops would join the parts"
-    length, wanted = _rounded_up(rounding.end_of_cluster(track, length)), []
+    length, wanted = _rounded_up(rounding.longest_alike(track, length)), []
     if parts(track, spider._replace(span=max(length, spider.span)).links()).number > 1:
         wanted.append(_hops_up_to(length, spider.hops))
     if spider.legs > 1 and length > spider.span:
@@ -129,7 +129,7 @@ def _hops_up_to(length: float, own: Hops | None = None) -> str:
     hops = {float(each): float(factor) for each, factor in own or ()}
     hops.setdefault(length, 1)
     hops |= {each: 1 for each, factor in hops.items() if each <= length and not factor}
-    return "hops: {" + ", ".join(f"{each:g}: {hops[each]:g}" for each in sorted(hops)) + "}"
+    return "hops: {" + ", ".join(f"{each:.15g}: {hops[each]:.15g}" for each in sorted(hops)) + "}"
 
 
 def _uneven_hops(spider: Geometry) -> Iterator[str]:
@@ -155,9 +155,9 @@ def _no_first_move(spider: Geometry) -> Iterator[str]:
             return
         least = min(least, needed)
     if least < math.inf:
-        enough = _rounded_up(rounding.end_of_cluster(spider.track, least))
+        enough = _rounded_up(rounding.longest_alike(spider.track, least))
         yield (
-            f"the span of {spider.span:g} lets no leg move from the start. A first move needs "
+            f"the span of {spider.span:g} lets no leg move from the start. For a first move, use "
             f"span: {enough:g}"
         )
 

@@ -115,6 +115,21 @@ def test_rounding_is_seen_after_a_shift_and_in_single_precision():
         assert "the span of 10 keeps out" in notes(Spider("global", 2, 10, track=table(moved)))
 
 
+def test_on_an_exact_table_the_length_that_is_named_is_the_least():
+    grid = np.array([(x, y) for y in (0, 6, 12, 18) for x in (0, 6, 36, 42)])
+    assert "hops: {30: 1}" in notes(Spider("global", 1, track=table(grid)))
+
+
+def test_the_hops_that_are_named_keep_the_users_own():
+    own = {1: 1, 2**0.5: 0.1}
+    note = notes(Spider("global", 1, hops=own, track=(track := Track("S-.../.-..G"))))
+    named, meant = (
+        sl.passage(Spider("global", 1, hops=hops, track=track)).mean_time.item()
+        for hops in (re.search("{.*}", note)[0], own | {3: 1})
+    )
+    assert named == pytest.approx(meant)
+
+
 def test_a_limit_that_is_clear_of_all_distances_is_taken_as_meant():
     track = Track("x,y,kind\n0,0,S\n7,0,S\n13,0,o\n20,0,G")
     assert notes(Spider("global", 2, 19.5, hops={8: 1}, track=track)) == ""

@@ -42,10 +42,18 @@ def kept_out(track: Track, limit: float) -> float | None:
     return None
 
 
+def longest_alike(track: Track, length: float) -> float:
+    """The longest distance that may equal this one in truth. On an exact table, that is itself."""
+    if len(track.sites.places) < 2:
+        return length
+    nearest = pairs(track).lengths.min()
+    noise = end_of_cluster(track, nearest) - nearest
+    farthest = min(length + max(noise, 2 * blur(track, length)), end_of_cluster(track, length))
+    return float(pairs(track, farthest).lengths.max(initial=length))
+
+
 def end_of_cluster(track: Track, length: float) -> float:
     """The last of the distances that follow this one closely, as 6.3 in 5.8, 6, 6.3 and 10.4."""
-    if not track.sites.places:
-        return length
     lengths = np.unique(pairs(track, length * _WIDEST_CLUSTER).lengths)
     lengths = np.concatenate([[length], lengths[lengths > length], [np.inf]])
     is_before_a_gap = lengths[1:] > _GAP * lengths[:-1]
