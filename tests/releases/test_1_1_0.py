@@ -169,6 +169,7 @@ def test_its_stores_open_whole(released, sweep):
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:.*very same numbers")
 def test_its_study_gives_the_same_files_variables_and_columns(released, tmp_path):
     shutil.rmtree(fresh := release.unpack(tmp_path, "1.1.0"))
     run("snakemake", "--cores", 2, cwd=tmp_path)

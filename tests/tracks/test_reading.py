@@ -89,6 +89,8 @@ def test_a_header_may_name_the_unit(text):
     ("text", "along_x"),
     [
         ("x\ty\tkind\n0\t0\tS\n5,196\t3\tG", (0, 5.196)),
+        ('x,y,kind,helices\n0,0,S,"1,2"\n5.196,3,G,"2,3"', (0, 5.196)),
+        ("x\ty\tkind\n0\t0\tS\n5,196\t3\to\n10,392\t6\tG", (0, 5.196, 10.392)),
         ("x\ty\tkind\n100\t0\tS\n105.125\t0\tG", (100, 105.125)),
         ("x;y;kind;sigma\n994;0;S;1,5\n1,006;0;G;2", (994, 1.006)),
     ],
@@ -99,7 +101,7 @@ def test_three_decimals_are_no_thousands_where_nothing_suggests_it(text, along_x
 
 def test_of_two_pairs_of_coordinates_the_bare_one_is_taken_and_that_is_said():
     with pytest.warns(RuntimeWarning, match="not from x_nm and y_nm"):
-        track = Track("x_nm,y_nm,x,y,kind\n130,0,1,0,S")
+        track = Track("x_nm,y_nm,X,y,kind\n130,0,1,0,S")
     assert (track.sites.places, track.unit) == (((1, 0),), "length")
 
 
@@ -134,6 +136,12 @@ def test_excels_code_page_and_numpys_numbered_kinds_are_read(tmp_path):
         (with_column("z", "top", "top", "bottom", "top"), "row 4, column z: it differs"),
         ("x,y,kind,z,z [nm]\n0,0,S,0,0\n1,0,G,0,5", r"remove the column z \[nm\]"),
         ("x\ty\tkind\n1,000\t500\tS\n1,006\t503\tG", "is 1,000 a decimal or thousands"),
+        ("x\ty\tkind\n1,200\t0\tS\n1,206\t6\tG", "is 1,200 a decimal or thousands"),
+        ("x\ty\tkind\n1,200\t0\tS\n1,206\t0\tG", "is 1,200 a decimal or thousands"),
+        ("x;y;kind\n1.200;0;S\n2.200;6;o\n2.206;0;G", "is 1.200 a decimal or thousands"),
+        ("x (nm),y(nm),kind,x (px),y (px)\n0,0,S,0,0", "two columns are called x"),
+        ("x (nm),y (A),kind\n" + BODY, "x is in nm and y in A"),
+        (FRAME.iloc[[0, 2]].to_string(), "every column needs a title"),
         ("x;y;kind;sigma\n0;0;S;1,5\n1.006;0;G;2", "is 1.006 a decimal or thousands"),
         ("x;y;kind\n0;0;0;S\n6;3;0;G", "row 2: .* Give every column a title"),
         ("x,y,kind\nNA,NA,S\n1,0,G", "row 2, column x: 'NA' is not a number"),
@@ -175,7 +183,7 @@ def test_what_is_wrong_or_ambiguous_is_named_with_its_place(text, message):
         "\tS\tS\to\to\t.\r\n\t.\to\to\to\tG\t\r\n",
         ",,,,,\n,S,S,o,o,\n,,o,o,o,G\n,,,,,\n",
         '"S";"S";"o";"o";""\n"";"o";"o";"o";"G"',
-        "# the bend\nS S o o .  # the start\n\n. o o o G",
+        "# the bend\n# ------\n#\nS S o o .  # the start\n\n. o o o G",
         "S S o o .\n                . o o o G",
         "\n    SSoo.\n    . o o o G\n    ",
         "S S o o . / .oooG",
@@ -195,9 +203,10 @@ def test_a_pasted_diagonal_stays_one():
     assert Track("S\t\t\n\to\t\n\t\tG") == Track("S../.o./..G")
 
 
-def test_an_empty_edge_is_refused_where_it_may_be_a_gap_between_copies():
+@pytest.mark.parametrize("text", ["o,o,\no,o,", "o\to\t\no\to\t"])
+def test_an_empty_edge_is_refused_where_it_may_be_a_gap_between_copies(text):
     with pytest.raises(sl.InputError, match="repeats along x, and its edge is empty"):
-        Track("o,o,\no,o,", repeat="x")
+        Track(text, repeat="x")
 
 
 def test_a_workbook_is_refused_as_no_text(tmp_path):

@@ -5,19 +5,23 @@ decimals unless the rest of the table casts doubt on that.
 """
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from itertools import pairwise
 from statistics import median
 
 from spiderlib.errors import InputError
 from spiderlib.model import values
 
-_SIGN = r"[-+\N{MINUS SIGN}]?"
+_MINUS = "\N{MINUS SIGN}"
+_SIGN = f"[-+{_MINUS}]?"
 NUMERIC = re.compile(_SIGN + r"[.,]?\d[-+\d.,eE/ ]*")
 """A cell that is meant as a number, even if it is a faulty one."""
 _PLAIN = re.compile(r"[+-]?\d{1,15}(\.\d*)?")
 _MARKED = re.compile(_SIGN + r"\d*([.,])\d+([eE][-+]?\d+)?")
-_MAY_BE_THOUSANDS = re.compile(_SIGN + r"([1-9]\d{0,2})[.,]\d{3}")
-_HUNDREDS = re.compile(_SIGN + r"([1-9]\d\d)")
+_MAY_BE_THOUSANDS = re.compile(_SIGN + r"[1-9]\d{0,2}[.,]\d{3}")
+_WHOLE = re.compile(r"[+-]?\d{1,3}")
+_HALFWAY = 1000**0.5
+"""Between the two readings of a number, as a factor."""
 
 
 def number(cell: str, row: int, column: str) -> float:
@@ -47,7 +51,8 @@ def doubtful(coordinates: list[str], table: Iterable[str], delimiter: str) -> st
         and all(map(_MAY_BE_THOUSANDS.fullmatch, cells))
     }
     marks = set()
-    for cell in table:
+    # Between commas, a further column's "1,2" is rather a list than a decimal.
+    for cell in coordinates if delimiter == "," else table:
         if not suspects:
             return None
         if found := _MARKED.fullmatch(cell.strip()):
@@ -58,17 +63,30 @@ def doubtful(coordinates: list[str], table: Iterable[str], delimiter: str) -> st
         # Programs that write decimal commas do not put commas between the cells.
         if len(marks) > 1 or mark == delimiter:
             return cells[0]
+        # As decimals, 1,200 and 1,206 would make a whole track less than 1 long.
+        share_a_thousand = len(set(cells)) > 1 and len({cell[:-4] for cell in cells}) == 1
+        if mark == "," and delimiter != ";" and share_a_thousand:
+            return cells[0]
         may_group = mark == "," or delimiter in ";\t"
-        if may_group and _go_on_from_hundreds(cells, coordinates):
+        if may_group and _fit_better_as_thousands(cells, coordinates):
             return cells[0]
     return None
 
 
-def _go_on_from_hundreds(cells: list[str], coordinates: list[str]) -> bool:
-    """Whether these are more like the whole coordinates as thousands than as decimals.
+def _fit_better_as_thousands(cells: list[str], coordinates: list[str]) -> bool:
+    """Whether, as thousands, these are more like the coordinates that are whole numbers.
 
-    Beside 994, 1.006 is more likely a thousand. Beside 100, 105.125 is more likely a decimal.
+    That may be by their size: 1.006 beside 994, but not 105.125 beside 100. Or it may be by their
+    steps: 1.200 and 1.206 beside 0 and 6.
     """
-    hundreds = [int(found[1]) for found in map(_HUNDREDS.fullmatch, coordinates) if found]
-    typical = median(int(found[1]) for found in map(_MAY_BE_THOUSANDS.fullmatch, cells) if found)
-    return max(hundreds, default=0) > typical * 1000**0.5
+    wholes = sorted({int(cell) for cell in coordinates if _WHOLE.fullmatch(cell)})
+    marked = sorted({float(cell.replace(",", ".").replace(_MINUS, "-")) for cell in cells})
+    if max(map(abs, wholes), default=0) > max(_HALFWAY * median(map(abs, marked)), 99):
+        return True
+    if len(wholes) < 2 or len(marked) < 2:
+        return False
+    return _least_step(wholes) > _HALFWAY * _least_step(marked)
+
+
+def _least_step(rising: Sequence[float]) -> float:
+    return min(after - before for before, after in pairwise(rising))

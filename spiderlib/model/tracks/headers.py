@@ -23,7 +23,7 @@ _TITLE = re.compile(
     r"(?: ?\([XYZL]\d*\))?"  # Origin marks the role of each column so
     r"(?: *\[ *(?P<any_unit>[^\[\]]{1,20}?) *\]"  # x [nm]
     rf"|(?: in |[ _.,/(]+)(?P<known_unit>{KNOWN_LENGTH})[ .)]*"  # x (nm), x_nm, x/nm
-    r"| *\([^()]{1,20}\))?"  # x (corrected)
+    r"| *\((?:(?P<angstrom>A)|[^()]{1,20})\))?"  # x (A), x (corrected)
 )
 
 
@@ -46,30 +46,29 @@ class Header(NamedTuple):
         return found[0]
 
     def coordinates(self) -> tuple[int, int]:
-        """The columns x and y. Among several, they are the two whose titles are written alike.
+        """The columns x and y. A bare pair goes before one such as `x_nm,y_nm`, and that is said.
 
-        So R's column of row numbers, `X`, is passed over in `X,x,y` and in `X,x..nm.,y..nm.`.
+        R adds a column `X` of row numbers. It is told from x by the way that y is written, as in
+        `X,x,y` and in `X,x..nm.,y..nm.`.
         """
-        pairs = [*product(self.called("x"), self.called("y"))]
-        for titles in (self.titles, [title.lower() for title in self.titles]):
-            forms = [title.replace("y", "x").replace("Y", "X") for title in titles]
-            if alike := [(x, y) for x, y in pairs if forms[x] == forms[y]]:
-                pairs = alike
-                break
-        if len(pairs) == 1:
-            return pairs[0]
-        bare = [(x, y) for x, y in pairs if (self.titles[x] + self.titles[y]).lower() == "xy"]
-        if len(bare) != 1:
-            repeated = "x" if len(self.called("x")) > 1 else "y"
+        xs, ys, titles = self.called("x"), self.called("y"), self.titles
+        pairs = [*product(xs, ys)]
+        found = [(x, y) for x, y in pairs if (titles[x] + titles[y]).lower() == "xy"] or pairs
+        if len(found) > 1 and len(ys) == 1:
+            as_y = titles[ys[0]].replace("y", "x").replace("Y", "X")
+            found = [(x, y) for x, y in found if titles[x].replace("y", "x") == as_y]
+        if len(found) != 1:
+            repeated = "x" if len(xs) > 1 else "y"
             raise InputError(f"row {self.row}: two columns are called {repeated}; remove one")
-        x, y = next(pair for pair in pairs if pair not in bare)
-        warnings.warn(
-            f"track: its sites are read from the columns x and y, not from {self.titles[x]} and "
-            f"{self.titles[y]}. Remove the pair that you do not mean",
-            RuntimeWarning,
-            stacklevel=2,
-        )
-        return bare[0]
+        if others := [pair for pair in pairs if set(pair).isdisjoint(found[0])]:
+            x, y = others[0]
+            warnings.warn(
+                f"track: its sites are read from the columns x and y, not from {titles[x]} and "
+                f"{titles[y]}. Remove the pair that you do not mean",
+                RuntimeWarning,
+                stacklevel=2,
+            )
+        return found[0]
 
     def unit(self, column: int) -> str:
         return _parts(self.titles[column])[1]
@@ -136,4 +135,5 @@ def _parts(title: str) -> tuple[str, str]:
     """
     if not (found := _TITLE.fullmatch(title.strip("'"))):
         return title.lower(), ""
-    return found["name"].lower(), found["any_unit"] or found["known_unit"] or ""
+    unit = found["any_unit"] or found["known_unit"] or found["angstrom"] or ""
+    return found["name"].lower(), unit

@@ -40,8 +40,8 @@ def _without_comment(line: str, kinds: Collection[str]) -> str:
     """`# o o #` is no comment: it is a row with walls, which gets the message on unknown kinds."""
     if "#" in kinds or "#" not in line or not (found := _COMMENT.search(line)):
         return line
-    characters = set("".join(found["text"].split()))
-    is_a_row = characters and characters <= {*kinds, "#"}
+    is_a_rule = re.fullmatch(r"-{3,}|", found["text"].strip())
+    is_a_row = not is_a_rule and set("".join(found["text"].split())) <= {*kinds, "#"}
     return line if is_a_row else line[: found.start()]
 
 
@@ -62,8 +62,9 @@ def _from_cells(drawn: list[str], kinds: Collection[str], repeat: str) -> list[s
             f"row 1, column {min(empty) + 1}: this column is empty. If it is a gap, fill it with "
             f"{NONE}; if the tabs only align the sites, use spaces"
         )
+    is_indent = delimiter == "\t" and len(xs) == 1
     for axis, filled, size in (("x", xs, len(rows[0])), ("y", ys, len(rows))):
-        if axis in repeat and delimiter != "\t" and filled[-1] - filled[0] + 1 < size:
+        if axis in repeat and not is_indent and filled[-1] - filled[0] + 1 < size:
             raise InputError(
                 f"the map repeats along {axis}, and its edge is empty. If that is a gap between "
                 f"the copies, fill it with {NONE}; if not, remove it"

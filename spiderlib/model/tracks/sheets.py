@@ -143,7 +143,8 @@ class Sheet:
         if not (ends_in_a_note or (has_remark and len(cells) > self._width)):
             raise InputError(
                 f"row {row}: it has {len(cells)} cells and the header has {self._width}. With only "
-                "spaces between the columns, no cell may be empty or hold a space"
+                "spaces between the columns, no cell may be empty or hold a space, and every "
+                "column needs a title, also one of row numbers"
             )
 
     def _records(self) -> Iterator[tuple[int, list[str]]]:
