@@ -134,3 +134,11 @@ def test_the_schema_takes_the_shipped_studies():
         jsonschema.validate(yaml.safe_load(path.read_text()), schema)
     with pytest.raises(jsonschema.ValidationError):
         jsonschema.validate(yaml.safe_load(CLEAN.replace("span", "spna")), schema)
+
+
+def test_the_defaults_that_the_schema_suggests_can_be_typed():
+    keys = Study.model_json_schema()["$defs"]["Sweep"]["properties"]
+    defaults = {name: key for name, key in keys.items() if key.get("default") is not None}
+    assert defaults.keys() >= {"bias", "track", "method", "budget"}
+    for key in defaults.values():
+        jsonschema.validate(key["default"], key)

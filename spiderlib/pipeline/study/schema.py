@@ -59,4 +59,5 @@ def field(parameter: Parameter, sweepable: bool | None = None) -> Any:
     check = PlainValidator(lambda value, info: parse(value, str(info.field_name)))
     shown = PlainSerializer(lambda value: value.plain() if isinstance(value, Axis) else value)
     kind = Annotated[Any, check, WithJsonSchema(schema), shown]
-    return kind, Field(default, description=parameter.meaning)
+    as_typed = {"default": default.plain()} if isinstance(default, Axis) else None
+    return kind, Field(default, description=parameter.meaning, json_schema_extra=as_typed)
