@@ -128,6 +128,7 @@ def test_a_long_call_ends_when_its_caller_is_killed():
         wait_for(lambda: not child.is_running() or child.status() == psutil.STATUS_ZOMBIE, 30)
 
 
+@pytest.mark.slow
 def test_a_kernel_runs_if_numba_renames_what_the_cache_uses(tmp_path):
     renamed = """
 import numba.core.compiler, numba.core.cpu

@@ -46,6 +46,7 @@ def test_a_short_curve_gives_no_number_and_says_why(curve, end, missing):
     assert all(f"the {name[2:]} crossover needs" in row.note for name in missing)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("crowd", "why"),
     [
@@ -61,6 +62,7 @@ def test_outside_the_single_file_laws_only_the_final_d_is_fitted(crowd, why):
     assert_within(row.crowd_diffusion, row.crowd_diffusion_error, sl.solve(crowd).diffusion)
 
 
+@pytest.mark.slow
 def test_the_exponents_are_those_predicted(tmp_path):
     results = studies.compute(
         tmp_path, measure="msd", gait="centipede", legs=1, count=[3, 6], density=[0.02, 0.05]

@@ -16,9 +16,8 @@ from tests.odd_sweeps import SWEEPS
 from tests.support import VERSION_1
 
 
-@pytest.mark.parametrize(
-    "name", [pytest.param(k, marks=pytest.mark.slow if i % 3 else ()) for i, k in enumerate(SWEEPS)]
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("name", SWEEPS)
 def test_any_sweep_gets_its_tables_and_figures(tmp_path, name):
     results = studies.compute(tmp_path, **SWEEPS[name])
     (chapter,) = studies.project(tmp_path, **SWEEPS[name]).chapters

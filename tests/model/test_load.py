@@ -13,6 +13,7 @@ from tests import reference, studies
 from tests.support import assert_within, loaded, run
 
 
+@pytest.mark.slow
 @settings(max_examples=40)
 @given(loaded())
 def test_every_solver_meets_the_reference_under_a_load(model):

@@ -149,6 +149,7 @@ def test_a_walk_keeps_to_the_rules():
         sl.walk(crowd, 1e12)
 
 
+@pytest.mark.slow
 def test_a_processor_without_wide_vectors_gives_the_same_bits():
     call = "solve --gait centipede --legs 20 --span 3 --bias 0.5 --precision 0.05 --json".split()
     plain = run("spiderlib", *call, NUMBA_CPU_NAME="generic", NUMBA_CPU_FEATURES="")

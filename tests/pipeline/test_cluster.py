@@ -21,7 +21,8 @@ async def ask(address, security):
         return await asyncio.wait_for(remote.identity(), 1)
 
 
-@pytest.mark.parametrize("workers", [1, pytest.param(2, marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("workers", [1, 2])
 def test_no_port_of_a_jobs_cluster_takes_work_from_a_stranger(workers):
     before, direct = listening(), urllib.request.build_opener(urllib.request.ProxyHandler({}))
     strangers = [("tcp", Security()), ("tls", Security.temporary())]

@@ -126,6 +126,7 @@ rm filler && rm -r "$2" && cp -r . "$2" && exit $status
 """
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("step", ["shard", "gather"])
 def test_a_full_disk_is_named_and_leaves_the_last_store_whole(tmp_path, step):
     out, disk = tmp_path / "out", tmp_path / "disk"

@@ -79,6 +79,7 @@ def test_a_node_of_one_megabyte_has_an_unknown_memory(monkeypatch):
     assert resources.minutes(1e5, attempt=1) == 30
 
 
+@pytest.mark.slow
 def test_a_dask_worker_refuses_what_its_limit_cannot_hold(tmp_path):
     options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
     with LocalCluster(n_workers=1, memory_limit="380MB", **options) as cluster:

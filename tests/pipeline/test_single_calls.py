@@ -88,7 +88,10 @@ def assert_single_calls(results, question, cases):
             np.testing.assert_array_equal(found, value, f"{name} of {case}")
 
 
-@pytest.mark.parametrize("question", QUESTIONS)
+@pytest.mark.parametrize(
+    "question",
+    [pytest.param(k, marks=() if k.startswith("capped") else pytest.mark.slow) for k in QUESTIONS],
+)
 @settings(max_examples=3, suppress_health_check=[HealthCheck.function_scoped_fixture])
 @given(st.lists(CASES, min_size=2, max_size=5), st.booleans())
 @example(EVERY_KIND, False)
@@ -119,6 +122,7 @@ def diffusion(legs):
     return sl.sweep(gait="centipede", legs=[2, legs], span=3, progress=False).diffusion[1].item()
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="forks")
 def test_sweeps_run_in_threads_and_in_a_process_that_is_forked_after_one():
     known = [sl.solve(sl.Spider("centipede", legs, 3)).diffusion for legs in (3, 4)]

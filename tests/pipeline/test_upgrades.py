@@ -47,6 +47,7 @@ def assert_same_bits(new, old):
         np.testing.assert_equal(new[name].values.tolist(), variable.values.tolist(), name)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("gone", [".work", "*.zarr"])
 @pytest.mark.parametrize("earlier", release.SWEEPS)
 def test_a_study_of_an_earlier_release_computes_nothing_again(tmp_path, capsys, earlier, gone):
@@ -83,6 +84,7 @@ def test_a_correction_computes_its_points_again_and_says_why(tmp_path, monkeypat
     assert project(results, "long", legs=[10, 12, 14]).recalled["long"].stored == 3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("gone", "again"), [("none", 2), ("*.zarr", 2), (".work", 3)])
 def test_the_copies_of_1_1_0_are_computed_again_with_the_reason(tmp_path, gone, again):
     results = release.unpack(tmp_path, "1.1.0")
@@ -114,6 +116,7 @@ def test_copies_are_found_even_if_their_solver_is_now_the_first(tmp_path, monkey
     )
 
 
+@pytest.mark.slow
 def test_an_edited_solver_reuses_nothing_of_its_own(tmp_path, capsys, source):
     original = (path := source / "exact" / "floats.py").read_text("utf-8")
     first = studies.compute(tmp_path, **GRID)
@@ -129,6 +132,7 @@ def test_an_edited_solver_reuses_nothing_of_its_own(tmp_path, capsys, source):
     assert ", 0 to compute" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_an_edited_solver_takes_no_point_of_an_earlier_release(tmp_path, source):
     edit(source / "theory" / "ring.py")
     assert project(release.unpack(tmp_path), "long").recalled["long"].stored == 0

@@ -100,6 +100,7 @@ def test_theory():
     assert sl.theory.boundary_current(legs=4, alpha=1, beta=1, gamma=0, delta=0) == F(1, 4)
 
 
+@pytest.mark.slow
 def test_the_flags(tmp_path):
     call = "solve --gait global --legs 2 --span 3 --method rational --json"
     lame = json.loads(run("spiderlib", *f"{call} --bias 1 --alpha 1/3 --beta 2".split()))

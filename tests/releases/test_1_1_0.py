@@ -135,6 +135,7 @@ def test_sweeps_from_python(tmp_path):
     assert ring.current.item() == pytest.approx(25 / 90)
 
 
+@pytest.mark.slow
 def test_the_flags(tmp_path):
     (tmp_path / "posts.csv").write_text("x,y,kind\n0,0,o\n")
     call = "solve --gait global --legs 1 --bias 1 --rate 2 --load 0 --clock move --hops 6:1"
@@ -157,6 +158,7 @@ def released(tmp_path_factory):
     return release.unpack(tmp_path_factory.mktemp("released"), "1.1.0")
 
 
+@pytest.mark.filterwarnings("ignore:.*very same numbers")
 @pytest.mark.parametrize("sweep", SWEEPS)
 def test_its_stores_open_whole(released, sweep):
     stored = xr.open_zarr(released / f"{sweep}.zarr").load()

@@ -173,6 +173,7 @@ def test_auto_simulates_once_the_states_prove_too_many():
     assert alone.mean_time == swept.mean_time
 
 
+@pytest.mark.slow
 def test_a_walk_that_never_ends_still_gives_its_curves():
     away = Track("SG" + "o" * 3 + "/..... / G....", repeat="x", kinds={"G": {"enter": 0}})
     with pytest.warns(RuntimeWarning, match="may never end"):

@@ -91,6 +91,7 @@ def test_a_study_runs_once_and_then_only_what_is_new(folder):
     xr.testing.assert_equal(xr.open_zarr(out / "few.zarr").sel(legs=[1, 3]), few)
 
 
+@pytest.mark.slow
 def test_a_dry_run_shows_the_default_study_and_leaves_no_folder(folder):
     said = snakemake(folder, "--dry-run", "--config", "output=else/where")
     assert "else/where/single_file.zarr" in said
@@ -105,6 +106,7 @@ def test_a_study_given_as_a_target_gets_the_right_command(folder, monkeypatch, t
         start(Study, {}, Invocation(object()))
 
 
+@pytest.mark.slow
 def test_aliases_that_expand_too_far_are_refused_before_they_are_compared(folder):
     levels = [f"  a{n}: &a{n} [{', '.join([f'*a{n - 1}'] * 10)}]" for n in range(1, 11)]
     (folder / "s.yaml").write_text("\n".join(["tracks:", "  a0: &a0 [o]", *levels, "sweeps: {}"]))
