@@ -130,6 +130,7 @@ def test_its_stores_open_whole(released, sweep):
         np.testing.assert_equal(loaded[name].values.tolist(), variable.values.tolist())
     assert (loaded.versions["spiderlib"], loaded.seed, loaded.sweep) == ("1.0.0", 3, sweep)
     assert isinstance(sl.plot(loaded), Figure)
+    assert isinstance(sl.plot(stored), Figure)
 
 
 @pytest.mark.slow

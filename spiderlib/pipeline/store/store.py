@@ -70,8 +70,10 @@ def _opened(path: Path) -> xr.Dataset:
     """Without Dask, whose threads a process that is forked later would wait for in vain."""
     try:
         with xr.open_dataset(path, engine="zarr" if path.is_dir() else "netcdf4") as opened:
-            texts = {
-                k: v.astype(object) for k, v in opened.variables.items() if v.dtype.kind in "TU"
+            texts = {  # some releases of xarray know the type of a text only once it is read
+                name: variable.compute().astype(object)
+                for name, variable in opened.variables.items()
+                if variable.dtype.kind in "OTU"
             }
             return with_plain_text(opened.assign(texts).compute().drop_encoding())
     except PermissionError:
