@@ -15,7 +15,7 @@ import numpy as np
 
 from spiderlib.errors import RefusedError
 from spiderlib.model import Dynamics
-from spiderlib.model.terrain import NO_SITE, Terrain, terrain
+from spiderlib.model.land import NO_SITE, Terrain, terrain
 from spiderlib.runtime.jit import kernel, tight
 from spiderlib.runtime.machine import require
 

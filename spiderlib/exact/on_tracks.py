@@ -13,7 +13,7 @@ from spiderlib.errors import RefusedError
 from spiderlib.exact import absorbing, explore, floats
 from spiderlib.exact.chain import Chain, Moves
 from spiderlib.model import Dynamics
-from spiderlib.model.terrain import terrain
+from spiderlib.model.land import terrain
 from spiderlib.solving.protocol import Cost, Options, Outcome, from_cumulants
 
 _STATES_PER_SECOND = 2500

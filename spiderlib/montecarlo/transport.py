@@ -2,7 +2,7 @@
 
 from spiderlib.errors import RefusedError
 from spiderlib.model import Dynamics
-from spiderlib.model.terrain import terrain
+from spiderlib.model.land import terrain
 from spiderlib.montecarlo import limits
 from spiderlib.montecarlo.measuring import ageing, scales, stationary
 from spiderlib.montecarlo.running.simulation import simulate

@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from spiderlib.model import Dynamics
-from spiderlib.model.terrain import Terrain, kinds_of, terrain
+from spiderlib.model.land import Terrain, kinds_of, terrain
 from spiderlib.model.tracks import LINE
 from spiderlib.montecarlo.kernels import general_kernel
 from spiderlib.montecarlo.kernels.engine import Markers
@@ -19,7 +19,7 @@ from spiderlib.montecarlo.kernels.start import Equilibrium
 from spiderlib.montecarlo.kernels.streams import kernel_state, menu
 from spiderlib.montecarlo.kernels.tethers import leg_rates, length_factors, tethers
 from spiderlib.montecarlo.kernels.track_moves import room_for_moves
-from spiderlib.montecarlo.kernels.walks import (
+from spiderlib.montecarlo.kernels.general_walks import (
     COUNTS,
     MILESTONES,
     PASSED,

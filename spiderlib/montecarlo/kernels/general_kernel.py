@@ -13,7 +13,7 @@ from spiderlib.montecarlo.kernels import line_moves, track_moves
 from spiderlib.montecarlo.kernels.engine import Markers
 from spiderlib.montecarlo.kernels.ground import OCCUPIED, VISITED, Ground, clear, with_room
 from spiderlib.montecarlo.kernels.track_moves import Moves
-from spiderlib.montecarlo.kernels.walks import (
+from spiderlib.montecarlo.kernels.general_walks import (
     GOING,
     LAST_LEG,
     LOST,

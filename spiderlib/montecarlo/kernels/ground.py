@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spiderlib.model.terrain import NO_SITE, Kinds
+from spiderlib.model.land import NO_SITE, Kinds
 from spiderlib.montecarlo.kernels.streams import uniform_from
 from spiderlib.runtime.jit import inline, kernel, tight
 

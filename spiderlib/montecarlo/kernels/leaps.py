@@ -15,7 +15,7 @@ from spiderlib.montecarlo.kernels.engine import Markers
 from spiderlib.montecarlo.kernels.leaps_kernel import FIELDS, FRESH, HIGH, PASSED, Rules, Tables
 from spiderlib.montecarlo.kernels.streams import kernel_state, menu
 from spiderlib.montecarlo.kernels.tethers import leg_rates, tethers
-from spiderlib.montecarlo.kernels.walks import MILESTONES
+from spiderlib.montecarlo.kernels.general_walks import MILESTONES
 
 MOST_SHAPES = 128
 _DRIVEN = 0.2

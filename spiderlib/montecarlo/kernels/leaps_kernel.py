@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from spiderlib.montecarlo.kernels.streams import Menu, State, draw, pick, uniform
-from spiderlib.montecarlo.kernels.walks import MILESTONES, Integer
+from spiderlib.montecarlo.kernels.general_walks import MILESTONES, Integer
 from spiderlib.runtime.jit import kernel, tight
 
 SHAPE, FIRST, LOW, HIGH, FRESH, CLOCK, PASSED, FIELDS = range(8)

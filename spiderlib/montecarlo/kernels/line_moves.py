@@ -12,7 +12,7 @@ import numpy as np
 
 from spiderlib.montecarlo.kernels.ground import KIND, OCCUPIED, TILE, VISITED, Ground, is_short
 from spiderlib.montecarlo.kernels.streams import State, draw, pick, uniform
-from spiderlib.montecarlo.kernels.walks import (
+from spiderlib.montecarlo.kernels.general_walks import (
     GOING,
     SHORT_OF_ROOM,
     WORK,

@@ -14,10 +14,10 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from spiderlib.model import Dynamics
-from spiderlib.model.terrain import Terrain, terrain
+from spiderlib.model.land import Terrain, terrain
 from spiderlib.montecarlo.kernels.general_kernel import Tally, count_steps
 from spiderlib.montecarlo.kernels.streams import draw, exponential, menu, uniform
-from spiderlib.montecarlo.kernels.walks import FAR
+from spiderlib.montecarlo.kernels.general_walks import FAR
 from spiderlib.runtime.jit import kernel, tight
 
 HOP_SECONDS = 1.2e-8

@@ -11,7 +11,7 @@ import numpy as np
 
 from spiderlib.montecarlo.kernels.ground import KIND, OCCUPIED, Ground, is_short
 from spiderlib.montecarlo.kernels.streams import uniform_from
-from spiderlib.montecarlo.kernels.walks import (
+from spiderlib.montecarlo.kernels.general_walks import (
     FAR,
     GOAL,
     GOING,

@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 
 from spiderlib.model import Dynamics
-from spiderlib.model.terrain import NO_SITE
+from spiderlib.model.land import NO_SITE
 from spiderlib.montecarlo.kernels.general_kernel import NEVER
-from spiderlib.montecarlo.kernels.walks import FAR, GOAL, LOST, STUCK
+from spiderlib.montecarlo.kernels.general_walks import FAR, GOAL, LOST, STUCK
 from spiderlib.montecarlo.running.batches import Batch, engine_of
 from spiderlib.montecarlo.running.rounds import GROUPS, Sums, add
 from spiderlib.montecarlo.running.simulation import Measurement, Reading

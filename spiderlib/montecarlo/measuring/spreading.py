@@ -17,7 +17,7 @@ from spiderlib.model import Dynamics
 from spiderlib.montecarlo.kernels.engine import Markers
 from spiderlib.montecarlo.kernels.general import REPLICAS
 from spiderlib.montecarlo.kernels.lanes import Lanes
-from spiderlib.montecarlo.kernels.walks import MILESTONES
+from spiderlib.montecarlo.kernels.general_walks import MILESTONES
 from spiderlib.montecarlo.measuring import scales
 from spiderlib.montecarlo.measuring.relaxation import BURN_IN
 from spiderlib.montecarlo.running.rounds import GROUPS, Pass, Round, Sums, add

@@ -18,7 +18,7 @@ from spiderlib.montecarlo.kernels.general_kernel import Tally
 from spiderlib.montecarlo.kernels.patch import Patch
 from spiderlib.montecarlo.kernels.streams import kernel_state, stream
 from spiderlib.montecarlo.kernels.track_moves import room_for_moves
-from spiderlib.montecarlo.kernels.walks import GOAL
+from spiderlib.montecarlo.kernels.general_walks import GOAL
 from spiderlib.montecarlo.running.rounds import GROUPS, Group
 
 _CHUNK_SECONDS, _CALL_SECONDS = 0.1, 2e-4

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from spiderlib.model.terrain import Terrain
+from spiderlib.model.land import Terrain
 from spiderlib.montecarlo.kernels.ground import (
     KIND,
     OCCUPIED,
