@@ -35,7 +35,7 @@ def moves_from(spider: Spider, gaps: Shape) -> list[tuple[Shape, float, float]]:
     room = 2 * spider.legs * len(rules.steps)
     after, kinds = np.zeros((room, len(gaps)), int), np.zeros(room, int)
     rule: Any = moves.jumps if rules.jumps else moves.hops
-    found = rule.py_func(np.array(gaps), rules, after, kinds)
+    found = rule(np.array(gaps), rules, after, kinds)
     return [
         (tuple(shape), rules.rates[kind], rules.steps[kind] / spider.legs)
         for shape, kind in zip(after[:found].tolist(), kinds[:found], strict=True)

@@ -22,12 +22,19 @@ from pkgutil import resolve_name
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
+from numba.extending import register_jitable
 
 from spiderlib.runtime import progress
 from spiderlib.runtime.files import write
 from spiderlib.runtime.version import checksum, fingerprint
 
 F = TypeVar("F", bound=Callable[..., Any])
+
+Record = Any
+"""One element of an array whose type `record` has made. Kernels read its fields as attributes."""
+Index = Any
+"""An integer of any width. An unsigned one spares numba its test for a negative index."""
 
 _HASH_BYTES = 32
 
@@ -83,20 +90,30 @@ class _Cache:
                 write(path, hashlib.sha256(data).digest() + data)
 
 
-def kernel(function: F) -> F:
+def kernel(function: F, options: dict[str, Any] = _OPTIONS) -> F:
     """Compile `function` on first use, once per machine. It runs without the GIL."""
-    dispatcher: Any = numba.njit(**_OPTIONS)(function)
+    dispatcher: Any = numba.njit(**options)(function)
     with suppress(AttributeError):
         dispatcher._cache = _Cache(function, dispatcher._cache)
     return cast(F, dispatcher)
 
 
+def tight_kernel(function: F) -> F:
+    """As `kernel`, for one that makes and returns no arrays. It spares the counting of
+    references."""
+    return kernel(function, _OPTIONS | _known(_nrt=False))
+
+
 def inline(function: F) -> F:
-    """A helper that is compiled into the kernels that call it. Python must not call it."""
-    return cast(F, numba.njit(**_HELPER)(function))
+    """A helper that is compiled into the kernels that call it."""
+    return cast(F, register_jitable(**_HELPER)(function))
 
 
 def tight(function: F) -> F:
-    """As `inline`, for a helper that makes and returns no arrays. It spares the counting of
-    references."""
-    return cast(F, numba.njit(**_TIGHT)(function))
+    """As `inline`, for a helper that makes no arrays."""
+    return cast(F, register_jitable(**_TIGHT)(function))
+
+
+def record(**fields: Any) -> np.dtype:
+    """The type of an array whose elements have these named fields."""
+    return np.dtype([*fields.items()], align=True)
