@@ -1,0 +1,86 @@
+"""How the sites of a track are numbered.
+
+The site in column x and row y has the number `origin` + x + `stride` y, so a hop adds the same
+number wherever it is made. A table of sites counts as one row. Where all the sites that a walk can
+see make a small rectangle, they are numbered from 0 and fit into one array. Otherwise the stride is
+so large that no walk reaches the end of a row.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from spiderlib.model.tracks.numbering import NO_SITE
+from spiderlib.model.tracks.track import Site, Track
+from spiderlib.runtime.jit import tight
+
+_ENDLESS_STRIDE, _ENDLESS_ROWS = 2**35, 2**27
+
+
+class Chart(NamedTuple):
+    grid: np.ndarray
+    """The kinds of the map, as [y, x]."""
+    repeats: int
+    """Along how many directions the map repeats."""
+    stride: int
+    origin: int
+    blank: np.ndarray
+    """The kind of each site at time 0, if they fit into one array. If not, it is empty."""
+
+
+def endless_chart(grid: np.ndarray, repeats: int) -> Chart:
+    origin = _ENDLESS_STRIDE * _ENDLESS_ROWS + _ENDLESS_STRIDE // 2
+    return Chart(grid, repeats, _ENDLESS_STRIDE, origin, np.zeros(0, np.uint8))
+
+
+def chart_of(
+    track: Track, grid: np.ndarray, steps: np.ndarray, start: list[Site], radius: float, most: int
+) -> Chart:
+    """For legs that hop by these `steps`, and stay within `radius` of where they start. It is one
+    array if that has at most `most` sites."""
+
+    def seen(axis: int) -> range:
+        size, repeats, far = track.shape[axis], axis < len(track.repeat), radius
+        if track.sites.places and not repeats:
+            return range(size)
+        if track.sites.places:
+            extent = np.ptp([place[axis] for place in track.sites.places])
+            far = size * ((radius + extent) / track.period[axis] + 1)
+        own, reach = [site[axis] for site in start], math.ceil(min(far, most))
+        low, high = min(own) - reach, max(own) + reach + 1
+        if not repeats:
+            low, high = max(low, 0), min(high, size)
+        hop = int(abs(steps[:, axis]).max(initial=0))
+        return range(low - hop, high + hop)
+
+    columns, rows, repeats = seen(0), seen(1), len(track.repeat)
+    if len(columns) * len(rows) > most:
+        return endless_chart(grid, repeats)
+    (height, width), x, y = grid.shape, np.array(columns), np.array(rows)[:, None]
+    exists = ((repeats > 0) | (x // width == 0)) & ((repeats > 1) | (y // height == 0))
+    blank = np.where(exists, grid[y % height, x % width], np.uint8(NO_SITE))
+    return Chart(grid, repeats, len(columns), -columns[0] - len(columns) * rows[0], blank.ravel())
+
+
+def site_at(chart: Chart, x: Any, y: Any) -> Any:
+    return chart.origin + x + chart.stride * y
+
+
+@tight
+def column_and_row(chart: Chart, site: Any) -> tuple[Any, Any]:
+    """Of a site, or of an array of them."""
+    (row, column), (top, left) = divmod(site, chart.stride), divmod(chart.origin, chart.stride)
+    return column - left, row - top
+
+
+@tight
+def copy_kinds(chart: Chart, first: int, cells: np.ndarray) -> None:
+    """Fill `cells` with the kinds that the sites from `first` on have at time 0."""
+    (height, width), (x, y) = chart.grid.shape, column_and_row(chart, first)
+    row, column = chart.grid[y % height], x % width
+    row_exists = chart.repeats > 1 or 0 <= y < height
+    for i in range(len(cells)):
+        exists = row_exists and (chart.repeats > 0 or 0 <= x + i < width)
+        cells[i] = row[column] if exists else NO_SITE
+        column = column + 1 if column + 1 < width else 0

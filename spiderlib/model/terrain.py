@@ -1,0 +1,170 @@
+"""A spider and its track, as the arrays that `rule` reads.
+
+A *place* is a point x + iy in the track's unit of length. A *site* is a whole number, which
+`chart` explains. A *link* leads from a site to one that a leg might reach in one move. A *stance*
+is one leg of the spider on one kind of site, and holds the factors that depend on only those two.
+"""
+
+import math
+from fractions import Fraction
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from spiderlib.errors import RefusedError
+from spiderlib.model.chart import Chart, chart_of, endless_chart, site_at
+from spiderlib.model.dynamics import MOST_OFF_THE_LINE, Dynamics
+from spiderlib.model.tracks.neighbours import NEAREST, Pairs, pairs
+from spiderlib.model.tracks.numbering import AIR, NO_SITE, Kinds, numbered
+from spiderlib.model.tracks.track import LINE, METRICS, Site
+from spiderlib.runtime.jit import record
+
+LEFT, LEVEL, RIGHT = range(3)
+"""The headings of a link along x."""
+EUCLIDEAN, MANHATTAN = METRICS.index("euclidean"), METRICS.index("manhattan")
+LETTING_GO = 0
+"""The link by which a leg lets go, which is also a fan of its own."""
+_STEEPEST = 300
+_LARGEST_ARRAY, _LARGEST_FOR_PASSAGE = 2**17, 2**20
+"""In sites. A passage uses the same array for many walks, so it can afford a larger one."""
+
+LINK = record(
+    step=np.int64,  # what it adds to the site
+    shift=np.complex128,  # and to the place
+    factor=np.float64,  # from `hops`
+    pull=np.float64,  # the load's factor on a hop along it
+    columns=np.int32,  # what it adds to the column
+    heading=np.uint32,
+    fan=np.uint32,  # that of the site which it leads to
+)
+STANCE = record(
+    leaving=np.float64,  # the leg's rate there, which in the air is `bind`
+    toward=(np.float64, 3),  # the factor on the weight of a move, for each heading
+)
+FOOTING = record(site=np.int64, place=np.complex128, fan=np.uint32)
+
+
+class Terrain(NamedTuple):
+    chart: Chart
+    kinds: Kinds
+    links: np.ndarray
+    fans: np.ndarray
+    """A *fan* is the links out of one site: fans[i]:fans[i + 1]. All sites of a lattice have the
+    same fan, and each site of a table has its own."""
+    stances: np.ndarray
+    """[leg, kind]"""
+    ties: np.ndarray
+    """ties[leg] are the legs that it must stay within the span of."""
+    start: np.ndarray
+    """The FOOTING of each leg at time 0, spider by spider."""
+    span: float
+    """With the track's tolerance."""
+    metric: int
+    one_clock: bool
+    """Whether a leg leaves at its rate, however many moves it has."""
+    binds: bool
+    """Whether legs let go and bind in two moves."""
+    load: float
+    distance: float
+    """A spider arrives once it is so far from its start, which may be infinitely far."""
+
+
+@lru_cache(maxsize=8)
+def terrain_of(
+    model: Dynamics, with_goals: bool = False, distance: float | None = None, count: int = 1
+) -> Terrain:
+    """For `count` spiders, which take the start sites in reading order."""
+    if model.legs > MOST_OFF_THE_LINE:
+        raise RefusedError(f"legs: this takes up to {MOST_OFF_THE_LINE:,}, not {model.legs:,}")
+    if model.chained is None:
+        raise RefusedError(f"gait: {model.gait} is only built for the plain line")
+    track, start = model.track, model.track.start(count * model.legs)
+    kinds, grid = numbered(track, model.substrate_rate, with_goals)
+    for x, y in start:
+        if kinds.chances[grid[y, x % track.shape[0]], NO_SITE]:
+            raise RefusedError(
+                f"track: a leg starts at {track.where((x, y))}, which may be no site; mark the "
+                "start with S"
+            )
+    body = float(model.span) * (model.legs - 1 if model.chained else model.legs > 1)
+    radius = (distance or math.inf) + 2 * body * track.tolerance
+    most = _LARGEST_FOR_PASSAGE if with_goals else _LARGEST_ARRAY
+    chart = chart_of(track, grid, _neighbours(model).steps, start, radius, most)
+    return _terrain(model, kinds, chart, start, distance or math.inf)
+
+
+def bare_terrain(model: Dynamics) -> Terrain:
+    """The same legs and links, on a track whose sites all exist, are alike, and never change."""
+    kinds, grid = numbered(LINE, Fraction(1), False)
+    chart = endless_chart(np.tile(grid, max(len(model.track.sites.places), 1)), repeats=2)
+    return _terrain(model, kinds, chart, model.track.start(model.legs), math.inf)
+
+
+def _terrain(
+    model: Dynamics, kinds: Kinds, chart: Chart, start: list[Site], distance: float
+) -> Terrain:
+    track, near = model.track, _neighbours(model)
+    footings = [
+        (site_at(chart, x, y), complex(*track.place((x, y))), _fan_of(model, x)) for x, y in start
+    ]
+    owners = np.arange(max(len(track.sites.places), 1) + 1)
+    return Terrain(
+        chart=chart,
+        kinds=kinds,
+        links=_links(model, near, chart),
+        fans=np.append(LETTING_GO, 1 + np.searchsorted(near.owners, owners)).astype(np.uint64),
+        stances=_stances(model, kinds),
+        ties=_ties(model),
+        start=np.array(footings, FOOTING),
+        span=float(model.span) * track.tolerance,
+        metric=METRICS.index(track.metric),
+        one_clock=model.one_clock,
+        binds=bool(model.bind),
+        load=float(2 * model.legs * model.drag),
+        distance=distance / track.tolerance,
+    )
+
+
+def _neighbours(model: Dynamics) -> Pairs:
+    """A quick leg may cross the whole body, and a free one binds near a bound one."""
+    reach = float(model.span * (1 if model.bind else 2)) if model.jumps else NEAREST
+    return pairs(model.track, reach, model.hops)
+
+
+def _fan_of(model: Dynamics, column: Any) -> Any:
+    return 1 + column % max(len(model.track.sites.places), 1)
+
+
+def _links(model: Dynamics, near: Pairs, chart: Chart) -> np.ndarray:
+    exponents = -float(model.drag) * near.shifts[:, 0]
+    if abs(exponents).max(initial=0) > _STEEPEST:
+        raise RefusedError(f"load: it would multiply a rate by more than exp({_STEEPEST})")
+    links = np.zeros(1 + len(near.steps), LINK)
+    links[LETTING_GO] = 0, 0, 1, 1, 0, LEVEL, LETTING_GO
+    hops = links[1:]
+    hops["step"], hops["shift"] = near.steps @ (1, chart.stride), near.shifts @ (1, 1j)
+    hops["factor"], hops["pull"] = near.factors, np.exp(exponents)
+    hops["columns"], hops["heading"] = near.steps[:, 0], LEVEL + np.sign(near.shifts[:, 0])
+    hops["fan"] = _fan_of(model, near.owners + near.steps[:, 0])
+    return links
+
+
+def _stances(model: Dynamics, kinds: Kinds) -> np.ndarray:
+    rates = [(float(each.forward), float(each.backward)) for each in model.unloaded]
+    right, left = np.repeat(rates, [each.legs for each in model.unloaded], axis=0).T[..., None]
+    pace = np.maximum(right, left)
+    stances = np.ones((model.legs, len(kinds.traits)), STANCE)
+    stances["leaving"] = pace * kinds.traits["leave"]
+    stances["leaving"][:, AIR] = model.bind
+    if not model.bind:
+        stances["toward"][..., RIGHT] = right / np.where(pace, pace, 1)
+        stances["toward"][..., LEFT] = left / np.where(pace, pace, 1) * kinds.traits["back"]
+    return stances
+
+
+def _ties(model: Dynamics) -> np.ndarray:
+    legs = np.arange(model.legs)
+    if model.chained and model.legs > 2:  # an end leg has its one neighbour twice
+        return np.column_stack([abs(legs - 1), legs[-1] - abs(legs[-2] - legs)]).astype(np.uint32)
+    return ((legs[:, None] + legs[1:]) % model.legs).astype(np.uint32)

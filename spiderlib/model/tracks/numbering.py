@@ -1,0 +1,100 @@
+"""The kinds of a track's sites as numbers, for compiled code.
+
+Kinds that behave alike share a number, so a track whose sites only change their name has no memory.
+A kind that stands for others by chance is a *mixture*. Those are numbered after all the rest.
+"""
+
+from fractions import Fraction
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from spiderlib.model.tracks.kinds import NONE, Chances, drawn
+from spiderlib.model.tracks.track import Track
+from spiderlib.runtime.jit import record
+
+AIR, NO_SITE = 0, 1
+"""The first two kinds. A leg that has let go is in the air."""
+NO_GOAL = -1
+
+TRAITS = record(
+    leave=np.float64,
+    enter=np.float64,
+    back=np.float64,
+    goal=np.int32,  # which of the track's goals it is
+    becomes=np.uint32,
+)
+
+Odds = tuple[tuple[int, Fraction], ...]
+"""Numbers of kinds, each with its chance."""
+
+
+class Kinds(NamedTuple):
+    traits: np.ndarray
+    chances: np.ndarray
+    """chances[mixture, kind] that it stands for this kind or an earlier one."""
+    first_mixture: int
+
+    @property
+    def change(self) -> bool:
+        """Whether a leg can change a site."""
+        return bool(np.any(self.traits["becomes"] != np.arange(len(self.traits))))
+
+    @property
+    def by_chance(self) -> bool:
+        return self.first_mixture < len(self.traits)
+
+
+@lru_cache(maxsize=8)
+def numbered(track: Track, substrate_rate: Fraction, with_goals: bool) -> tuple[Kinds, np.ndarray]:
+    """The kinds, and the map as grid[y, x]. A table of sites counts as one row."""
+    definite = {name: kind for name, kind in track.kinds.items() if not kind.chances}
+    goals = track.goals if with_goals else []
+    own = {
+        name: (
+            substrate_rate if kind.leave is None else kind.leave,
+            kind.enter,
+            kind.back,
+            goals.index(name) if name in goals else NO_GOAL,
+        )
+        for name, kind in definite.items()
+    }
+
+    def odds(chances: Chances, name: str) -> Odds:
+        found: dict[int, Fraction] = {}
+        for each, chance in drawn(chances or ((name, Fraction(1)),), track.kinds).items():
+            found[number[each]] = found.get(number[each], 0) + chance
+        return tuple(sorted(found.items()))
+
+    # Kinds with the same traits stay together as long as they become the same kinds.
+    number = _grouped({name: (name == NONE, own[name]) for name in definite})
+    for _ in definite:
+        number = _grouped({k: (number[k], odds(kind.becomes, k)) for k, kind in definite.items()})
+
+    every: dict[Odds, int] = {((each, Fraction(1)),): each for each in number.values()}
+    first_mixture = NO_SITE + len(every)
+
+    def code(chances: Chances, name: str) -> int:
+        return every.setdefault(odds(chances, name), NO_SITE + len(every))
+
+    codes = {ord(name): code(kind.chances, name) for name, kind in track.kinds.items()}
+    known: dict[int, tuple] = {
+        number[k]: (*own[k], code(kind.becomes, k)) for k, kind in definite.items()
+    }
+    size = NO_SITE + len(every)
+    known[AIR] = 0, 1, 1, NO_GOAL, AIR
+    traits = np.array([known.get(k, (0, 0, 1, NO_GOAL, k)) for k in range(size)], TRAITS)
+    chances = np.zeros((size, size))
+    for mixture, each in every.items():
+        for kind in range(size) if each >= first_mixture else ():
+            chances[each, kind] = sum(chance for other, chance in mixture if other <= kind)
+    text = "".join(track.sites.rows).translate(codes).encode()
+    grid = np.frombuffer(text, np.uint8).reshape(track.shape[::-1]).copy()
+    return Kinds(traits, chances, first_mixture), grid
+
+
+def _grouped(signatures: dict[str, object]) -> dict[str, int]:
+    """The same number for all names with the same signature."""
+    numbers = {signatures[NONE]: NO_SITE}
+    return {k: numbers.setdefault(each, len(numbers) + NO_SITE) for k, each in signatures.items()}
