@@ -1,0 +1,211 @@
+"""The state of one walk: where its legs are, and what they have made of the sites.
+
+Each site has a *cell* of one byte, with its kind and two flags. If the chart is one array, a site's
+number is the index of its cell. If not, cells come in *tiles* of 64 sites of a row. A tile is laid
+when a leg first looks at it, and is found again through a hash table.
+
+Compiled code makes no arrays. So it pauses while `is_short` holds, and `with_room` makes more.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from spiderlib.model.chart import copy_kinds
+from spiderlib.model.terrain import Terrain
+from spiderlib.model.tracks.numbering import AIR, NO_SITE, Kinds
+from spiderlib.runtime.jit import record, tight, tight_kernel
+
+KIND, VISITED, OCCUPIED = 63, 64, 128
+"""The bits of a cell."""
+TILE = 64
+_FEWEST_TILES, _SLOTS_PER_TILE, _EMPTY = 32, 4, -1
+_GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+
+LEG = record(
+    site=np.int64,  # a leg in the air has the site, the place and the fan of a bound one
+    place=np.complex128,
+    cell=np.uint64,
+    fan=np.uint32,
+    kind=np.uint32,  # of its site
+    spider=np.uint32,
+    rank=np.uint32,  # its number within the spider
+)
+SPIDER = record(
+    places=np.complex128,  # the sum over its bound legs
+    bound=np.int64,  # their number
+    start=np.complex128,  # their mean place at time 0
+)
+HEADER = record(
+    tiles=np.int64,  # that have been laid
+    random=np.uint64,  # how far the walk has come in its stream of random numbers
+)
+
+
+class Board(NamedTuple):
+    """With one more axis in front of each array, it holds several walks."""
+
+    legs: np.ndarray
+    """Spider by spider."""
+    spiders: np.ndarray
+    cells: np.ndarray
+    tiles: np.ndarray
+    """The first site of each, in the order of their cells."""
+    slots: np.ndarray
+    """The hash table, whose entries are indices of `tiles`."""
+    header: np.ndarray
+    """One HEADER."""
+
+
+def new_boards(terrain: Terrain, walks: int, margin: int) -> Board:
+    """With room for more than `margin` tiles. Each must be `set_up` before it is used."""
+    legs, blank = len(terrain.start), terrain.chart.blank
+    tiles = 0 if len(blank) else 2 ** (margin + _FEWEST_TILES).bit_length()
+    return Board(
+        legs=np.zeros((walks, legs), LEG),
+        spiders=np.zeros((walks, legs // len(terrain.ties)), SPIDER),
+        cells=np.tile(blank, (walks, 1)) if len(blank) else np.zeros((walks, TILE * tiles), "u1"),
+        tiles=np.zeros((walks, tiles), np.int64),
+        slots=np.full((walks, _SLOTS_PER_TILE * tiles), _EMPTY, np.int32),
+        header=np.zeros((walks, 1), HEADER),
+    )
+
+
+@tight
+def board_of(boards: Board, walk: Any) -> Board:
+    legs, spiders, cells, tiles, slots, header = boards
+    return Board(legs[walk], spiders[walk], cells[walk], tiles[walk], slots[walk], header[walk])
+
+
+def margin(terrain: Terrain) -> int:
+    """The most tiles that the legs can stand on or look at, at one time."""
+    seen = np.diff(terrain.fans).max()
+    if len(terrain.fans) == 3:  # on a lattice, the links to one row share a few tiles
+        seen = min(seen, 2 * len(np.unique(terrain.links["step"] // TILE)))
+    return len(terrain.start) * (1 + int(seen))
+
+
+@tight
+def is_short(board: Board, margin: int) -> bool:
+    """Whether it may have no room for so many more tiles."""
+    return 0 < len(board.tiles) < board.header[0].tiles + margin
+
+
+def with_room(boards: Board) -> Board:
+    """The same boards, with room for twice as many tiles."""
+    cells, tiles, slots = (np.hstack([a, a]) for a in (boards.cells, boards.tiles, boards.slots))
+    boards = boards._replace(cells=cells, tiles=tiles, slots=slots)
+    _index_tiles(boards)
+    return boards
+
+
+def forget(boards: Board) -> None:
+    """Take up all tiles, which loses nothing if the track never changes."""
+    boards.slots[:], boards.header["tiles"] = _EMPTY, 0
+
+
+@tight_kernel
+def _index_tiles(boards: Board) -> None:
+    for walk in range(len(boards.legs)):
+        board = board_of(boards, walk)
+        for slot in range(len(board.slots)):
+            board.slots[slot] = _EMPTY
+        for tile in range(board.header[0].tiles):
+            board.slots[_slot_of(board, board.tiles[tile])] = tile
+
+
+@tight
+def _slot_of(board: Board, first: int) -> np.uint64:
+    """The slot of the tile that begins with this site, or the empty one that it would take."""
+    mask = np.uint64(len(board.slots) - 1)
+    slot = (np.uint64(first // TILE) * _GOLDEN >> np.uint64(40)) & mask
+    while board.slots[slot] != _EMPTY and board.tiles[np.uint32(board.slots[slot])] != first:
+        slot = (slot + np.uint64(1)) & mask
+    return slot
+
+
+@tight
+def cell_of(terrain: Terrain, board: Board, site: int) -> np.uint64:
+    if not len(board.tiles):
+        return np.uint64(site)
+    first = site & -TILE
+    slot = _slot_of(board, first)
+    if board.slots[slot] == _EMPTY:
+        tile = board.header[0].tiles
+        board.slots[slot], board.tiles[tile], board.header[0].tiles = tile, first, tile + 1
+        copy_kinds(terrain.chart, first, board.cells[TILE * tile : TILE * (tile + 1)])
+    return np.uint64(TILE * board.slots[slot] + site - first)
+
+
+@tight
+def scrambled(z: np.uint64) -> np.uint64:
+    """Number z of the generator SplitMix64, by Steele, Lea and Flood. It also serves as a hash."""
+    z *= _GOLDEN
+    z = (z ^ z >> np.uint64(30)) * np.uint64(0xBF58476D1CE4E5B9)
+    z = (z ^ z >> np.uint64(27)) * np.uint64(0x94D049BB133111EB)
+    return z ^ z >> np.uint64(31)
+
+
+@tight
+def uniform(board: Board) -> float:
+    """A number in [0, 1). It has 52 bits, so that its product with any x > 0 is less than x."""
+    board.header[0].random += np.uint64(1)
+    return np.int64(scrambled(board.header[0].random) >> np.uint64(12)) * 2.0**-52
+
+
+@tight
+def kind_in(kinds: Kinds, board: Board, cell: np.uint64) -> np.uint32:
+    """A site that is left to chance gets its kind when it is first looked at."""
+    kind = mixture = np.uint32(board.cells[cell] & KIND)
+    if mixture >= kinds.first_mixture:
+        kind, luck = np.uint32(0), uniform(board)
+        while luck >= kinds.chances[mixture, kind]:
+            kind = np.uint32(kind + 1)
+        board.cells[cell] ^= mixture ^ kind
+    return kind
+
+
+@tight
+def wipe(terrain: Terrain, board: Board, first: int, last: int) -> None:
+    """Restore the track, on which no site outside first:last has changed."""
+    blank = terrain.chart.blank
+    for site in range(np.uint64(max(first, 0)), np.uint64(min(last, len(blank)))):
+        board.cells[site] = blank[site]
+    for slot in range(len(board.slots)):
+        board.slots[slot] = _EMPTY
+    board.header[0].tiles = 0
+
+
+@tight
+def set_up(terrain: Terrain, board: Board) -> None:
+    """Put the legs on their start sites, on a board that has been wiped."""
+    legs = len(terrain.ties)
+    for number in range(len(board.spiders)):
+        spider = board.spiders[number]
+        spider.places, spider.bound = 0, legs
+        for rank in range(legs):
+            leg, start = board.legs[number * legs + rank], terrain.start[number * legs + rank]
+            leg.site, leg.place, leg.fan = start.site, start.place, start.fan
+            leg.spider, leg.rank, leg.kind = number, rank, NO_SITE  # which `stand` corrects
+            spider.places += start.place
+        spider.start = spider.places / legs
+    stand(terrain, board)
+
+
+@tight
+def stand(terrain: Terrain, board: Board) -> None:
+    """Find the cell and the kind under each bound leg, and mark it as occupied."""
+    for number in range(len(board.legs)):
+        leg = board.legs[number]
+        if leg.kind != AIR:
+            leg.cell = cell_of(terrain, board, leg.site)
+            leg.kind = kind_in(terrain.kinds, board, leg.cell)
+            board.cells[leg.cell] = leg.kind | VISITED | OCCUPIED
+
+
+def visited_sites(boards: Board, walk: int) -> np.ndarray:
+    cells = np.flatnonzero(boards.cells[walk] & VISITED)
+    if not boards.tiles.size:
+        return cells
+    cells = cells[cells < TILE * boards.header[walk, 0]["tiles"]]
+    return boards.tiles[walk, cells // TILE] + cells % TILE

@@ -1,0 +1,217 @@
+"""The rule of a move on any track, for any number of spiders. Every solver for tracks follows it.
+
+A move takes one leg along one link. It is forbidden if the target is occupied, or too far from the
+legs that this one is tied to. Otherwise it has a *weight*, and from that a rate. A leg that lets go
+moves into the air, and one that binds moves along a link of another leg's site.
+
+A rule that forbids more moves belongs in `consider`. One that changes rates belongs in `weight_of`
+or `rate_of`, and if it raises any, then also in `ceilings`.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from spiderlib.model.board import OCCUPIED, VISITED, Board, cell_of, kind_in
+from spiderlib.model.terrain import EUCLIDEAN, LETTING_GO, MANHATTAN, Terrain
+from spiderlib.model.tracks.numbering import AIR, NO_GOAL
+from spiderlib.runtime.jit import Index, Record, record, tight
+
+GOING, STUCK, LOST, FAR, GOAL = range(5)
+"""The fates of a spider. The track's k-th goal is GOAL + k."""
+
+MOVE = record(
+    leg=np.uint32,  # on the board
+    link=np.uint32,
+    cell=np.uint64,  # of the target
+    kind=np.uint32,  # of the target
+    weight=np.float64,
+    rate=np.float64,
+)
+
+
+@tight
+def fan_of(terrain: Terrain, leg: Record) -> np.uint32:
+    """The fan of links that a leg can move along."""
+    return np.uint32(LETTING_GO) if terrain.binds and leg.kind != AIR else leg.fan
+
+
+@tight
+def consider(terrain: Terrain, board: Board, number: Index, link: Index, move: Record) -> bool:
+    """Whether this leg may move along this link. If so, `move` describes that, but for its rate."""
+    leg, way = board.legs[number], terrain.links[link]
+    move.leg, move.link = number, link
+    if link == LETTING_GO:
+        move.cell, move.kind, move.weight = leg.cell, AIR, 1.0
+        return terrain.binds and leg.kind != AIR
+    place = leg.place + way.shift
+    for tie in range(np.uint64(terrain.ties.shape[1])):
+        other = board.legs[np.uint32(number - leg.rank + terrain.ties[leg.rank, tie])]
+        if not _is_within_span(terrain, other.place - place):
+            return False
+    move.cell = cell = cell_of(terrain, board, leg.site + way.step)
+    move.kind = kind = kind_in(terrain.kinds, board, cell)
+    move.weight = weight_of(terrain, terrain.stances[leg.rank, leg.kind], way, kind)
+    return (board.cells[cell] < OCCUPIED) & (move.weight > 0)
+
+
+@tight
+def _is_within_span(terrain: Terrain, apart: complex) -> bool:
+    dx, dy = apart.real, apart.imag
+    if terrain.metric == EUCLIDEAN:
+        return dx * dx + dy * dy <= terrain.span * terrain.span
+    if terrain.metric == MANHATTAN:
+        return abs(dx) + abs(dy) <= terrain.span
+    return max(abs(dx), abs(dy)) <= terrain.span
+
+
+@tight
+def weight_of(terrain: Terrain, stance: Record, way: Record, kind: Index) -> float:
+    """The weight of a move onto this kind of site, if it is allowed."""
+    return way.factor * terrain.kinds.traits[kind].enter * stance.toward[way.heading]
+
+
+@tight
+def rate_of(
+    terrain: Terrain, stance: Record, way: Record, weight: float, weights: float, dx: float
+) -> float:
+    """The rate of a move that shifts the spider by dx. All moves of its leg have `weights`."""
+    pull = way.pull
+    if terrain.binds and terrain.load:
+        pull = math.exp(-terrain.load * dx / 2)
+    if terrain.one_clock and weight:
+        weight /= weights
+    return stance.leaving * weight * pull
+
+
+def ceilings(terrain: Terrain) -> tuple[np.ndarray, np.ndarray]:
+    """Bounds on the rates, as one factor for each stance and one for each link.
+
+    No move is faster than the product of its two. With one clock for each leg, the stance's factor
+    alone bounds the sum of the rates of the leg's moves.
+    """
+    links, stances = terrain.links, terrain.stances
+    if terrain.one_clock:
+        return stances["leaving"] * links["pull"].max(), np.ones(len(links))
+    enter = terrain.kinds.traits["enter"][AIR + 1 :].max()
+    if terrain.binds:  # either move shifts the spider by at most half the span
+        most = stances["leaving"] * math.exp(abs(terrain.load) * terrain.span / 4)
+        most[:, AIR] *= enter
+        return most, links["factor"]
+    toward = stances["toward"][stances["leaving"] > 0].max(axis=0, initial=0)
+    return stances["leaving"] * enter, links["factor"] * links["pull"] * toward[links["heading"]]
+
+
+@tight
+def centre_of(spider: Record) -> complex:
+    """The mean place of its bound legs. A spider that is lost stays where its last leg was."""
+    bound = max(spider.bound, 1)
+    return complex(spider.places.real / bound, spider.places.imag / bound)
+
+
+@tight
+def shift_of(terrain: Terrain, board: Board, move: Record) -> complex:
+    """How far a move shifts the centre of its spider."""
+    leg, way = board.legs[move.leg], terrain.links[move.link]
+    spider = board.spiders[leg.spider]
+    if move.kind == AIR:
+        return (centre_of(spider) - leg.place) * (1 / max(spider.bound - 1, 1))
+    if leg.kind == AIR:
+        return (leg.place + way.shift - centre_of(spider)) * (1 / (spider.bound + 1))
+    return way.shift * (1 / spider.bound)
+
+
+@tight
+def rate_on_board(terrain: Terrain, board: Board, move: Record, weights: float) -> float:
+    """As `rate_of`, for a move that `consider` has allowed."""
+    leg, dx = board.legs[move.leg], 0.0
+    if terrain.binds and terrain.load:
+        dx = shift_of(terrain, board, move).real
+    stance = terrain.stances[leg.rank, leg.kind]
+    return rate_of(terrain, stance, terrain.links[move.link], move.weight, weights, dx)
+
+
+@tight
+def list_moves(terrain: Terrain, board: Board, first: Any, last: Any, moves: np.ndarray) -> int:
+    """Fill `moves` with those of the legs first:last, and return their number."""
+    found = 0
+    for number in range(np.uint32(first), np.uint32(last)):
+        leg, begun, weights = board.legs[number], found, 0.0
+        if not (board.spiders[leg.spider].bound and terrain.stances[leg.rank, leg.kind].leaving):
+            continue
+        fan = fan_of(terrain, leg)
+        for link in range(terrain.fans[fan], terrain.fans[fan + 1]):
+            move = moves[np.uint64(found)]
+            if consider(terrain, board, number, link, move):
+                found, weights = found + 1, weights + move.weight
+        for i in range(np.uint64(begun), np.uint64(found)):
+            moves[i].rate = rate_on_board(terrain, board, moves[i], weights)
+    return found
+
+
+def room_for_moves(terrain: Terrain) -> np.ndarray:
+    """An array that `list_moves` cannot overfill."""
+    return np.empty(len(terrain.start) * int(np.diff(terrain.fans).max()), MOVE)
+
+
+@tight
+def make(terrain: Terrain, board: Board, move: Record) -> int:
+    """Make the move, and return the fate of its spider."""
+    leg, way, kinds = board.legs[move.leg], terrain.links[move.link], terrain.kinds
+    spider = board.spiders[leg.spider]
+    if leg.kind != AIR:
+        board.cells[leg.cell] = kinds.traits[leg.kind].becomes | VISITED
+        spider.places, spider.bound = spider.places - leg.place, spider.bound - 1
+    leg.kind = move.kind
+    if move.kind != AIR:
+        leg.site, leg.place, leg.fan = leg.site + way.step, leg.place + way.shift, way.fan
+        leg.cell, board.cells[move.cell] = move.cell, move.kind | VISITED | OCCUPIED
+        spider.places, spider.bound = spider.places + leg.place, spider.bound + 1
+    elif not spider.bound:
+        spider.places = leg.place
+    if terrain.binds and spider.bound:
+        anchor_free_legs(terrain, board, leg.spider)
+    return fate_of(terrain, spider, move.kind)
+
+
+@tight
+def fate_of(terrain: Terrain, spider: Record, kind: Index) -> int:
+    """The fate of a spider whose last move has ended on this kind of site."""
+    if terrain.kinds.traits[kind].goal != NO_GOAL:
+        return GOAL + terrain.kinds.traits[kind].goal
+    if not spider.bound:
+        return LOST
+    if terrain.distance < math.inf and squared_distance(spider) >= terrain.distance**2:
+        return FAR
+    return GOING
+
+
+@tight
+def squared_distance(spider: Record) -> float:
+    moved = centre_of(spider) - spider.start
+    return moved.real * moved.real + moved.imag * moved.imag
+
+
+@tight
+def anchor_free_legs(terrain: Terrain, board: Board, spider: Index) -> None:
+    """Move the legs that are in the air to the first bound one, near which they must bind."""
+    first = bound = spider * len(terrain.ties)
+    while board.legs[bound].kind == AIR:
+        bound += 1
+    anchor = board.legs[bound]
+    for number in range(first, first + len(terrain.ties)):
+        leg = board.legs[number]
+        if leg.kind == AIR:
+            leg.site, leg.place, leg.fan = anchor.site, anchor.place, anchor.fan
+
+
+@tight
+def take_off(terrain: Terrain, board: Board, spider: Index) -> None:
+    """Remove a spider. The sites under its legs stay as they are."""
+    legs = len(terrain.ties)
+    for number in range(spider * legs, (spider + 1) * legs):
+        leg = board.legs[number]
+        if leg.kind != AIR:
+            board.cells[leg.cell], leg.kind = leg.kind | VISITED, AIR
+    board.spiders[spider].bound = 0
