@@ -1,0 +1,161 @@
+"""When two states of a lone spider count as the same.
+
+A state is the sites of the legs and the kinds of the sites that have changed. Its *key* is a sum of
+128-bit hashes, one for each leg and one for each such site. Three things are left out where they
+cannot matter: which of several equal legs is which, which copy of the map the spider is in, and
+what lies beyond a barrier that no leg will ever pass.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from spiderlib.model.board import KIND, OCCUPIED, Board, cell_of, scrambled
+from spiderlib.model.chart import column_and_row
+from spiderlib.model.dynamics import Dynamics
+from spiderlib.model.terrain import LEFT, RIGHT, Terrain
+from spiderlib.model.tracks.numbering import AIR, NO_SITE
+from spiderlib.runtime.jit import Index, Record, record, tight
+
+_LEG = 64
+"""A leg is hashed as if it were a kind with this number, or with its own number added."""
+_SMALL_MAP = 200
+"""On a finite map with more sites, looking for barriers would take too long."""
+_WIDEST_COPIES, _WIDEST_HOPS = 4, 100
+"""If the changes that may still matter reach further than so many copies of the map and so many
+hops, there is taken to be no end to the states."""
+
+TRAIL = record(
+    changes=np.int64,  # how many sites the walk has changed
+    high=np.uint64,  # the sum of their hashes
+    low=np.uint64,
+    leftmost=np.int64,  # of their columns
+    rightmost=np.int64,
+)
+
+
+class Merging(NamedTuple):
+    alike: bool
+    """Whether the legs can be exchanged."""
+    relative: bool
+    """Whether all copies of the map are the same to the walk."""
+    forgets: bool
+    """Whether to look for barriers."""
+    passes: np.ndarray
+    """[kind, heading]: whether a leg can ever move that way from a site that is now of this
+    kind."""
+    longest_hop: int
+    """In columns."""
+
+
+def merging_of(model: Dynamics, terrain: Terrain, named_legs: bool = False) -> Merging:
+    traits, repeats = terrain.kinds.traits, terrain.chart.repeats
+    stances = terrain.stances
+    passes = (stances["leaving"][..., None] * stances["toward"]).max(axis=0) > 0
+    passes |= terrain.binds
+    for _ in traits:
+        passes |= passes[traits["becomes"]]
+    one_way = not passes[NO_SITE + 1 :, [LEFT, RIGHT]].all()
+    burns = not traits["enter"][traits["becomes"][NO_SITE + 1 :]].all()
+    worthwhile = repeats == 1 or (repeats == 0 and terrain.chart.grid.size <= _SMALL_MAP)
+    return Merging(
+        alike=len(model.stretches) == 1 and not (model.chained or named_legs),
+        relative=bool(repeats and terrain.distance == np.inf),
+        forgets=bool(terrain.kinds.change and worthwhile and (one_way or burns)),
+        passes=passes,
+        longest_hop=int(abs(terrain.links["columns"]).max()),
+    )
+
+
+@tight
+def _hashed(site: int, what: Index) -> tuple[np.uint64, np.uint64]:
+    where = scrambled(np.uint64(site))
+    return scrambled(where + np.uint64(what)), scrambled(np.uint64(what) - where)
+
+
+@tight
+def extend(terrain: Terrain, trail: Record, site: int, kind: Index) -> None:
+    """Note that a leg leaves this site."""
+    becomes = terrain.kinds.traits[kind].becomes
+    if becomes != kind:
+        (high, low), (old_high, old_low) = _hashed(site, becomes), _hashed(site, kind)
+        trail.high, trail.low = trail.high + high - old_high, trail.low + low - old_low
+        x, _ = column_and_row(terrain.chart, site)
+        trail.leftmost = min(trail.leftmost, x) if trail.changes else x
+        trail.rightmost = max(trail.rightmost, x) if trail.changes else x
+        trail.changes += 1
+
+
+@tight
+def key_of(
+    terrain: Terrain, merging: Merging, board: Board, trail: Record
+) -> tuple[bool, np.uint64, np.uint64]:
+    """Whether the states may still have an end, and the two words of the key."""
+    chart, corner = terrain.chart, 0
+    height, width = chart.grid.shape
+    left = right = top = 0
+    for number in range(len(board.legs) if merging.relative or merging.forgets else 0):
+        x, y = column_and_row(chart, board.legs[number].site)
+        left, right, top = (min(left, x), max(right, x), min(top, y)) if number else (x, x, y)
+    if merging.relative:
+        corner = left // width * width + chart.stride * (top // height * height)
+
+    high, low = trail.high, trail.low
+    if merging.forgets and trail.changes:
+        first = _last_seen(terrain, merging, board, left, trail.leftmost, -1)
+        last = _last_seen(terrain, merging, board, right, trail.rightmost, 1)
+        beyond_legs = max(left - first, last - right)
+        widest = _WIDEST_COPIES * width + _WIDEST_HOPS * merging.longest_hop
+        if merging.relative and beyond_legs > widest:
+            return False, high, low
+        high = low = np.uint64(0)
+        for x in range(first, last + 1):
+            for y in range(height):
+                kind = _cell_at(terrain, board, x, y) & KIND
+                if kind != chart.grid[y, x % width]:
+                    more = _hashed(chart.origin + x + chart.stride * y - corner, kind)
+                    high, low = high + more[0], low + more[1]
+    for number in range(len(board.legs)):
+        leg = board.legs[number]
+        if leg.kind != AIR:
+            more = _hashed(leg.site - corner, _LEG if merging.alike else _LEG + number)
+            high, low = high + more[0], low + more[1]
+    return True, high, low
+
+
+@tight
+def _cell_at(terrain: Terrain, board: Board, x: int, y: int) -> np.uint8:
+    site = terrain.chart.origin + x + terrain.chart.stride * y
+    if not len(board.tiles) and not 0 <= site < len(board.cells):
+        return np.uint8(NO_SITE)
+    return board.cells[cell_of(terrain, board, site)]
+
+
+@tight
+def _last_seen(
+    terrain: Terrain, merging: Merging, board: Board, edge: int, changed: int, way: int
+) -> int:
+    """The last column in the direction `way` that a leg may ever look at, but not beyond the last
+    that has `changed`. No leg is further out than the column `edge`."""
+    x = edge - way * merging.longest_hop
+    while way * x <= way * edge < way * changed:
+        fan = 1 + x % (len(terrain.fans) - 2)
+        for y in range(terrain.chart.grid.shape[0]):
+            cell = _cell_at(terrain, board, x, y)
+            for number in range(terrain.fans[fan], terrain.fans[fan + 1]):
+                link = terrain.links[number]
+                if (
+                    way * (x + link.columns) > way * edge
+                    and merging.passes[cell & KIND, link.heading]
+                    and _is_open(terrain, cell)
+                    and _is_open(terrain, _cell_at(terrain, board, x + link.step, y))
+                ):
+                    edge = x + link.columns
+        x += way
+    return way * min(way * edge + merging.longest_hop, way * changed)
+
+
+@tight
+def _is_open(terrain: Terrain, cell: Index) -> bool:
+    """Whether a leg stands there, or could."""
+    return cell >= OCCUPIED or terrain.kinds.traits[cell & KIND].enter > 0

@@ -1,0 +1,345 @@
+"""The states that a lone spider can reach, found by a depth-first search.
+
+The search notes what each move is, and not how fast. So its graph serves for all rates, as long as
+the same ones are 0, and `rates_of` gives them afterwards.
+
+Only the state in hand exists in full: a move is made on the way down, and taken back on the way up.
+All others are known by their keys, which `keys` explains.
+"""
+
+import hashlib
+import threading
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from spiderlib.model import rule
+from spiderlib.model.board import (
+    LEG,
+    SPIDER,
+    Board,
+    board_of,
+    cell_of,
+    is_short,
+    margin,
+    new_boards,
+    set_up,
+    wipe,
+    with_room,
+)
+from spiderlib.model.dynamics import Dynamics
+from spiderlib.model.keys import TRAIL, Merging, extend, key_of, merging_of
+from spiderlib.model.terrain import Terrain, terrain_of
+from spiderlib.model.tracks.numbering import NO_SITE
+from spiderlib.runtime.jit import Record, record, tight, tight_kernel
+
+COMPLETE, TOO_MANY, NO_ROOM, OPEN = range(4)
+"""How a search ends. The last is for one that stops at the first way out."""
+_MOVES_PER_STATE = 8
+"""Room for so many is made at first."""
+_KEPT_BYTES, _KEPT_GRAPHS = 2e8, 64
+_EMPTY = -1
+
+EDGE = record(
+    target=np.int32,  # a state, or minus the fate with which the move ends the walk
+    link=np.uint32,
+    leg=np.uint16,
+    stance=np.uint8,  # the kind of site that the leg leaves
+    kind=np.uint8,  # and the one that it lands on
+    shift=np.complex128,  # of the spider's centre
+)
+_STEP = record(
+    edge=np.int64,  # the next to follow from this state
+    end=np.int64,
+    # What the move that led here has overwritten:
+    leg=LEG,
+    spider=SPIDER,
+    number=np.uint32,
+    left=np.uint8,  # the cell that the leg has left
+    entered=np.uint8,  # and the one that it has entered
+    trail=TRAIL,
+)
+_KNOWN = record(high=np.uint64, low=np.uint64)
+
+
+class Graph(NamedTuple):
+    """The walk starts in state 0."""
+
+    starts: np.ndarray
+    """The moves out of state i are edges[starts[i]:starts[i + 1]], leg by leg."""
+    edges: np.ndarray
+    poses: np.ndarray
+    """[state, leg]: the LEG records, if they were asked for."""
+
+
+class _Work(NamedTuple):
+    slots: np.ndarray
+    """A hash table of the states."""
+    keys: np.ndarray
+    path: np.ndarray
+    moves: np.ndarray
+    margin: int
+    stops_early: bool
+
+
+@dataclass(frozen=True)
+class Skeleton:
+    """All that decides a graph, which is not the rates. Equal skeletons have the same graph."""
+
+    name: bytes
+    distance: float
+    model: Dynamics = field(compare=False)
+    terrain: Terrain = field(compare=False)
+    merging: Merging = field(compare=False)
+
+    @classmethod
+    def of(cls, model: Dynamics, terrain: Terrain, named_legs: bool = False) -> Self:
+        merging, terrain = merging_of(model, terrain, named_legs), _without_rates(terrain)
+        return cls(_digest((terrain, merging)), terrain.distance, model, terrain, merging)
+
+    @property
+    def is_finite(self) -> bool:
+        """Whether a search may find all the states."""
+        kinds, merging = self.terrain.kinds, self.merging
+        return not (kinds.by_chance or (kinds.change and merging.relative and not merging.forgets))
+
+    def within(self, distance: float) -> Self:
+        """The same, for walks that end at this shorter distance."""
+        terrain = self.terrain._replace(distance=distance)
+        merging = self.merging._replace(relative=False)
+        return replace(self, distance=distance, terrain=terrain, merging=merging)
+
+    def without(self, sites: np.ndarray) -> Self:
+        """The same with these sites missing. The chart must be one array."""
+        blank = self.terrain.chart.blank.copy()
+        blank[sites] = NO_SITE
+        terrain = self.terrain._replace(chart=self.terrain.chart._replace(blank=blank))
+        return replace(self, name=_digest((self.name, sites)), terrain=terrain)
+
+
+_graphs: dict[tuple, Graph | int] = {}
+"""The latest last. A number says that there are more states than that."""
+_lock = threading.Lock()
+
+
+def graph_of(skeleton: Skeleton, most: int, poses: bool = False) -> Graph | None:
+    """None if it has more than `most` states. The last few graphs are kept."""
+    key = skeleton.name, skeleton.distance, poses
+    found = _graphs.get(key, 0)
+    if isinstance(found, int) and found < most:
+        found = _explored(skeleton.terrain, skeleton.merging, most, poses) or most
+    with _lock:
+        _graphs.pop(key, None)
+        while _graphs and (len(_graphs) >= _KEPT_GRAPHS or _kept_bytes() > _KEPT_BYTES):
+            del _graphs[next(iter(_graphs))]
+        _graphs[key] = found
+    return found if isinstance(found, Graph) and len(found.starts) - 1 <= most else None
+
+
+def _kept_bytes() -> int:
+    return sum(a.nbytes for each in _graphs.values() if isinstance(each, Graph) for a in each)
+
+
+def _without_rates(terrain: Terrain) -> Terrain:
+    """With 1 in place of every factor that is not 0."""
+
+    def flattened(array: np.ndarray, *names: str) -> np.ndarray:
+        array = array.copy()
+        for name in names:
+            array[name] = array[name] > 0
+        return array
+
+    traits = flattened(terrain.kinds.traits, "leave", "enter", "back")
+    return terrain._replace(
+        kinds=terrain.kinds._replace(traits=traits),
+        links=flattened(terrain.links, "factor", "pull"),
+        stances=flattened(terrain.stances, "leaving", "toward"),
+        one_clock=False,
+        load=0.0,
+    )
+
+
+def _digest(value: Any) -> bytes:
+    if isinstance(value, np.ndarray) and value.dtype.names:  # its bytes include padding
+        value = tuple(value[name] for name in value.dtype.names)
+    if isinstance(value, tuple):
+        return hashlib.blake2b(b"".join(map(_digest, value))).digest()
+    return hashlib.blake2b(repr(np.shape(value)).encode() + np.array(value).tobytes()).digest()
+
+
+def _explored(terrain: Terrain, merging: Merging, most: int, poses: bool) -> Graph | None:
+    boards, moves = new_boards(terrain, 1, 8 * margin(terrain)), _MOVES_PER_STATE * most
+    while True:
+        _start(terrain, boards)
+        ending, graph = _search(terrain, merging, boards, 0, most, moves, poses)
+        if ending != NO_ROOM:
+            return graph if ending == COMPLETE else None
+        if len(graph.edges) + len(rule.room_for_moves(terrain)) > moves:
+            moves *= 4
+        else:
+            boards = with_room(with_room(boards))
+
+
+def may_have_dead_end(model: Dynamics, most: int) -> bool:
+    """False if all the states were found, and each has a move."""
+    skeleton = Skeleton.of(model, terrain_of(model))
+    graph = graph_of(skeleton, most) if skeleton.is_finite else None
+    return graph is None or not np.diff(graph.starts).all()
+
+
+def is_shut_in(
+    terrain: Terrain, merging: Merging, boards: Board, walk: int, most: int
+) -> tuple[bool, int]:
+    """Whether this walk is sure to go on for ever, and how many states it took to tell.
+
+    That is so if it can reach at most `most` states, and no move among those changes a site, ends
+    the walk or leaves it stuck.
+    """
+    moves = _MOVES_PER_STATE * 4 * most
+    ending, graph = _search(terrain, merging, boards, walk, most, moves, stops_early=True)
+    return ending == COMPLETE, len(graph.starts) - 1
+
+
+def _search(
+    terrain: Terrain,
+    merging: Merging,
+    boards: Board,
+    walk: int,
+    most: int,
+    moves: int,
+    poses: bool = False,
+    stops_early: bool = False,
+) -> tuple[int, Graph]:
+    """Pages of np.empty that are never written take no memory."""
+    listed = rule.room_for_moves(terrain)
+    graph = Graph(
+        np.empty(most + 1, np.int64),
+        np.empty(moves + len(listed), EDGE),
+        np.empty((most * poses, len(terrain.start)), LEG),
+    )
+    slots = np.full(2 ** (most.bit_length() + 1), _EMPTY, np.int32)
+    keys, path = np.empty(most, _KNOWN), np.empty(most + 1, _STEP)
+    work = _Work(slots, keys, path, listed, margin(terrain), stops_early)
+    ending, states = _descend(terrain, merging, boards, walk, graph, work)
+    starts = graph.starts[: states + 1]
+    return ending, Graph(starts, graph.edges[: starts[-1]], graph.poses[:states])
+
+
+@tight_kernel
+def _start(terrain: Terrain, boards: Board) -> None:
+    board = board_of(boards, 0)
+    wipe(terrain, board, 0, len(board.cells))
+    set_up(terrain, board)
+
+
+@tight_kernel
+def _descend(
+    terrain: Terrain, merging: Merging, boards: Board, walk: int, graph: Graph, work: _Work
+) -> tuple[int, int]:
+    """Returns how it has ended, and the number of states. It leaves the legs as they were."""
+    board, path = board_of(boards, walk), work.path
+    graph.starts[0], path[0].trail.changes, path[0].trail.high, path[0].trail.low = 0, 0, 0, 0
+    states, depth, ending, arrived = 0, 0, COMPLETE, True
+    while True:
+        step, state = path[depth], -1
+        if arrived and ending == COMPLETE:  # in a state that may be new
+            step.edge = step.end = 0
+            is_narrow, high, low = key_of(terrain, merging, board, step.trail)
+            slot = _slot_of(work, high, low)
+            state = work.slots[slot]
+            if not is_narrow or (state == _EMPTY and states == len(work.keys)):
+                ending = TOO_MANY
+            elif state == _EMPTY:
+                work.slots[slot], work.keys[states].high, work.keys[states].low = states, high, low
+                state, states = states, states + 1
+                ending = _add_state(terrain, board, graph, work, state)
+                step.edge, step.end = graph.starts[state], graph.starts[state + 1]
+            if depth:
+                graph.edges[path[depth - 1].edge - 1].target = state
+        arrived = ending == COMPLETE and step.edge < step.end
+        if arrived:
+            edge, below = graph.edges[step.edge], path[depth + 1]
+            step.edge, depth = step.edge + 1, depth + 1
+            fate = _follow(terrain, board, edge, step, below, work.moves[0])
+            if fate != rule.GOING:
+                edge.target, below.edge, below.end, arrived = -fate, 0, 0, False
+            if work.stops_early and (fate != rule.GOING or below.trail.changes):
+                ending = OPEN
+        elif depth:
+            _take_back(terrain, board, step)
+            depth -= 1
+        else:
+            return ending, states
+
+
+@tight
+def _slot_of(work: _Work, high: np.uint64, low: np.uint64) -> np.uint64:
+    """The slot of the state with this key, or the empty one that it would take."""
+    mask = np.uint64(len(work.slots) - 1)
+    slot = high & mask
+    while work.slots[slot] != _EMPTY:
+        known = work.keys[np.uint32(work.slots[slot])]
+        if known.high == high and known.low == low:
+            break
+        slot = (slot + np.uint64(1)) & mask
+    return slot
+
+
+@tight
+def _add_state(terrain: Terrain, board: Board, graph: Graph, work: _Work, state: int) -> int:
+    """Note the moves of the state in hand. Returns whether the search can go on, as an ending."""
+    used = graph.starts[state + 1] = graph.starts[state]
+    if used + len(work.moves) > len(graph.edges) or is_short(board, work.margin):
+        return NO_ROOM
+    found = rule.list_moves(terrain, board, 0, len(board.legs), work.moves)
+    for i in range(found):
+        move, edge = work.moves[i], graph.edges[used + i]
+        edge.link, edge.leg, edge.kind = move.link, move.leg, move.kind
+        edge.stance, edge.shift = board.legs[move.leg].kind, rule.shift_of(terrain, board, move)
+    graph.starts[state + 1] = used + found
+    for number in range(len(board.legs) if len(graph.poses) else 0):
+        graph.poses[state, number] = board.legs[number]
+    return OPEN if work.stops_early and not found else COMPLETE
+
+
+@tight
+def _follow(
+    terrain: Terrain, board: Board, edge: Record, above: Record, step: Record, move: Record
+) -> int:
+    """Make the move of an edge, and keep in `step` what it takes to go back."""
+    leg = board.legs[edge.leg]
+    move.leg, move.link, move.kind = edge.leg, edge.link, edge.kind
+    move.cell = cell_of(terrain, board, leg.site + terrain.links[edge.link].step)
+    step.leg, step.spider, step.number = leg, board.spiders[0], edge.leg
+    step.left, step.entered = board.cells[leg.cell], board.cells[move.cell]
+    step.trail = above.trail
+    extend(terrain, step.trail, leg.site, leg.kind)
+    return rule.make(terrain, board, move)
+
+
+@tight
+def _take_back(terrain: Terrain, board: Board, step: Record) -> None:
+    board.cells[board.legs[step.number].cell] = step.entered
+    board.legs[step.number], board.spiders[0] = step.leg, step.spider
+    board.cells[step.leg.cell] = step.left
+    if terrain.binds:
+        rule.anchor_free_legs(terrain, board, 0)
+
+
+@tight_kernel
+def rates_of(terrain: Terrain, graph: Graph, rates: np.ndarray) -> None:
+    """Fill `rates` with that of each edge."""
+    for state in range(len(graph.starts) - 1):
+        first = graph.starts[state]
+        while first < graph.starts[state + 1]:
+            leg, last, weights = graph.edges[first].leg, first, 0.0
+            stance = terrain.stances[leg, graph.edges[first].stance]
+            while last < graph.starts[state + 1] and graph.edges[last].leg == leg:
+                edge = graph.edges[last]
+                rates[last] = rule.weight_of(terrain, stance, terrain.links[edge.link], edge.kind)
+                last, weights = last + 1, weights + rates[last]
+            for i in range(first, last):
+                link, dx = terrain.links[graph.edges[i].link], graph.edges[i].shift.real
+                rates[i] = rule.rate_of(terrain, stance, link, rates[i], weights, dx)
+            first = last
