@@ -1,55 +1,61 @@
-"""The Markov chain of a model's shapes, found by following its moves from the compact one.
+"""A Markov chain that knows no model.
 
-Shapes that a symmetry maps onto each other are one state. The symmetries used keep the rate and
-the step of every move, so the merged chain has the same cumulants. A shape is known by a random
-linear hash of its gaps, and a state by the least hash of its images. A collision would lose a
-state, so the count of shapes is checked against the one worked out beforehand.
-
-Moves are kept one by one: two can join the same states with different steps, and one can return
-to its own state.
+It is asked three kinds of question: `floats` and `rational` find its stationary cumulants,
+`absorbing` how it ends, and `transient` where it is at a given time.
 """
 
-import math
 from dataclasses import dataclass
-from fractions import Fraction
-from functools import lru_cache
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
-from spiderlib.exact.moves import Rules, hops, jumps, rules_of
-from spiderlib.exact.size import Size, size, widest_gap
-from spiderlib.model import Dynamics
 from spiderlib.runtime.jit import kernel
 
 
 class Moves(NamedTuple):
-    """The moves out of state i are starts[i]:starts[i + 1] of `targets` and `kinds`."""
+    """The moves out of state i are starts[i]:starts[i + 1] of `targets` and `kinds`.
+
+    Moves are kept one by one: two can join the same states with different steps, and one can return
+    to its own state.
+    """
 
     starts: np.ndarray
     targets: np.ndarray
+    """A negative one stands for a way in which the chain ends."""
     kinds: np.ndarray
     rates: np.ndarray
     steps: np.ndarray
+    """Of each kind: its rate, and what it adds to the position."""
 
 
 @dataclass(frozen=True)
 class Chain:
+    """It starts in state 0. All but its moves is only for the stationary questions."""
+
     moves: Moves
-    exact_rates: list[Fraction]
-    legs: int
-    """A step of one leg moves the mean position by 1 / legs."""
-    symmetric: bool
-    stiffness: float
-    gaps: np.ndarray
-    """One shape of each state."""
-    shapes: np.ndarray
-    """How many shapes each state stands for."""
-    phases: np.ndarray
-    """The sum of the legs' positions, modulo the period that makes it a function of the state."""
+    steps_per_length: int = 1
+    dimensions: int = 3
+    """Of the grid on which its states lie, roughly."""
+    stiffness: float = 1.0
+    """The fastest rate over the slowest that matters."""
+    symmetric: bool = False
+    """Whether its stationary probabilities are in proportion to its `weights`."""
 
     def __len__(self) -> int:
-        return len(self.shapes)
+        return len(self.moves.starts) - 1
+
+    @cached_property
+    def weights(self) -> np.ndarray:
+        """How many states of the model each one stands for."""
+        return np.ones(len(self), np.int32)
+
+    @cached_property
+    def phases(self) -> np.ndarray:
+        """A number for each state that its steps raise, if there is one."""
+        return np.zeros(len(self), np.int32)
 
     def sweep(self) -> tuple[np.ndarray, np.ndarray]:
         """An order of the states against the drift, and its cut.
@@ -62,133 +68,51 @@ class Chain:
         order = np.argsort(-self.phases if drift >= 0 else self.phases, kind="stable")
         return order, np.flatnonzero(_cut(self.moves, order))
 
+    @cached_property
+    def sources(self) -> np.ndarray:
+        """Of each move."""
+        return np.repeat(np.arange(len(self), dtype=np.int32), np.diff(self.moves.starts))
 
-def chain_of(model: Dynamics, method: str = "exact") -> Chain | None:
-    """None for a model that is stuck: its cumulants vanish, in whichever state it ends."""
-    needed = size(model, method)
-    return None if model.stuck else _build(model, needed)
+    @cached_property
+    def rates(self) -> np.ndarray:
+        """Of each move."""
+        return self.moves.rates[self.moves.kinds]
 
+    def total(self, factors: np.ndarray | float) -> np.ndarray:
+        """For each state, the sum over its moves of their rates times these factors."""
+        return np.bincount(self.sources, self.rates * factors, len(self))
 
-def _build(model: Dynamics, size: Size) -> Chain:
-    count, sites = model.count, model.sites
-    rules, exact_rates = rules_of(model)
-    legs = model.legs * count
-    room = min(size.states, size.states // size.images + 64 * math.isqrt(size.states))
-    # Pages of np.empty that are never written take no memory.
-    dtype = np.uint8 if widest_gap(model) < 256 else np.int32
-    gaps = np.empty((room, legs - (not sites)), dtype)
-    gaps[0] = 0
-    if model.sites:
-        gaps[0, -1] = model.holes
-    moves = Moves(
-        np.empty(room + 1, np.int64),
-        np.empty(room * size.most_moves, np.int32),
-        np.empty(room * size.most_moves, np.int16),
-        rules.rates,
-        rules.steps,
-    )
-    shapes, heights = np.empty(room, np.int32), np.empty(room, np.int32)
-    hashes = _hashes(model, gaps.shape[1], size.images)
-    states, period = _explore(rules, *hashes, size.most_moves, gaps, moves, shapes, heights)
-    if shapes[:states].sum(dtype=np.int64) != size.states:
-        raise RuntimeError(f"the moves of {model} do not reach its {size.states} shapes")
-    used = moves.starts[states]
-    moves = moves._replace(
-        starts=moves.starts[: states + 1], targets=moves.targets[:used], kinds=moves.kinds[:used]
-    )
-    phases = heights[:states] % max(period, 1)
-    return Chain(
-        moves,
-        exact_rates,
-        legs,
-        model.symmetric,
-        model.stiffness,
-        gaps[:states],
-        shapes[:states],
-        phases,
-    )
+    @cached_property
+    def jumps(self) -> sparse.csr_array:
+        """The rates from each state to the others."""
+        inner = (self.moves.targets >= 0) & (self.moves.targets != self.sources)
+        starts = np.append(0, np.cumsum(inner))[self.moves.starts]
+        entries = self.rates[inner], self.moves.targets[inner], starts.astype(np.int32)
+        jumps = sparse.csr_array(entries, shape=(len(self), len(self)))
+        jumps.sum_duplicates()
+        return jumps
 
+    @cached_property
+    def exits(self) -> np.ndarray:
+        """The rate at which the chain ends from each state."""
+        return self.total(self.moves.targets < 0)
 
-def _hashes(model: Dynamics, gaps: int, images: int) -> tuple[np.ndarray, np.ndarray]:
-    """The hash of a shape's k-th image is offsets[k] + factors[k] . gaps, modulo 2^64."""
-    base = _random_words(gaps)
-    offsets = np.zeros(images, np.uint64)
-    if model.sites:  # the images differ in which spider comes first
-        return np.array([np.roll(base, k * model.legs) for k in range(images)]), offsets
-    offsets[1:] = int(base.sum()) * widest_gap(model) % 2**64  # see `is_self_dual`
-    return np.array([base, -base[::-1]][:images]), offsets
+    @cached_property
+    def leaving(self) -> np.ndarray:
+        return self.total(self.moves.targets != self.sources)
 
+    @cached_property
+    def parts(self) -> np.ndarray:
+        """A *part* is a set of states that can all reach each other. This numbers that of each
+        state, such that no move leads to a part with a higher number."""
+        return connected_components(self.jumps, connection="strong")[1]
 
-@lru_cache(maxsize=1)
-def _random_words(number: int) -> np.ndarray:
-    return np.random.default_rng(0).integers(2**64, size=number, dtype=np.uint64)
-
-
-@kernel
-def _explore(
-    rules: Rules,
-    factors: np.ndarray,
-    offsets: np.ndarray,
-    most_moves: int,
-    gaps: np.ndarray,
-    moves: Moves,
-    shapes: np.ndarray,
-    heights: np.ndarray,
-) -> tuple[int, int]:
-    """Breadth-first search from gaps[0]. Returns the number of states and the period."""
-    room, images = len(gaps), len(offsets)
-    bits = math.ceil(math.log2(room)) + 1
-    table = np.full(1 << bits, -1, np.int32)
-    keys = np.empty(room, np.uint64)
-    after = np.empty((most_moves + 1, gaps.shape[1]), gaps.dtype)
-    kinds = np.zeros(most_moves + 1, np.int16)
-    found_keys, found_shapes = (
-        np.empty(most_moves + 1, np.uint64),
-        np.empty(most_moves + 1, np.int32),
-    )
-
-    states = used = period = 0
-    state, found = -1, 1  # the first shape enters as the one move out of nowhere
-    after[0] = gaps[0]
-    while True:
-        # Hash first and look up afterwards, so that the table's cache misses overlap.
-        for move in range(found):
-            least, ties = ~np.uint64(0), 0
-            for image in range(images):
-                key = offsets[image]
-                for gap in range(after.shape[1]):
-                    key += factors[image, gap] * np.uint64(after[move, gap])
-                ties = (ties if key >= least else 0) + (key <= least)
-                least = min(least, key)
-            found_keys[move], found_shapes[move] = least, images // ties
-        for move in range(found):
-            key = found_keys[move]
-            slot = np.int64(key * np.uint64(0x9E3779B97F4A7C15) >> np.uint64(64 - bits))
-            while table[slot] >= 0 and keys[table[slot]] != key:
-                slot = (slot + 1) & (len(table) - 1)
-            height = heights[state] + moves.steps[kinds[move]] if state >= 0 else 0
-            if table[slot] < 0:
-                if states == room:
-                    return 0, 0
-                table[slot], keys[states] = states, key
-                shapes[states], heights[states] = found_shapes[move], height
-                for gap in range(after.shape[1]):
-                    gaps[states, gap] = after[move, gap]
-                states += 1
-            if state >= 0:
-                moves.targets[used], moves.kinds[used] = table[slot], kinds[move]
-                used += 1
-                loop = height - heights[table[slot]]
-                if loop and (period == 0 or loop % period):
-                    period = math.gcd(period, loop)
-        state += 1
-        moves.starts[state] = used
-        if state == states:
-            return states, period
-        if rules.jumps:
-            found = jumps(gaps[state], rules, after, kinds)
-        else:
-            found = hops(gaps[state], rules, after, kinds)
+    @cached_property
+    def closed_parts(self) -> np.ndarray:
+        """Those that no move leaves."""
+        targets, own = self.moves.targets, self.parts[self.sources]
+        leaks = (targets < 0) | (self.parts[np.maximum(targets, 0)] != own)
+        return np.flatnonzero(np.bincount(own[leaks], minlength=self.parts.max() + 1) == 0)
 
 
 @kernel

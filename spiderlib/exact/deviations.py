@@ -9,8 +9,9 @@ from scipy.optimize import brentq
 from scipy.sparse.linalg import ArpackError, eigs
 
 from spiderlib.errors import ConvergenceError, RefusedError
-from spiderlib.exact.chain import Chain, chain_of
+from spiderlib.exact.chain import Chain
 from spiderlib.exact.linear import generator
+from spiderlib.exact.shapes import chain_of
 from spiderlib.exact.size import size
 from spiderlib.model import Dynamics, values
 from spiderlib.runtime.interrupts import interruptibly
@@ -57,7 +58,7 @@ def eigenvalue(chain: Chain, tilt: float) -> tuple[float, float]:
     """mu(tilt), and its derivative: the velocity that is typical under this tilt."""
     failure = ConvergenceError(f"mu({tilt:g}) is too ill-conditioned to find in floats")
     moves = chain.moves
-    if abs(tilt) * moves.steps.max() / chain.legs > _STEEPEST:
+    if abs(tilt) * moves.steps.max() / chain.steps_per_length > _STEEPEST:
         raise failure
     matrix = generator(chain, tilt)
     try:
@@ -69,7 +70,7 @@ def eigenvalue(chain: Chain, tilt: float) -> tuple[float, float]:
     residual = abs(left) @ abs(matrix @ right - value * right) / abs(overlap)
     if not residual <= 1e-9 * (abs(value) + moves.rates.max()) or right.min() < -1e-8:
         raise failure
-    shifts = moves.steps / chain.legs
+    shifts = moves.steps / chain.steps_per_length
     if abs(tilt) * shifts.max() < 0.01:  # from the row sums, which vanish with the tilt
         gains = (moves.rates * np.expm1(tilt * shifts))[moves.kinds]
         value = left @ np.add.reduceat(gains, moves.starts[:-1]) / left.sum()

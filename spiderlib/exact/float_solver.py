@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from spiderlib.exact import floats, on_tracks, size
-from spiderlib.exact.chain import chain_of
+from spiderlib.exact.shapes import chain_of
 from spiderlib.model import Dynamics
 from spiderlib.solving.protocol import Cost, Options, Step, Turn, from_cumulants
 
@@ -16,9 +16,13 @@ def cost(model: Dynamics, options: Options) -> Cost:
     return size.size(model, "exact").cost(options["cumulants"])
 
 
+def prepare(model: Dynamics, options: Options) -> Any:
+    return None if model.plain else on_tracks.prepare(model, options)
+
+
 def run(model: Dynamics, options: Options, turn: Turn) -> Step:
     if not model.plain:
-        return Step(on_tracks.transport(model, options))
+        return Step(on_tracks.transport(model, options, turn.saved))
     cumulants, errors, more = solve(model, max(2, options["cumulants"]), options["profile"])
     return Step(from_cumulants(cumulants, errors, **more))
 

@@ -41,7 +41,7 @@ class Solution(NamedTuple):
 
 def solve(chain: Chain, order: int) -> Solution:
     """The first `order` cumulants per unit time of the mean position."""
-    gaps = chain.gaps.shape[1]
+    gaps = chain.dimensions
     solvers: list[type] = [ConjugateGradients if chain.symmetric else Sweeps]
     if is_factorised(len(chain), gaps, chain.moves.steps.max() > 1):
         solvers = [Dense if len(chain) <= DENSE_STATES else Factorised]
@@ -64,9 +64,9 @@ def solve(chain: Chain, order: int) -> Solution:
 
 def _refine(chain: Chain, solver: Solver, order: int) -> Solution | None:
     moves, size = chain.moves, len(chain)
-    stationary, h = chain.shapes / chain.shapes.sum(dtype=float), np.zeros(size)
+    stationary, h = chain.weights / chain.weights.sum(dtype=float), np.zeros(size)
     r = {0: np.ones(size)} | {n: np.zeros(size) for n in range(2, order)}
-    units = float(chain.legs) ** -np.arange(1, order + 1)
+    units = float(chain.steps_per_length) ** -np.arange(1, order + 1)
     kappa, gross, shifted = np.zeros(order + 1), np.zeros(order + 1), 0.0
     # In equilibrium D is stationary in h, so half the digits of h will do.
     tolerance = 1e-7 if chain.symmetric and order == 2 else 1e-12

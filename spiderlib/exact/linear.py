@@ -27,7 +27,7 @@ class Solver(Protocol):
 def generator(chain: Chain, tilt: float = 0) -> sparse.csr_array:
     """Q, with the rate of each move multiplied by exp(tilt times its displacement)."""
     moves, size = chain.moves, len(chain)
-    tilted = (moves.rates * np.exp(tilt * moves.steps / chain.legs))[moves.kinds]
+    tilted = (moves.rates * np.exp(tilt * moves.steps / chain.steps_per_length))[moves.kinds]
     leaving = np.add.reduceat(moves.rates[moves.kinds], moves.starts[:-1])
     jumps = sparse.csr_array((tilted, moves.targets, moves.starts), shape=(size, size), copy=True)
     return jumps - sparse.diags_array(leaving)
@@ -78,13 +78,13 @@ class ConjugateGradients:
 
     def __init__(self, chain: Chain) -> None:
         self._chain = chain
-        self._inverse_diagonal = 1 / (chain.shapes * _leaving(chain.moves))
+        self._inverse_diagonal = 1 / (chain.weights * _leaving(chain.moves))
 
     def poisson(self, b: np.ndarray, tolerance: float) -> Solution:
         chain = self._chain
-        b = b * chain.shapes
+        b = b * chain.weights
         x, failed = cg(
-            _operator(len(b), lambda x: _laplacian(chain.moves, chain.shapes, x)),
+            _operator(len(b), lambda x: _laplacian(chain.moves, chain.weights, x)),
             b - b.mean(),
             M=_operator(len(b), lambda x: x * self._inverse_diagonal),
             rtol=tolerance,
@@ -93,8 +93,8 @@ class ConjugateGradients:
         return x, not failed
 
     def balance(self, r: np.ndarray, tolerance: float) -> Solution:
-        x, converged = self.poisson(r / self._chain.shapes, tolerance)
-        return x * self._chain.shapes, converged
+        x, converged = self.poisson(r / self._chain.weights, tolerance)
+        return x * self._chain.weights, converged
 
 
 class Sweeps:
@@ -161,7 +161,7 @@ def _laplacian(moves: Moves, weights: np.ndarray, x: np.ndarray) -> np.ndarray:
     for state in range(len(x)):
         total = 0.0
         for move in range(np.uint64(moves.starts[state]), np.uint64(moves.starts[state + 1])):
-            rate = moves.rates[np.uint16(moves.kinds[move])]
+            rate = moves.rates[moves.kinds[move]]
             total += rate * (x[state] - x[np.uint32(moves.targets[move])])
         result[state] = weights[state] * total
     return result
@@ -174,7 +174,7 @@ def _pull(moves: Moves, order: np.ndarray, stay: np.ndarray, b: np.ndarray, x: n
         total = b[state]
         for move in range(np.uint64(moves.starts[state]), np.uint64(moves.starts[state + 1])):
             if moves.targets[move] != state:
-                rate = moves.rates[np.uint16(moves.kinds[move])]
+                rate = moves.rates[moves.kinds[move]]
                 total += rate * x[np.uint32(moves.targets[move])]
         x[state] = total * stay[state]
 
@@ -194,7 +194,7 @@ def _push(
         p[state], inflow[state] = weight, 0.0
         for move in range(np.uint64(moves.starts[state]), np.uint64(moves.starts[state + 1])):
             if moves.targets[move] != state:
-                rate = moves.rates[np.uint16(moves.kinds[move])]
+                rate = moves.rates[moves.kinds[move]]
                 inflow[np.uint32(moves.targets[move])] += weight * rate
 
 

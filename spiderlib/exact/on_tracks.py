@@ -1,66 +1,74 @@
-"""Cumulants on a track that repeats and has no memory, from the chain of one copy of it.
+"""The chain of a lone spider on any track, and its cumulants where the track repeats.
 
-A track with holes may split into parts that the spider cannot leave. Each is solved by itself, and
-counts with the chance that the spider ends up in it.
+Such a chain may split into parts that the spider cannot leave, as on a track with holes. Each is
+solved by itself, and counts with the chance that the spider ends up in it.
 """
 
 import math
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from scipy.sparse.csgraph import breadth_first_order
 
 from spiderlib.errors import RefusedError
-from spiderlib.exact import absorbing, explore, floats
+from spiderlib.exact import absorbing, floats, forecast
 from spiderlib.exact.chain import Chain, Moves
-from spiderlib.model import Dynamics
-from spiderlib.model.land import terrain
+from spiderlib.model import Dynamics, states
+from spiderlib.model.states import Graph, Skeleton
+from spiderlib.model.terrain import Terrain, terrain_of
 from spiderlib.solving.protocol import Cost, Options, Outcome, from_cumulants
 
-_STATES_PER_SECOND = 2500
-"""Of the budget. The search itself finds about a million a second."""
-_FEWEST, _MOST = 10**4, 10**8
-_SECONDS, _BYTES = 5e-6, 300
-"""For each state, with all the solving."""
-_MOST_KINDS = 2**15
+
+def skeleton_of(model: Dynamics, terrain: Terrain) -> Skeleton:
+    """It refuses a model whose states have no end."""
+    if terrain.kinds.by_chance:
+        raise RefusedError("method: only montecarlo takes a track with chances")
+    if not (skeleton := Skeleton.of(model, terrain)).is_finite:
+        raise RefusedError(
+            "method: on an endless track, memory makes endless states unless the spider can never "
+            "return; use montecarlo"
+        )
+    return skeleton
 
 
-def most_states(options: Options) -> int:
-    return int(np.clip(_STATES_PER_SECOND * options["budget"], _FEWEST, _MOST))
+def chain_of(terrain: Terrain, graph: Graph) -> Chain:
+    """Each move is a kind of its own, and its step is along x."""
+    edges, rates = graph.edges, np.empty(len(graph.edges))
+    states.rates_of(terrain, graph, rates)
+    kinds = np.arange(len(edges), dtype=np.uint32)
+    return Chain(Moves(graph.starts, edges["target"].copy(), kinds, rates, edges["shift"].real))
 
 
-def cost(model: Dynamics, options: Options, distance: float | None, with_goals: bool) -> Cost:
-    """The number of states is only a guess, which may be far too high."""
-    states = explore.rough_states(model, distance, with_goals)
-    tried = min(states, most_states(options))
-    seconds, memory = 0.01 + _SECONDS * tried, _BYTES * min(tried, 10**5)
-    return Cost(seconds, memory, hopeful=states < 1e4 * tried, capped=True)
+def _needs(options: Options) -> Callable[[forecast.Size], Cost]:
+    return partial(forecast.transport_needs, order=options["cumulants"])
 
 
 def transport_cost(model: Dynamics, options: Options) -> Cost:
-    if terrain(model).kinds.remembers:
-        raise RefusedError("method: exact gives V and D only without memory; use montecarlo")
-    return cost(model, options, None, with_goals=False)
+    return forecast.cost(skeleton_of(model, terrain_of(model)), options, _needs(options))
 
 
-def transport(model: Dynamics, options: Options) -> Outcome:
+def prepare(model: Dynamics, options: Options) -> Graph | None:
+    return forecast.explore_if_quick(skeleton_of(model, terrain_of(model)), options)
+
+
+def transport(model: Dynamics, options: Options, graph: Graph | None) -> Outcome:
     """The second cumulant is averaged over the directions that repeat. The others are along x."""
-    order = max(2, options["cumulants"])
-    chain = absorbing.Chain(explore.explore(model, None, False, most_states(options)))
-    leaks = chain.parts[chain.sources] != chain.parts[chain.graph.targets]
-    closed = np.setdiff1d(chain.parts, chain.parts[chain.sources[leaks]])
-    chances = np.ones(1)
+    order, terrain = max(2, options["cumulants"]), terrain_of(model)
+    skeleton = skeleton_of(model, terrain)
+    graph = graph or forecast.explore(skeleton, options)
+    forecast.check(skeleton, options, _needs(options), graph)
+    chain = chain_of(terrain, graph)
+    closed, chances = chain.closed_parts, np.ones(1)
     if len(closed) > 1:
-        spent, _ = absorbing.Resolvent(chain, 0.0, ~np.isin(chain.parts, closed)).solve(
-            np.eye(1, chain.size)[0]
-        )
+        resolvent = absorbing.Resolvent(chain, 0.0, ~np.isin(chain.parts, closed))
+        spent, _ = resolvent.solve(np.eye(1, len(chain))[0])
         chances = np.bincount(chain.parts, spent @ chain.jumps)[closed]
+    shifts = graph.edges["shift"]
+    axes = [shifts.real, shifts.imag][: len(model.track.repeat)]
     # [part, direction, value or error, order]
-    found = np.array(
-        [
-            [_cumulants(chain, part, axis, order) for axis in range(len(model.track.repeat))]
-            for part in closed
-        ]
-    )
+    found = np.array([[_cumulants(each, order) for each in _part(chain, k, axes)] for k in closed])
     mean = np.tensordot(chances, found, 1)
     mean[0, :, 1] = mean[:, :, 1].mean(axis=0)
     cumulants, errors = mean[0]
@@ -73,40 +81,29 @@ def transport(model: Dynamics, options: Options) -> Outcome:
     return from_cumulants(cumulants, errors)._replace(message=message)
 
 
-def _cumulants(whole: absorbing.Chain, part: int, axis: int, order: int) -> np.ndarray:
-    """Their values and their errors, within one part."""
-    states = np.flatnonzero(whole.parts == part)
-    chosen = np.flatnonzero(whole.parts[whole.sources] == part)
-    chosen = chosen[np.argsort(whole.sources[chosen], kind="stable")]
-    sources, targets = (
-        states.searchsorted(each[chosen]) for each in (whole.sources, whole.graph.targets)
-    )
-    rates, steps = whole.graph.rates[chosen], whole.graph.shifts[chosen, axis]
-    if _is_bounded(whole, states, sources, targets, steps):
+def _part(whole: Chain, part: int, axes: list[np.ndarray]) -> list[Chain]:
+    """The chain of a closed part, with the steps along each of these axes."""
+    inside = whole.parts == part
+    own, chosen = np.flatnonzero(inside), np.flatnonzero(inside[whole.sources])
+    starts = np.append(whole.sources[chosen].searchsorted(own), len(chosen))
+    targets = own.searchsorted(whole.moves.targets[chosen]).astype(np.int32)
+    kinds, rates = np.arange(len(chosen), dtype=np.uint32), whole.rates[chosen]
+    return [Chain(Moves(starts, targets, kinds, rates, steps[chosen])) for steps in axes]
+
+
+def _cumulants(chain: Chain, order: int) -> np.ndarray:
+    """Their values and their errors."""
+    if _is_bounded(chain):
         return np.zeros((2, order))
-    pairs, kinds = np.unique(np.column_stack([rates, steps]), axis=0, return_inverse=True)
-    if len(pairs) >= _MOST_KINDS:
-        raise RefusedError("method: too many kinds of move for exact; use montecarlo")
-    starts = sources.searchsorted(np.arange(len(states) + 1))
-    moves = Moves(starts, targets.astype(np.int32), kinds.ravel().astype(np.int16), *pairs.T.copy())
-    ones, leaving = np.ones(len(states), np.int32), np.add.reduceat(rates, starts[:-1])
-    # Its states lie on a grid of about three dimensions, which decides how they are solved.
-    chain = Chain(
-        moves, [], 1, False, rates.max() / leaving.min(), np.empty((0, 3)), ones, 0 * ones
-    )
-    return np.array(floats.solve(chain, order)[:2])
+    stiffness = chain.rates.max() / chain.total(1.0).min()
+    return np.array(floats.solve(replace(chain, stiffness=stiffness), order)[:2])
 
 
-def _is_bounded(
-    whole: absorbing.Chain,
-    states: np.ndarray,
-    sources: np.ndarray,
-    targets: np.ndarray,
-    steps: np.ndarray,
-) -> bool:
+def _is_bounded(chain: Chain) -> bool:
     """Whether the position is a function of the state, so that the spider gets nowhere."""
-    order, parents = breadth_first_order(whole.jumps[states][:, states], 0)
-    rise, height = np.zeros(len(states)), np.zeros(len(states))
+    sources, targets, steps = chain.sources, chain.moves.targets, chain.moves.steps
+    order, parents = breadth_first_order(chain.jumps, 0)
+    rise, height = np.zeros(len(chain)), np.zeros(len(chain))
     along = parents[targets] == sources
     rise[targets[along]] = steps[along]
     for state in order[1:]:

@@ -6,12 +6,15 @@ that end in one way from -tau Q^-1.
 """
 
 import math
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from spiderlib.exact import absorbing, explore, on_tracks
-from spiderlib.model import Dynamics
+from spiderlib.exact import absorbing, forecast, on_tracks, transient
+from spiderlib.exact.chain import Chain
+from spiderlib.model import Dynamics, rule
+from spiderlib.model.terrain import terrain_of
 from spiderlib.solving import grids
 from spiderlib.solving.protocol import Cost, Options, Outcome, Step, Turn
 
@@ -20,41 +23,65 @@ _COVER = 10
 
 
 def cost(model: Dynamics, options: Options) -> Cost:
-    return on_tracks.cost(model, options, options["distance"], with_goals=True)
+    skeleton = on_tracks.skeleton_of(model, terrain_of(model, True, options["distance"]))
+    return forecast.cost(skeleton, options, partial(_needs, model, options))
+
+
+def _needs(model: Dynamics, options: Options, size: forecast.Size) -> Cost:
+    """The curves cost the more, the more of the fastest moves fit into them."""
+    terrain = terrain_of(model, True, options["distance"])
+    of_stances, of_links = rule.ceilings(terrain)
+    if options["times"]:
+        per_leg = of_links[1:].sum() / (len(terrain.fans) - 2)
+        fastest = of_stances.max() * min(model.legs * per_leg, 1.5 * size.moves / size.states)
+        return forecast.passage_needs(model.track, size, fastest * options["times"][-1])
+    of_legs, of_hops = _spread(of_stances), _spread(of_links[1:])
+    lifetime = size.depth**2 / 2 * math.sqrt(of_legs) + of_legs * of_hops
+    return forecast.passage_needs(model.track, size, _COVER * lifetime)
+
+
+def _spread(rates: np.ndarray) -> float:
+    """The largest over the least that is not 0."""
+    return rates.max() / rates[rates > 0].min() if rates.any() else 1.0
+
+
+def prepare(model: Dynamics, options: Options) -> Any:
+    skeleton = on_tracks.skeleton_of(model, terrain_of(model, True, options["distance"]))
+    return forecast.explore_if_quick(skeleton, options)
 
 
 def run(model: Dynamics, options: Options, turn: Turn) -> Step:
-    graph = explore.explore(model, options["distance"], True, on_tracks.most_states(options))
-    chain, far = absorbing.Chain(graph), len(model.track.goals)
-    flows = np.array([chain.total(graph.targets == -1 - ending) for ending in range(far + 2)])
-    stuck = graph.starts == graph.ends
-    wanted = far + bool(options["distance"])
-    values, scale = _means(chain, flows[:wanted], stuck)
+    terrain = terrain_of(model, True, options["distance"])
+    skeleton = on_tracks.skeleton_of(model, terrain)
+    graph = turn.saved or forecast.explore(skeleton, options)
+    forecast.check(skeleton, options, partial(_needs, model, options), graph)
+    chain = on_tracks.chain_of(terrain, graph)
+    fates = [*range(rule.GOAL, rule.GOAL + len(model.track.goals))]
+    fates += [rule.FAR] if options["distance"] else []
+    flows = np.array([chain.total(chain.moves.targets == -fate) for fate in (*fates, rule.LOST)])
+    stuck = np.diff(graph.starts) == 0
+    values, scale, entries = _means(chain, flows[:-1], stuck)
 
-    fastest = chain.total(1.0).max() or float(model.rate)
+    moving = chain.total(1.0)
+    fastest = moving.max() or float(model.rate)
     times = options["times"] or grids.times(1 / fastest, _COVER * (scale or 1 / fastest))
-    found, error = absorbing.curves(
-        chain, np.array(times), np.vstack([flows, chain.total(1.0)]), stuck
+    found, error = transient.curves(
+        chain, np.array(times), np.vstack([flows, moving]), stuck, entries
     )
-    found = np.maximum(found, 0)
-    curves = {
-        "arrived": found[:, :wanted],
-        "lost": found[:, far + 1],
-        "stuck": found[:, -1],
-        "steps": found[:, -2],
-    }
+    *arrived, lost, steps, stuck_by = np.maximum(found, 0).T
+    arrived_by = np.reshape(arrived, (len(fates), len(times))).T
+    curves = {"arrived": arrived_by, "lost": lost, "stuck": stuck_by, "steps": steps}
     for name, curve in curves.items():
         values |= {name: curve, f"{name}_error": error * np.maximum(curve, 1) * curve.any(axis=0)}
     return Step(Outcome("ok", values | {"time": times}))
 
 
-def _means(
-    chain: absorbing.Chain, flows: np.ndarray, stuck: np.ndarray
-) -> tuple[dict[str, Any], float]:
-    """The values that do not depend on time, and the time scale of the slowest ending."""
-    can_end = chain.reaching(stuck | (chain.exits > 0))
-    moving, start = can_end & ~stuck, np.eye(1, chain.size)[0]
-    spent = again = error = doubt = np.zeros(chain.size)
+def _means(chain: Chain, flows: np.ndarray, stuck: np.ndarray) -> tuple[dict[str, Any], float, int]:
+    """The values that do not depend on time, the time scale of the slowest ending, and the size of
+    the factors that it took."""
+    can_end = absorbing.can_end(chain)
+    moving, start = can_end & ~stuck, np.eye(1, len(chain))[0]
+    spent = again = error = doubt = np.zeros(len(chain))
     if moving[0]:
         resolvent = absorbing.Resolvent(chain, 0.0, moving)
         spent, error = resolvent.solve(start)
@@ -62,7 +89,7 @@ def _means(
     chance, chance_error, drift = (
         flows @ spent,
         flows @ error,
-        chain.total(chain.graph.shifts[:, 0]),
+        chain.total(chain.moves.steps),
     )
     with np.errstate(invalid="ignore", divide="ignore"):
         time = flows @ again / chance
@@ -70,10 +97,12 @@ def _means(
     values = {"arrival_chance": chance, "arrival_chance_error": chance_error}
     values |= {"arrival_time": time, "arrival_time_error": time_error}
     if can_end.all():
-        gross = chain.total(abs(chain.graph.shifts[:, 0]))
+        gross = chain.total(abs(chain.moves.steps))
         values |= {"mean_time": spent.sum(), "mean_time_error": error.sum()}
         values |= {"run_length": spent @ drift, "run_length_error": error @ gross}
     else:
         values |= {"mean_time": math.inf, "mean_time_error": 0.0}
         values |= dict.fromkeys(("run_length", "run_length_error"), math.nan)
-    return values, max([again.sum() / spent.sum(), *time[chance > 0]]) if moving[0] else 0.0
+    if not moving[0]:
+        return values, 0.0, 0
+    return values, max([again.sum() / spent.sum(), *time[chance > 0]]), resolvent.entries

@@ -13,12 +13,12 @@ from typing import Any
 
 from flint import fmpq, fmpq_mat
 
-from spiderlib.exact.chain import Chain
+from spiderlib.exact.shapes import Shapes
 
 _KAPPA = 0  # r_n is free up to a constant, so kappa_n takes the column of the cut's first state
 
 
-def solve(chain: Chain, order: int) -> list[Fraction]:
+def solve(chain: Shapes, order: int) -> list[Fraction]:
     """The first `order` cumulants per unit time of the mean position."""
     system = _System(chain)
     r, kappa = [[fmpq(1)] * len(chain)], [fmpq(0)]
@@ -30,19 +30,21 @@ def solve(chain: Chain, order: int) -> list[Fraction]:
                 moment = sum(rate * step**k * x[target] for target, rate, step in moves)
                 source[state] += comb(n, k) * (moment - known * x[state])
         if chain.symmetric and n == order:  # the stationary state is known, which saves a solve
-            shapes = chain.shapes.tolist()
+            shapes = chain.weights.tolist()
             kappa.append(sum(w * s for w, s in zip(shapes, source, strict=True)) / sum(shapes))
         else:
             solution, cumulant = system.solve(source)
             r.append(solution)
             kappa.append(cumulant)
-    return [Fraction(int(k.p), int(k.q)) / chain.legs**n for n, k in enumerate(kappa) if n]
+    return [
+        Fraction(int(k.p), int(k.q)) / chain.steps_per_length**n for n, k in enumerate(kappa) if n
+    ]
 
 
 class _System:
     """Q x - kappa = -source, reduced to the cut."""
 
-    def __init__(self, chain: Chain) -> None:
+    def __init__(self, chain: Shapes) -> None:
         rates = [fmpq(rate.numerator, rate.denominator) for rate in chain.exact_rates]
         starts, targets, kinds, _, steps = (array.tolist() for array in chain.moves)
         self.moves = [

@@ -5,7 +5,7 @@ from fractions import Fraction
 from flint import fmpq
 
 from spiderlib.exact import float_solver, rational, size
-from spiderlib.exact.chain import chain_of
+from spiderlib.exact.shapes import chain_of
 from spiderlib.model import Dynamics
 from spiderlib.solving.protocol import Cost, Options, Step, Turn, from_cumulants
 

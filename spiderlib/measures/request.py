@@ -87,7 +87,8 @@ class Request:
     @property
     def caveats(self) -> list[str]:
         """The caveats that are known before anything is computed."""
-        _ = self.solver  # a refusal goes before any caveat
+        with progress.watched(shows_bar=False):  # an estimate may have to compile
+            _ = self.solver  # a refusal goes before any caveat
         return self.measure.caveats(self.model, self.options, Outcome("ok"))
 
     def with_caveats(self, outcome: Outcome) -> Outcome:
@@ -101,6 +102,10 @@ class Request:
 
     def _module(self, solver: str) -> Any:
         return import_module(self.measure.solvers[solver].module)
+
+    def _prepared(self) -> Any:
+        prepare = getattr(self._module(self.solver), "prepare", None)
+        return prepare(self.model, self.options) if prepare else None
 
     def _check_memory(self) -> None:
         require(self.cost.memory, self.solver)
@@ -122,7 +127,8 @@ class Request:
             request._check_memory()  # here too, as another thread would not know a worker's limit
             report(last.seconds, last.left or request.cost.seconds)
             if not request.cost.saves:
-                return interruptibly(request.cost.seconds, request.step, Turn())
+                prepared = interruptibly(0, request._prepared)
+                return interruptibly(request.cost.seconds, request.step, Turn(prepared))
             turn = Turn(last.saved, _TURN_SECONDS, pool.map if cores > 1 else map, cores)
             return interruptibly(0, request.step, turn)
 

@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 
 from spiderlib.exact import floats, moves
-from spiderlib.exact.chain import Chain, chain_of
+from spiderlib.exact.shapes import Shapes, chain_of
 from spiderlib.model import Spider, dynamics_of
 
 Shape = tuple[int, ...]
 
 
-def chain(spider: Spider) -> Chain:
+def chain(spider: Spider) -> Shapes:
     found = chain_of(dynamics_of(spider))
     assert found is not None
     return found
@@ -19,13 +19,13 @@ def chain(spider: Spider) -> Chain:
 
 def shapes(spider: Spider) -> int:
     """How many shapes its moves reach."""
-    return int(chain(spider).shapes.sum())
+    return int(chain(spider).weights.sum())
 
 
 def weights(spider: Spider) -> dict[Shape, float]:
     """The stationary probability of one shape of each state, by its gaps."""
     states = chain(spider)
-    each = floats.solve(states, 2).stationary / states.shapes
+    each = floats.solve(states, 2).stationary / states.weights
     return dict(zip(map(tuple, states.gaps.tolist()), each, strict=True))
 
 

@@ -32,7 +32,7 @@ def statements() -> Iterator[Statement]:
 def _pairs(legs: int, span: int) -> int:
     """The forward moves out of all shapes together."""
     chain = chains.chain(driven(legs, span))
-    return int(chain.shapes @ np.diff(chain.moves.starts))
+    return int(chain.weights @ np.diff(chain.moves.starts))
 
 
 def _global() -> Iterator[Statement]:

@@ -61,8 +61,9 @@ def counted_down(left: Callable[[], float]) -> Work:
 
 
 @contextmanager
-def watched(cores: int = 1) -> Iterator[Callable[[float, float], None]]:
-    """Shows a bar for a call that lasts, if a person is waiting for it.
+def watched(cores: int = 1, shows_bar: bool = True) -> Iterator[Callable[[float, float], None]]:
+    """Shows a bar for a call that lasts, if a person is waiting for it. Without
+    `shows_bar`, it only says if code has to be compiled.
 
     It yields a function by which the call reports the nominal seconds done and left.
     """
@@ -80,7 +81,8 @@ def watched(cores: int = 1) -> Iterator[Callable[[float, float], None]]:
     # The threads and the processes of a user's pool would all draw over each other.
     helper = threading.current_thread() is not threading.main_thread()
     shown = _is_interactive() and not (helper or multiprocessing.parent_process())
-    with Bar(work, cores, _PATIENCE_SECONDS) if shown else nullcontext():
+    delay = _PATIENCE_SECONDS if shows_bar else threading.TIMEOUT_MAX / 2
+    with Bar(work, cores, delay) if shown else nullcontext():
         yield report
 
 

@@ -7,7 +7,7 @@ from hypothesis import given
 import spiderlib as sl
 from spiderlib import Crowd, Spider
 from spiderlib.exact import float_solver, floats, linear, size
-from spiderlib.exact.chain import chain_of
+from spiderlib.exact.shapes import chain_of
 from spiderlib.model import dynamics_of
 from tests import reference
 from tests.support import MODELS

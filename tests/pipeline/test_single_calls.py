@@ -16,7 +16,7 @@ from hypothesis import strategies as st
 
 import spiderlib as sl
 from spiderlib.errors import RefusedError
-from spiderlib.exact import on_tracks
+from spiderlib.exact import forecast
 from spiderlib.model.parameters import SPIDER
 from spiderlib.pipeline.run.project import Project
 from tests import studies
@@ -55,8 +55,10 @@ EVERY_KIND = [
 
 @pytest.fixture(autouse=True)
 def small_searches(monkeypatch):
-    """So that the exact solver gives up on models that are quick to simulate."""
-    monkeypatch.setattr(on_tracks, "most_states", lambda options: int(100 * options["budget"]))
+    """So that the exact solver tries, and gives up on, models that are quick to simulate."""
+    monkeypatch.setattr(forecast, "most_states", lambda options: int(100 * options["budget"]))
+    monkeypatch.setattr(forecast, "_HOPE", 1e6)
+    monkeypatch.setattr(forecast, "_DOUBT", 1e6)
 
 
 @cache

@@ -1,0 +1,260 @@
+"""How large the chain of a track will be, and what solving it will take.
+
+A small chain is simply explored. For a larger one, ever larger pieces around the start are
+explored, and their growth is carried on to the whole. The numbers for time and
+memory are fits to `python -m benchmarks estimates`. They decide which solver "auto" takes and what
+a job asks for, but never a digit of a result.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components, dijkstra
+
+from spiderlib.errors import RefusedError
+from spiderlib.exact import transient
+from spiderlib.model import states
+from spiderlib.model.chart import column_and_row
+from spiderlib.model.states import Graph, Skeleton
+from spiderlib.model.terrain import bare_terrain
+from spiderlib.model.tracks import Track
+from spiderlib.model.tracks.kinds import NONE
+from spiderlib.model.tracks.numbering import NO_GOAL
+from spiderlib.model.tracks.parts import characters
+from spiderlib.runtime.machine import require
+from spiderlib.solving.protocol import Cost, Options
+
+_STATES_PER_SECOND, _FEWEST, _MOST = 2500, 10**4, 10**8
+"""Of the budget. The search itself finds millions in a second."""
+_PROBED, _QUICK = 60_000, 4_000_000
+"""The most states that are explored for an estimate, and that take only a second or two."""
+_HOPE, _DOUBT = 1.25, 3
+"""If a chain seems to have so many times the most states, "auto" still tries it, and it may still
+turn out to have few enough."""
+_OVERRUN = 2
+_STATE_BYTES, _MOVE_BYTES = 60, 32
+"""Of the search alone."""
+
+
+Pieces = tuple[float, Iterator[tuple[float, Skeleton]]]
+"""The sites of a whole chain, and ever larger pieces of it, each with its own."""
+
+
+class Size(NamedTuple):
+    states: float
+    moves: float
+    cyclic: float
+    """The states that share a part with others, and so must be factorised."""
+    width: float
+    depth: float
+    """The largest part falls into `depth` layers, by the moves that it takes to reach a state. The
+    widest layer has so many states."""
+    sites: float
+    """That the chain covers."""
+
+
+def most_states(options: Options) -> int:
+    return int(np.clip(_STATES_PER_SECOND * options["budget"], _FEWEST, _MOST))
+
+
+def explore(skeleton: Skeleton, options: Options) -> Graph:
+    """Refuses once it has found as many states as the budget allows."""
+    most, size = most_states(options), size_of(skeleton)
+    limit = min(most, int(2 * size.states) if size.states <= _DOUBT * most else _PROBED)
+    while True:
+        each = _STATE_BYTES + _MOVE_BYTES * size.moves / size.states
+        require(each * limit / 2, f"a search for {limit:,} states")
+        if graph := states.graph_of(skeleton, limit):
+            return graph
+        if limit == most:
+            raise RefusedError(
+                f"method: this track has more than about {most:,} states, which is the limit of "
+                "exact at this budget; use montecarlo"
+            )
+        limit = min(most, 6 * limit)
+
+
+def explore_if_quick(skeleton: Skeleton, options: Options) -> Graph | None:
+    return explore(skeleton, options) if size_of(skeleton).states <= _QUICK else None
+
+
+@lru_cache(maxsize=1024)
+def size_of(skeleton: Skeleton) -> Size:
+    if graph := states.graph_of(skeleton, _PROBED):
+        return measured(graph, _sites_within(skeleton, skeleton.distance))
+    terrain, track = skeleton.terrain, skeleton.model.track
+    remembers = terrain.kinds.change and len(terrain.chart.blank)
+    whole, pieces = _first_sites(skeleton) if remembers else _shorter_walks(skeleton)
+    graphs: dict[float, Graph] = {}  # by their sites
+    for sites, piece in pieces:
+        if not (graph := states.graph_of(piece, _PROBED)):
+            break
+        graphs.setdefault(sites, graph)
+    if not graphs:
+        return _size_by_shapes(skeleton, whole)
+    sites = max(graphs)
+    fewer = max((each for each in graphs if each <= 0.75 * sites), default=sites / 2)
+    known, growth = measured(graphs[sites], sites), whole / sites
+    if terrain.kinds.change:
+        # On a row the visited sites are one stretch, and the states grow as a power of its length.
+        # Anywhere else each site multiplies them.
+        factor = math.log(known.states / (len(graphs[fewer].starts) if fewer in graphs else 1))
+        if track.is_flat and np.diff(terrain.fans).max() <= 2:
+            growth **= factor / math.log(sites / fewer)
+        else:
+            growth = math.exp(min(factor * (whole - sites) / (sites - fewer), 100))
+    growth = max(growth, _PROBED / known.states)
+    wider = _breadth(track, whole) / _breadth(track, sites)
+    return Size(
+        states=growth * known.states,
+        moves=growth * known.moves,
+        cyclic=growth * known.cyclic,
+        width=wider * known.width,
+        depth=whole / sites / wider * known.depth,
+        sites=whole,
+    )
+
+
+def _size_by_shapes(skeleton: Skeleton, sites: float) -> Size:
+    """For a spider with too many shapes to count. Each leg multiplies their number."""
+    model, counts = skeleton.model, []
+    for legs in range(1, model.legs + 1):
+        fewer = replace(model, legs=legs, stretches=(model.stretches[0]._replace(legs=legs),))
+        if not (graph := states.graph_of(Skeleton.of(fewer, bare_terrain(fewer)), _PROBED)):
+            break
+        counts.append(len(graph.starts) - 1)
+    each = counts[-1] / counts[-2] if len(counts) > 1 else _PROBED
+    digits = (model.legs - len(counts)) * math.log10(each) + math.log10(max(counts, default=1))
+    number = 10 ** min(digits, 50) * sites / max(len(model.track.sites.places), 1)
+    if skeleton.terrain.kinds.change:
+        number *= 2 ** min(sites, 100)
+    number, depth = max(number, _PROBED), 6 * model.legs * math.sqrt(sites)
+    return Size(number, 1.2 * model.legs * number, number, 2 * number / depth, depth, sites)
+
+
+def _shorter_walks(skeleton: Skeleton) -> Pieces:
+    whole = _sites_within(skeleton, skeleton.distance)
+
+    def pieces() -> Iterator[tuple[float, Skeleton]]:
+        hop = abs(skeleton.terrain.links["shift"][1:]).min()
+        distance = 1.01 * hop
+        while (sites := _sites_within(skeleton, distance)) < whole and distance < skeleton.distance:
+            yield max(sites, 1), skeleton.within(distance)
+            distance = max(distance + hop, 1.3 * distance)
+
+    return whole, pieces()
+
+
+def _first_sites(skeleton: Skeleton) -> Pieces:
+    """With memory, a track that is cut short is more like the whole than a shorter walk is."""
+    terrain, track = skeleton.terrain, skeleton.model.track
+    traits = terrain.kinds.traits
+    stands = (traits["enter"] > 0) & (traits["goal"] == NO_GOAL)
+    sites = np.setdiff1d(np.flatnonzero(stands[terrain.chart.blank]), terrain.start["site"])
+    x, y = column_and_row(terrain.chart, sites)
+    places = x + 1j * y
+    if track.sites.places:
+        copies, own = np.divmod(x, track.shape[0])
+        period = (*track.period, 0, 0)
+        places = (
+            (np.array(track.sites.places) @ (1, 1j))[own] + period[0] * copies + period[1] * y * 1j
+        )
+    away = abs(places - terrain.start["place"].mean())
+    legs, sites = len(terrain.start), sites[np.argsort(away, kind="stable")]
+    whole = int(np.count_nonzero(away < skeleton.distance))
+    numbers = np.unique(np.geomspace(1, whole + 1, 2 + int(8 * math.log(whole + 1))).astype(int))
+    return legs + whole, ((legs + k, skeleton.without(sites[k:])) for k in numbers[:-1])
+
+
+def measured(graph: Graph, sites: float) -> Size:
+    count, targets = len(graph.starts) - 1, graph.edges["target"]
+    sources = np.repeat(np.arange(count), np.diff(graph.starts))
+    targets = np.where(targets < 0, sources, targets)
+    links = sparse.csr_array((np.ones(len(targets)), (sources, targets)), shape=(count, count))
+    parts = connected_components(links, connection="strong")[1]
+    sizes = np.bincount(parts)
+    largest = np.flatnonzero(parts == sizes.argmax())
+    away = dijkstra(links[largest][:, largest], directed=False, indices=0, unweighted=True)
+    layers = np.bincount(away.astype(int))
+    return Size(count, len(targets), sizes[sizes > 1].sum(), layers.max(), len(layers), sites)
+
+
+def _breadth(track: Track, sites: float) -> float:
+    """Of a region with so many sites, across its narrow way."""
+    if track.is_flat:
+        return 1.0
+    if track.sites.places or track.repeat == "xy":
+        return math.sqrt(sites)
+    return min(math.sqrt(sites), *track.shape[bool(track.repeat) :])
+
+
+@lru_cache(maxsize=4)
+def _places(track: Track) -> np.ndarray:
+    y, x = np.nonzero(characters(track) != NONE)
+    return np.array(track.sites.places)[x] @ (1, 1j) if track.sites.places else x + 1j * y
+
+
+def _sites_within(skeleton: Skeleton, distance: float) -> float:
+    """Those of one copy, if the distance is infinite."""
+    track, centre = skeleton.model.track, skeleton.terrain.start["place"].mean()
+    places, period = _places(track) - centre, track.period or track.shape
+    if distance == math.inf:
+        return len(places)
+    if track.repeat == "xy":
+        return len(places) * math.pi * distance**2 / (period[0] * period[1])
+    half = np.sqrt(np.maximum(distance**2 - places.imag**2, 0))
+    if not track.repeat:
+        return float(np.count_nonzero(abs(places) < distance))
+    x = places.real
+    return np.sum(np.ceil((half - x) / period[0]) - np.ceil((-half - x) / period[0]))
+
+
+def passage_needs(track: Track, size: Size, tries: float) -> Cost:
+    """For curves that last so many of the fastest moves."""
+    degree = size.moves / size.states
+    each = 3 + 0.19 * degree**2 * size.width**0.6 / _breadth(track, size.sites) ** 0.2
+    each = min(each, 2 * size.width + 2)  # entries of the triangular factors for each state
+    entries, factorising = size.cyclic * each, size.cyclic * (2e-6 + 4e-8 * each + 2e-10 * each**2)
+    solve = 1e-4 + 3e-9 * entries + 2e-8 * size.moves + 2e-8 * size.states
+    seconds = 0.003 + 4e-7 * (size.states + size.moves) + factorising + 2 * solve
+    if tries > transient.most_tries(size.states, size.moves, entries):
+        decades, tries = math.log10(tries / transient.EARLY_TRIES), transient.EARLY_TRIES
+        seconds += decades * (2 * factorising + 220 * solve)
+    seconds += transient.tries_for(tries) * (3e-5 + 1e-9 * size.moves + 2e-9 * size.states)
+    return Cost(seconds, 200 * size.states + 100 * size.moves + 26 * entries)
+
+
+def transport_needs(size: Size, order: int) -> Cost:
+    seconds = 0.003 + 2e-6 * size.states + 1.5e-8 * size.moves * size.depth
+    return Cost(seconds * max(1, order / 2), 900 * size.states + 150 * size.moves)
+
+
+def cost(skeleton: Skeleton, options: Options, needs: Callable[[Size], Cost]) -> Cost:
+    """`needs` gives the time and the memory of a solve."""
+    size, most = size_of(skeleton), most_states(options)
+    if size.states > _DOUBT * most:
+        return Cost(1e-6 * most, hopeful=False, capped=True)  # that of a search in vain
+    needed = needs(size)
+    hopeful = size.states <= _HOPE * most and needed.seconds <= options["budget"]
+    return needed._replace(hopeful=hopeful, capped=True)
+
+
+def check(
+    skeleton: Skeleton, options: Options, needs: Callable[[Size], Cost], graph: Graph
+) -> None:
+    """Refuse a solve that turns out to be beyond the memory, or far beyond the budget."""
+    size, found = size_of(skeleton), len(graph.starts) - 1
+    if not found / 1.5 < size.states < 1.5 * found:
+        size = measured(graph, size.sites)
+    needed = needs(size)
+    if needed.seconds > _OVERRUN * options["budget"]:
+        raise RefusedError(
+            f"method: exact would take about {needed.seconds:.2g} s on this track, which is more "
+            "than the budget; raise that, or use montecarlo"
+        )
+    require(needed.memory, f"the {found:,} states of this track")
