@@ -1,8 +1,13 @@
-"""What the two kernels have in common."""
+"""What all engines have in common. An *engine* sets up a kernel for a model, and calls it."""
 
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
+
+REPLICAS = 16
+"""The walks of a group, unless they run in vector lanes."""
+MILESTONES = np.unique(np.concatenate([np.arange(1, 33), np.round(10 ** (np.arange(16, 91) / 10))]))
+"""The numbers of visited sites whose times are recorded."""
 
 
 class Markers(NamedTuple):
@@ -15,18 +20,22 @@ class Markers(NamedTuple):
 class Engine(Protocol):
     replicas: int
     """The walks in one group."""
-    bytes: int
-    """Of one group's walkers at the start."""
     update_seconds: float
     """The nominal cost of an update. Budgets count in it, so they do not depend on a clock."""
 
     def updates(self, duration: float) -> float:
         """About how many a group needs to get so far from its start."""
 
+    def bytes(self, duration: float) -> float:
+        """About the size of a group's walkers by then."""
+
     def start(self, generator: np.random.Generator) -> Any:
         """New walkers."""
 
     def run(
         self, walkers: Any, durations: np.ndarray, markers: Markers, generator: np.random.Generator
-    ) -> tuple[np.ndarray, int]:
-        """Advance the walkers. Gives samples[duration, marker, replica] and the updates made."""
+    ) -> tuple[np.ndarray | None, float]:
+        """Advance the walkers. Gives samples[duration, marker, replica] and the updates made.
+
+        If that takes long it may stop with no samples, and must be called again in the same way.
+        """
