@@ -1,0 +1,110 @@
+"""What the kernels for tracks note of their walks."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from spiderlib.model import rule
+from spiderlib.model.board import Board
+from spiderlib.model.tracks.numbering import AIR
+from spiderlib.montecarlo.kernels.engine import Markers
+from spiderlib.runtime.jit import Index, Record, record, tight
+
+SUMS = record(number=np.float64, first=np.float64, second=np.float64)
+"""Of some values: their number, their sum, and the sum of their squares."""
+
+
+class Log(NamedTuple):
+    times: np.ndarray
+    """At which the walks are observed. The last is infinite, and is never reached."""
+
+    # Sums over all walks:
+    durations: np.ndarray
+    shifts: np.ndarray
+    lengths: np.ndarray
+    """[fate]: the SUMS of the times at which spiders met it, of their displacements along x, and of
+    their walks' moves by then. A spider that is still going at the horizon has the fate GOING."""
+    ended: np.ndarray
+    """[time, fate]: the spiders that met it after the time before, and by this one."""
+    moves: np.ndarray
+    """[time]: how the SUMS of the walks' moves so far have changed since the time before."""
+    longest: np.ndarray
+    """The latest time at which a spider has met its fate."""
+    dwell: np.ndarray
+    """[site]: for how long legs have stood there. It is empty unless it is asked for."""
+
+    # For each walk in hand, if there are markers:
+    markers: Markers
+    places: np.ndarray
+    weights: np.ndarray
+    """[time, marker, walk]: the weighted sum of the places of bound legs, and their weights."""
+    visited: np.ndarray
+    """[time, walk]: the number of sites that legs have stood on."""
+
+
+def new_log(
+    times: np.ndarray, fates: int, markers: Markers | None = None, walks: int = 0, sites: int = 0
+) -> Log:
+    markers = markers or Markers(np.zeros(0, int), np.zeros(0))
+    shape = len(times), markers.owner.max(initial=-1) + 1, walks
+    return Log(
+        times=np.append(times, np.inf),
+        durations=np.zeros(fates, SUMS),
+        shifts=np.zeros(fates, SUMS),
+        lengths=np.zeros(fates, SUMS),
+        ended=np.zeros((len(times) + 1, fates)),
+        moves=np.zeros(len(times) + 1, SUMS),
+        longest=np.zeros(1),
+        dwell=np.zeros(sites),
+        markers=markers,
+        places=np.zeros(shape, complex),
+        weights=np.zeros(shape),
+        visited=np.zeros((len(times), walks)),
+    )
+
+
+@tight
+def _add(sums: Record, value: float, sign: int) -> None:
+    sums.number += sign
+    sums.first += sign * value
+    sums.second += sign * value * value
+
+
+@tight
+def observe(log: Log, board: Board, walk: Record, lane: Index, until: float) -> None:
+    """Note the walk as it stands now, for all the times before `until` that it has not passed."""
+    _add(log.moves[walk.passed], float(walk.moves), 1)
+    if until == math.inf and not len(log.markers.owner):
+        return
+    while log.times[walk.passed] < until:
+        if len(log.markers.owner):
+            log.visited[walk.passed, lane] = walk.visited
+            for number in range(np.uint64(len(board.legs))):
+                leg, marker = board.legs[number], np.uint64(log.markers.owner[number])
+                weight = log.markers.weights[number] * (leg.kind != AIR)
+                log.weights[walk.passed, marker, lane] += weight
+                log.places[walk.passed, marker, lane] += weight * leg.place
+        walk.passed += np.uint64(1)
+    _add(log.moves[walk.passed], float(walk.moves), -1)
+
+
+@tight
+def note_fate(log: Log, walk: Record, spider: Record, fate: int) -> None:
+    """It dates from the walk's last move, even if it has only been found out since."""
+    _add(log.durations[fate], walk.moved_at, 1)
+    _add(log.shifts[fate], (rule.centre_of(spider) - spider.start).real, 1)
+    _add(log.lengths[fate], float(walk.moves), 1)
+    before = np.int64(walk.passed)
+    while before and log.times[before - 1] >= walk.moved_at:
+        before -= 1
+    log.ended[before, fate] += 1
+    if fate > rule.GOING:
+        log.longest[0] = max(log.longest[0], walk.moved_at)
+
+
+@tight
+def note_stay(log: Log, leg: Record, time: float) -> None:
+    """A stay on a site adds the time at which it ends, and minus the time at which it begins."""
+    if len(log.dwell) and leg.kind != AIR:
+        log.dwell[leg.cell] += time

@@ -1,0 +1,153 @@
+"""What both kernels for tracks do to a walk: begin it, let time pass, and end it.
+
+A kernel has several walks in hand, each in a *lane* with a board of its own. When one ends, the
+next begins in its lane, until as many have begun as are wanted. A walk that reaches its *horizon*,
+which is a time, ends too, but it can be taken up again.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from spiderlib.model import rule
+from spiderlib.model.board import Board, set_up, uniform, wipe
+from spiderlib.model.terrain import Terrain
+from spiderlib.montecarlo.kernels.engine import MILESTONES
+from spiderlib.montecarlo.kernels.log import Log, note_fate, note_stay, observe
+from spiderlib.runtime.jit import Index, Record, record, tight
+
+FREE, RUNNING, DOUBTED = range(3)
+"""The states of a lane. A walk that has made unusually many moves is *doubted*: it waits until the
+engine has seen whether it is shut in."""
+NEVER = -1
+"""The fate of a walk that is shut in for ever."""
+
+WALK = record(
+    state=np.int64,
+    clock=np.float64,
+    moved_at=np.float64,  # the time of its last move
+    horizon=np.float64,
+    fate=np.int64,  # that it will have there
+    spiders=np.int64,  # that are still on the track
+    moves=np.int64,
+    doubted_after=np.int64,  # so many moves
+    visited=np.int64,  # sites
+    passed=np.uint64,  # how many of the log's times lie behind it
+    milestones=np.uint64,  # and how many of the MILESTONES
+)
+PROGRESS = record(
+    wanted=np.int64,  # walks
+    begun=np.int64,
+    horizon=np.float64,  # these two are for each new walk
+    doubted_after=np.int64,
+    work=np.float64,  # in nominal nanoseconds
+    random=np.uint64,  # how far a stream of random numbers for all the lanes has come
+)
+
+
+class Setting(NamedTuple):
+    terrain: Terrain
+    patience: int
+    """After so many tries in vain, listing all the moves is the quicker way."""
+    margin: int
+    """The most tiles that one step can need."""
+    longest_step: int
+    """The most that a move can add to a site."""
+    try_cost: float
+    list_cost: float
+    """In nominal nanoseconds: of one try, and of listing the moves of one leg."""
+
+
+class Lanes(NamedTuple):
+    """The first axis of each array is the lane."""
+
+    walks: np.ndarray
+    boards: Board
+    arrivals: np.ndarray
+    """[lane, milestone]: the times at which it reached them. Without any, sites are not counted."""
+    progress: np.ndarray
+    """One PROGRESS for them all."""
+
+
+_BEGIN_COST = 300.0
+
+
+@tight
+def begins(setting: Setting, lanes: Lanes, board: Board, lane: Index) -> bool:
+    """Begin a walk in this lane, if it is free and one is wanted."""
+    terrain, walk, progress = setting.terrain, lanes.walks[lane], lanes.progress[0]
+    if walk.state != FREE or progress.begun == progress.wanted:
+        return False
+    progress.begun, progress.work = progress.begun + 1, progress.work + _BEGIN_COST
+    # The walk before this one, and any search from it, cannot have got further from the start.
+    reach = int(min((2.0 * walk.moves + 2) * setting.longest_step, len(board.cells)))
+    wipe(terrain, board, terrain.start[0].site - reach, terrain.start[-1].site + reach + 1)
+    set_up(terrain, board)
+    walk.state, walk.fate, walk.spiders = RUNNING, rule.GOING, len(board.spiders)
+    walk.clock, walk.moved_at, walk.moves, walk.passed = 0.0, 0.0, 0, 0
+    walk.horizon, walk.doubted_after = progress.horizon, progress.doubted_after
+    walk.visited, walk.milestones = len(board.legs) - 1, 0
+    count_site(walk, lanes.arrivals[lane])
+    return True
+
+
+@tight
+def count_site(walk: Record, arrivals: np.ndarray) -> None:
+    """Note that a leg has landed on a new site."""
+    walk.visited += 1
+    while walk.milestones < len(arrivals) and walk.visited >= MILESTONES[walk.milestones]:
+        arrivals[walk.milestones] = walk.clock
+        walk.milestones += np.uint64(1)
+
+
+@tight
+def choose_directly(
+    terrain: Terrain, board: Board, first: Index, last: Index, moves: np.ndarray
+) -> float:
+    """Draw one of the moves of the legs first:last by their rates, and put it first in `moves`.
+    Returns the sum of those rates."""
+    found, total = rule.list_moves(terrain, board, first, last, moves), 0.0
+    for i in range(found):
+        total += moves[i].rate
+    luck, chosen = total * uniform(board), 0
+    while chosen < found - 1 and luck >= moves[chosen].rate:
+        luck, chosen = luck - moves[chosen].rate, chosen + 1
+    moves[0] = moves[chosen]
+    return total
+
+
+@tight
+def wait(board: Board, rate: float) -> float:
+    """The time until something happens at this rate, which may be 0."""
+    return -math.log(1 - uniform(board)) / rate if rate else math.inf
+
+
+@tight
+def lasts_until(log: Log, board: Board, walk: Record, lane: Index, time: float) -> bool:
+    """Let the walk stand still until then. If that is for ever, or beyond its horizon, it ends."""
+    if time < walk.horizon:
+        walk.clock = time
+    else:
+        walk.fate = rule.STUCK if time == math.inf else walk.fate
+        for number in range(len(board.spiders)):
+            if board.spiders[number].bound:
+                note_fate(log, walk, board.spiders[number], walk.fate)
+        for number in range(len(board.legs)):
+            note_stay(log, board.legs[number], walk.horizon)
+        walk.state, walk.clock = FREE, walk.horizon
+    if time > log.times[walk.passed] or time == math.inf:
+        observe(log, board, walk, lane, time)
+    return walk.state == RUNNING
+
+
+@tight
+def end_spider(
+    terrain: Terrain, log: Log, board: Board, walk: Record, spider: Index, fate: int
+) -> None:
+    """Take off a spider that has just arrived or been lost."""
+    note_fate(log, walk, board.spiders[spider], fate)
+    for rank in range(len(terrain.ties)):
+        note_stay(log, board.legs[spider * len(terrain.ties) + rank], walk.clock)
+    rule.take_off(terrain, board, spider)
+    walk.spiders -= 1
