@@ -1,0 +1,246 @@
+"""The engine for every track, and for passage on any. It drives one of two kernels.
+
+A lone spider with few enough poses has its moves looked up. All else asks the rule at each try.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from spiderlib.model import Dynamics, rule, states
+from spiderlib.model.board import Board, forget, margin, new_boards, visited_sites, with_room
+from spiderlib.model.chart import column_and_row
+from spiderlib.model.keys import Merging, merging_of
+from spiderlib.model.terrain import terrain_of
+from spiderlib.montecarlo.kernels import poses_kernel, tries_kernel
+from spiderlib.montecarlo.kernels.engine import MILESTONES, REPLICAS, Markers
+from spiderlib.montecarlo.kernels.log import Log, new_log
+from spiderlib.montecarlo.kernels.odds import Odds, new_rosters, odds_of
+from spiderlib.montecarlo.kernels.poses import poses_of
+from spiderlib.montecarlo.kernels.poses_kernel import RUNNER, SWEEPS, Scratch
+from spiderlib.montecarlo.kernels.streams import stream
+from spiderlib.montecarlo.kernels.walks import (
+    DOUBTED,
+    NEVER,
+    PROGRESS,
+    RUNNING,
+    WALK,
+    Lanes,
+    Setting,
+)
+
+_NO_DOUBT = 2**62
+_BUILDING = 2.5
+"""Making the tables takes so many times their memory."""
+_MOVES_PER_STATE = 16
+"""The search from a doubted walk may find one state for so many of the walk's moves."""
+_DOUBT_COST, _STATE_COST = 1e5, 150
+_CALL_WORK, _PILOT_WORK = 2e8, 4e6
+"""All costs are in nominal nanoseconds."""
+
+
+@dataclass
+class Walkers:
+    lanes: Lanes
+    own: Any
+    """What the kernel keeps for each lane."""
+    log: Log | None = None
+    """Of the call of `run` that is not finished yet."""
+    time: float = 0.0
+
+    def arrival_times(self) -> np.ndarray:
+        """times[replica, milestone], or NaN."""
+        return self.lanes.arrivals
+
+    def share_stuck(self) -> float:
+        """Of the walks: those that have no move left, also for want of a spider."""
+        walks = self.lanes.walks
+        return float(np.mean(walks["fate"] == rule.STUCK))
+
+
+class _Pilot(NamedTuple):
+    """What a short run shows of one walk."""
+
+    work: float
+    tiles: float
+    """Both for each unit of time."""
+    lifetime: float
+    """The mean time until it is lost or stuck."""
+
+
+class Tracks:
+    """With `explores`, the number of visited sites follows the markers in each sample. Where the
+    track is not flat, the markers along y follow those along x."""
+
+    update_seconds = 1e-9
+
+    def __init__(
+        self,
+        model: Dynamics,
+        explores: bool = False,
+        replicas: int = REPLICAS,
+        *,
+        with_goals: bool = False,
+        distance: float | None = None,
+        count: int = 1,
+        named_legs: bool = False,
+    ) -> None:
+        self.replicas, self._model, self._explores = replicas, model, explores
+        self.terrain = terrain = terrain_of(model, with_goals, distance, count)
+        self.fates = rule.GOAL + len(model.track.goals) + 1
+        self.poses = poses_of(model, terrain, explores, named_legs) if count == 1 else None
+        tables = self.poses or self._odds
+        self.table_bytes = _BUILDING * sum(getattr(each, "nbytes", 0) for each in tables)
+
+        fan, ties = int(np.diff(terrain.fans).max()), terrain.ties.shape[1]
+        list_cost = 10 + fan * (3 + ties / 2)
+        try_cost = 6 + 2 * (not len(terrain.chart.blank)) if self.poses else 22 + ties
+        patience = 4 + int(len(terrain.start) * list_cost / 20)
+        # A kernel sees to its room once in so many steps.
+        tiles = margin(terrain) * (1 + SWEEPS // model.legs if self.poses else 1)
+        longest = int(abs(terrain.links["step"]).max())
+        self._setting = Setting(terrain, patience, tiles, longest, float(try_cost), list_cost)
+
+    @cached_property
+    def _odds(self) -> Odds:
+        return odds_of(self.terrain)
+
+    def start(self, generator: np.random.Generator) -> Walkers:
+        return self.begin(generator, self.replicas)
+
+    def begin(
+        self,
+        generator: np.random.Generator,
+        walks: int,
+        horizon: float = math.inf,
+        doubted_after: int = _NO_DOUBT,
+    ) -> Walkers:
+        """For so many walks, of which `replicas` are in hand at a time."""
+        number, terrain = min(walks, self.replicas), self.terrain
+        boards, progress = new_boards(terrain, number, self._setting.margin), np.zeros(1, PROGRESS)
+        streams = generator.bit_generator.random_raw(number + 1)
+        progress[0], boards.header["random"][:, 0] = (
+            (walks, 0, horizon, doubted_after, 0, streams[0]),
+            streams[1:],
+        )
+        arrivals = np.full((number, len(MILESTONES) * self._explores), np.nan)
+        lanes = Lanes(np.zeros(number, WALK), boards, arrivals, progress)
+        if not self.poses:
+            return Walkers(lanes, new_rosters(self._odds, number, len(terrain.start)))
+        return Walkers(lanes, np.zeros(number, RUNNER))
+
+    def advance(self, walkers: Walkers, log: Log, work: float) -> tuple[bool, float]:
+        """Do up to about so much work. Returns whether all walks have ended, and the work done."""
+        progress, walks = walkers.lanes.progress[0], walkers.lanes.walks
+        progress["work"] = 0
+        while progress["work"] < work:
+            if self._call_kernel(walkers, log, work):
+                walkers.lanes = walkers.lanes._replace(boards=self._roomier(walkers.lanes.boards))
+            for lane in np.flatnonzero(walks["state"] == DOUBTED).tolist():
+                progress["work"] += self._settle_doubt(walkers.lanes, lane, log)
+            if progress["begun"] == progress["wanted"] and not walks["state"].any():
+                return True, progress["work"]
+        return False, progress["work"]
+
+    def _call_kernel(self, walkers: Walkers, log: Log, work: float) -> bool:
+        lanes, moves = walkers.lanes, rule.room_for_moves(self.terrain)
+        if not self.poses:
+            return tries_kernel.run(self._setting, self._odds, lanes, walkers.own, log, moves, work)
+        shape = SWEEPS, len(lanes.walks)
+        scratch = Scratch(
+            np.empty(shape, np.uint64), np.empty(shape), np.empty(shape[1], np.uint64), moves
+        )
+        tiled = True if lanes.boards.tiles.size else None
+        return poses_kernel.run(
+            self._setting, self.poses, lanes, walkers.own, log, scratch, tiled, work
+        )
+
+    def _roomier(self, boards: Board) -> Board:
+        kinds = self.terrain.kinds
+        if self._explores or kinds.change or kinds.by_chance:
+            return with_room(boards)
+        forget(boards)
+        return boards
+
+    @cached_property
+    def _merging(self) -> Merging:
+        return merging_of(self._model, self.terrain)._replace(relative=False, forgets=False)
+
+    def _settle_doubt(self, lanes: Lanes, lane: int, log: Log) -> float:
+        """A walk that is shut in need only go on to the last time. Returns the work done."""
+        walk = lanes.walks[lane]
+        most = int(walk["moves"]) // _MOVES_PER_STATE
+        shut_in, found = states.is_shut_in(self.terrain, self._merging, lanes.boards, lane, most)
+        walk["state"], walk["doubted_after"] = RUNNING, _NO_DOUBT if shut_in else 2 * walk["moves"]
+        if shut_in:
+            walk["fate"], walk["horizon"] = NEVER, max([walk["clock"], *log.times[-2:-1]])
+        return _DOUBT_COST + _STATE_COST * found
+
+    def run(
+        self,
+        walkers: Walkers,
+        durations: np.ndarray,
+        markers: Markers,
+        generator: np.random.Generator | None = None,
+    ) -> tuple[np.ndarray | None, float]:
+        """The walkers have their own random numbers, so it does not matter when they are seen."""
+        times, walks = walkers.time + np.cumsum(durations), walkers.lanes.walks
+        if walkers.log is None:
+            walkers.log = new_log(times, self.fates, markers, len(walks))
+            walkers.log.visited[:] = walks["visited"]
+            _resume(walkers.lanes, times[-1])
+        log = walkers.log
+        done, work = self.advance(walkers, log, _CALL_WORK)
+        if not done:
+            return None, work
+        walkers.log, walkers.time = None, times[-1]
+        with np.errstate(invalid="ignore"):
+            axes = [log.places.real / log.weights, log.places.imag / log.weights]
+        columns = axes[: 2 - self._model.track.is_flat] + [log.visited[:, None]] * self._explores
+        return np.concatenate(columns, axis=1), work
+
+    def visited(self, walkers: Walkers) -> np.ndarray:
+        """The sites that the first walk has stood on, as rows of (x, y)."""
+        sites = visited_sites(walkers.lanes.boards, 0)
+        return np.column_stack(column_and_row(self.terrain.chart, sites))
+
+    @cached_property
+    def _pilot(self) -> _Pilot:
+        walkers = self.begin(stream("pilot"), REPLICAS)
+        walks, log, spent = walkers.lanes.walks, new_log(np.zeros(0), self.fates), 0.0
+        horizon, done = 1 / (self.terrain.stances["leaving"].max() or 1), True
+        while done and spent < _PILOT_WORK and walkers.share_stuck() < 1 and horizon < 1e300:
+            horizon *= 4
+            _resume(walkers.lanes, horizon)
+            done, work = self.advance(walkers, log, 10 * _PILOT_WORK)
+            spent += work
+        has_ended = walks["fate"] == rule.STUCK
+        lived = np.where(has_ended, walks["moved_at"], walks["clock"]).sum() or horizon
+        tiles = walkers.lanes.boards.header["tiles"].sum()
+        lifetime = lived / has_ended.sum() if has_ended.any() else math.inf
+        return _Pilot(spent / lived, tiles / lived, lifetime)
+
+    def _lived(self, duration: float) -> float:
+        """For how much of this time a mean walk is still going."""
+        lifetime = self._pilot.lifetime
+        return -lifetime * math.expm1(-duration / lifetime) if lifetime < math.inf else duration
+
+    def updates(self, duration: float) -> float:
+        return self.replicas * self._pilot.work * self._lived(duration)
+
+    def bytes(self, duration: float) -> float:
+        boards = new_boards(self.terrain, 1, self._setting.margin)
+        first = sum(each.nbytes for each in boards)
+        if not (duration and boards.tiles.size):
+            return self.replicas * first
+        tiles = self._pilot.tiles * self._lived(duration)
+        return self.replicas * first * max(1, 2 * tiles / boards.tiles.size)
+
+
+def _resume(lanes: Lanes, horizon: float) -> None:
+    """Let the walks go on, or begin."""
+    lanes.progress["horizon"] = lanes.walks["horizon"] = horizon
+    lanes.walks["state"][lanes.walks["spiders"] > 0], lanes.walks["passed"] = RUNNING, 0
