@@ -6,9 +6,8 @@ from spiderlib.errors import RefusedError
 from spiderlib.measures import caveats
 from spiderlib.measures.measure import TIMES, Keys, Measure, Product, Solver
 from spiderlib.measures.variables import Variable, with_errors
-from spiderlib.model import Dynamics, values
+from spiderlib.model import Dynamics, facts, values
 from spiderlib.model.parameters import Parameter
-from spiderlib.model.tracks.kinds import NONE
 from spiderlib.solving.protocol import Cost, Options, Outcome
 
 PRECISION = 0.01
@@ -18,19 +17,7 @@ _ASKED = ("times", "distance")
 def _check(model: Dynamics, options: Options) -> None:
     if model.sites:
         raise RefusedError("count: passage is for a lone spider, not for a crowd")
-    kinds = model.track.kinds
-    holes = any(
-        NONE in dict(k.becomes + k.chances) or not (k.leave != 0 and k.enter)
-        for name, k in kinds.items()
-        if name != NONE
-    )
-    walled = not model.track.repeat or NONE in "".join(model.track.sites.rows)
-    sticks = (
-        holes
-        or not model.substrate_rate
-        or (walled and not all(each.backward and each.forward for each in model.stretches))
-    )
-    if not (options["distance"] or model.bind or sticks or model.track.goals):
+    if not facts.may_end(model, options["distance"]):
         raise RefusedError(
             "distance: nothing ends this walk; give a distance, or a track with a goal G"
         )

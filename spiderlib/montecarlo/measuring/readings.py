@@ -2,7 +2,7 @@
 
 import math
 
-from spiderlib.model import Dynamics
+from spiderlib.model import Dynamics, facts
 from spiderlib.montecarlo.running.simulation import Reading
 
 Known = tuple[float, float]
@@ -12,12 +12,13 @@ _UNKNOWN = math.nan, math.nan
 
 
 def reading(model: Dynamics, velocity: Known = _UNKNOWN, diffusion: Known = _UNKNOWN) -> Reading:
-    """A symmetric spider has V = 0, which has no relative error, so any estimate meets the goal."""
+    """V = 0 has no relative error, so where it is known to be that, any estimate meets the goal."""
     values = dict(zip(("velocity", "velocity_error"), velocity, strict=True))
     values |= zip(("diffusion", "diffusion_error"), diffusion, strict=True)
     errors = {}
     if abs(velocity[0]) > 0:
-        errors["velocity_precision"] = 0 if model.symmetric else velocity[1] / abs(velocity[0])
+        relative = velocity[1] / abs(velocity[0])
+        errors["velocity_precision"] = 0 if facts.has_no_drift(model) else relative
     if diffusion[0] > 0:
         errors["precision"] = diffusion[1] / diffusion[0]
     return Reading(values, errors)

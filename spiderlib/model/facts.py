@@ -1,0 +1,73 @@
+"""What can be told of a walk before it is solved.
+
+Each fact is either derived from the moves, or errs on the side that its name gives: `may_stick` can
+be true of a spider that never does, and `has_no_drift` can be false of one that has none.
+"""
+
+from importlib import import_module
+
+from spiderlib.model.dynamics import Dynamics
+from spiderlib.model.tracks.kinds import NONE, Kind
+
+_MOST_STATES = 20_000
+"""That are searched for the sake of a fact."""
+
+
+def is_unbiased(model: Dynamics) -> bool:
+    """Whether no rate prefers left or right. A track's pattern may still drive such a spider."""
+    if model.plain:
+        return model.symmetric
+    even = all(stretch.forward == stretch.backward for stretch in model.stretches)
+    return even and not model.drag and all(kind.back == 1 for kind in _sites(model))
+
+
+def has_no_drift(model: Dynamics) -> bool:
+    """Whether V is sure to be 0: by a mirror symmetry, or because every move is balanced by its
+    reverse."""
+    if model.plain or not is_unbiased(model):
+        return model.symmetric
+    mirrored = model.track.shape == (1, 1) and model.stretches == model.stretches[::-1]
+    # With one clock, a leg's rates depend on where the others stand, which upsets the balance.
+    balanced = _keeps_its_rates(model) and (model.legs == 1 or not model.one_clock)
+    return mirrored or (balanced and not model.bind)
+
+
+def may_stick(model: Dynamics) -> bool:
+    """Whether a spider that has moved might come to have no move left. It cannot, if every move can
+    be taken back."""
+    both_ways = all(stretch.forward and stretch.backward for stretch in model.stretches)
+    kinds = _sites(model)
+    by_chance = any(kind.chances for kind in model.track.kinds.values())  # it may not start at all
+    burns = any(NONE in dict(kind.becomes) for kind in kinds)
+    holds = not all(_leave(model, kind) and kind.enter and kind.back for kind in kinds)
+    return by_chance or burns or holds or not both_ways
+
+
+def may_end(model: Dynamics, distance: float | None) -> bool:
+    """Whether anything might end a passage, once it has begun."""
+    if distance or model.bind or model.track.goals:
+        return True
+    if model.plain or not may_stick(model):
+        return model.plain and model.stuck and may_stick(model)
+    # How slow the substrate is makes no difference to where a spider can go.
+    search = import_module("spiderlib.model.states")  # which has to wait for numba
+    return search.may_have_dead_end(
+        model.forgetful if model.substrate_rate else model, _MOST_STATES
+    )
+
+
+def _sites(model: Dynamics) -> list[Kind]:
+    """The kinds that a leg may come to stand on."""
+    return [kind for name, kind in model.track.kinds.items() if name != NONE and not kind.chances]
+
+
+def _leave(model: Dynamics, kind: Kind) -> object:
+    return model.substrate_rate if kind.leave is None else kind.leave
+
+
+def _keeps_its_rates(model: Dynamics) -> bool:
+    def rates(kind: Kind) -> tuple:
+        return _leave(model, kind), kind.enter, kind.chances
+
+    every = model.track.kinds
+    return all(rates(every[name]) == rates(k) for k in _sites(model) for name, _ in k.becomes)
