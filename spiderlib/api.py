@@ -201,11 +201,16 @@ def walk(
     walks: int | None = None,
     times: "ArrayLike | None" = None,
     seed: Number = 0,
+    stop_at_goal: bool = False,
 ) -> "xarray.DataArray":
     """The position of every leg in one walk, or in so many independent `walks`. `plot` draws them.
 
     It is given at 2,001 even times up to `duration`, or else at the `times`. On a track that is not
-    flat, the dimension `axis` has x and y. A leg that has let go is NaN. Goals end no such walk.
+    flat, the dimension `axis` has x and y. A leg that has let go is NaN.
+
+    A walk passes through goals. With `stop_at_goal` it ends at the first, and all its legs are NaN
+    from then on. Off the plain line, the same seed and `walks` give the same walks for any times,
+    so a longer `duration` extends them.
     """
     import numpy as np
 
@@ -219,7 +224,12 @@ def walk(
     seed = values.seed(seed, "seed")
     for caveat in caveats.of_track(dynamics_of(model)):
         warnings.warn(caveat, RuntimeWarning, stacklevel=2)
-    found = walk_array(model, seed, at, *trace.trace(dynamics_of(model), at, number, seed))
+    stops = values.flag(stop_at_goal, "stop_at_goal")
+    if stops and not dynamics_of(model).track.goals:
+        raise RefusedError("stop_at_goal: the track has no goal; mark one with G")
+    found = walk_array(
+        model, seed, at, *trace.trace(dynamics_of(model), at, number, seed, stops), stops
+    )
     return _at(times, found.isel(walk=0, drop=True) if walks is None else found)
 
 

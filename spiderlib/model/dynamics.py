@@ -115,13 +115,10 @@ class Dynamics:
 
     @cached_property
     def symmetric(self) -> bool:
-        """Whether nothing drives it, so that V = 0. On the line all shapes are then as likely."""
+        """Whether it is on the plain line and nothing drives it, so that all shapes are as likely.
+        For other tracks, see `facts`."""
         even = all(stretch.forward == stretch.backward for stretch in self.stretches)
-        if self.plain:
-            return even and not (self.jumps and self.drag)
-        kinds, uniform = self.track.kinds.values(), self.track.shape == (1, 1)
-        fair = all(each.back == 1 and (uniform or not each.becomes) for each in kinds)
-        return even and fair and not self.drag
+        return self.plain and even and not (self.jumps and self.drag)
 
     @cached_property
     def stuck(self) -> bool:
@@ -160,12 +157,6 @@ class Dynamics:
     def forgetful(self) -> "Dynamics":
         """The same without memory."""
         return replace(self, substrate_rate=Fraction(1))
-
-    @property
-    def one_leg(self) -> "Dynamics":
-        """A single leg on the same track."""
-        stretch = self.stretches[0]._replace(legs=1)
-        return replace(self.alone, legs=1, jumps=False, chained=False, stretches=(stretch,))
 
     @property
     def alone(self) -> "Dynamics":

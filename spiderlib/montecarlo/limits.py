@@ -2,14 +2,15 @@
 
 from spiderlib.errors import RefusedError
 from spiderlib.model import Dynamics
-from spiderlib.montecarlo.kernels import leaps
+from spiderlib.montecarlo.kernels.choice import engine_of
 from spiderlib.montecarlo.measuring import scales
-from spiderlib.montecarlo.running.rounds import GROUPS, engine_of
+from spiderlib.montecarlo.running.rounds import GROUPS
 
 MOST_LEGS = 200_000
 MOST_SPAN = 10**6
 _COPIES = 3
 """Of the walkers, which are passed to the workers and back."""
+_SAMPLES_BYTES = 1e6
 
 
 def check(model: Dynamics) -> None:
@@ -24,10 +25,6 @@ def check(model: Dynamics) -> None:
 def memory(model: Dynamics, duration: float = 0) -> float:
     """Bytes for the walkers of all groups, and for the track that a lone spider explores."""
     engine = engine_of(model, bool(duration) and not model.sites)
-    explored = (
-        0
-        if model.sites or leaps.suits(model)
-        else scales.bias(model) * scales.fastest_rate(model) * duration
-    )
-    # The tiles are at most half full, and both sizes are there while they double.
-    return _COPIES * GROUPS * engine.bytes + 8 * engine.replicas * explored
+    if duration and not model.sites:  # one group at a time has walks, and they may be doubling
+        return _SAMPLES_BYTES + _COPIES * engine.bytes(duration)
+    return _SAMPLES_BYTES + _COPIES * GROUPS * engine.bytes(0)

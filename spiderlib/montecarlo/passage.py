@@ -1,27 +1,63 @@
 """The solver "montecarlo" for passage."""
 
+import math
+from functools import lru_cache
+
+import numpy as np
+
 from spiderlib.model import Dynamics
+from spiderlib.montecarlo.kernels.choice import engine_for_passage
+from spiderlib.montecarlo.kernels.log import new_log
+from spiderlib.montecarlo.kernels.streams import stream
 from spiderlib.montecarlo.measuring import passages
+from spiderlib.montecarlo.running.batches import as_floats
 from spiderlib.montecarlo.running.simulation import simulate
 from spiderlib.solving.protocol import Cost, Options, Step, Turn
 
+_PILOT_SECONDS, _LONGEST_PILOT, _PILOT_WALKS = 0.002, 0.25, 50
+"""A short run for the estimates doubles until so many walks have ended, but takes no longer than
+this, or this share of the budget."""
+_COPIES, _SUMS_BYTES = 3, 1e6
+
 
 def cost(model: Dynamics, options: Options) -> Cost:
-    seconds = passages.seconds(model, options["distance"], options["precision"])
+    engine = engine_for_passage(model, options["distance"])
+    memory = _SUMS_BYTES + engine.table_bytes + _COPIES * engine.bytes(0)
     saves = (options["seed"], options["times"], options["distance"])
-    return Cost(min(seconds, options["budget"]), 0, saves, divisible=True)
+    return Cost(min(_seconds(model, options), options["budget"]), memory, saves, divisible=True)
 
 
 def run(model: Dynamics, options: Options, turn: Turn) -> Step:
     measurement = passages.measure(model, options["times"], options["distance"])
-    seconds = passages.seconds(model, options["distance"], options["precision"])
-    step = simulate(
-        measurement, (model.name, "passage", options["distance"]), options, turn, seconds
-    )
+    name = model.name, "passage", options["distance"]
+    step = simulate(measurement, name, options, turn, _seconds(model, options))
     if step.outcome and step.outcome.status == "unsettled":
         message = (
             f"the budget of {options['budget']:g} s ran out while some walks were still going, so "
-            "the means are not known; those walks may never end"
+            "the means are not known; those walks may need a larger budget, or may never end"
         )
         return step._replace(outcome=step.outcome._replace(message=message))
     return step
+
+
+def _seconds(model: Dynamics, options: Options) -> float:
+    longest = _LONGEST_PILOT * min(options["budget"], 1)
+    each, scatter = _pilot(model, options["distance"], longest)
+    walks = max(passages.FIRST_WALKS, (max(scatter, 0.5) / options["precision"]) ** 2)
+    return 2 * passages.FIRST_SECONDS + 1.25 * walks * each  # the last batch overshoots
+
+
+@lru_cache(maxsize=64)
+def _pilot(model: Dynamics, distance: float | None, longest: float) -> tuple[float, float]:
+    """The nominal seconds of a walk, and the relative error that one walk would have."""
+    engine = engine_for_passage(model, distance)
+    walkers = engine.begin(stream("pilot"), 2**62, math.inf, passages.FIRST_DOUBT)
+    log, spent, ended = new_log(np.zeros(0), engine.fates), 0.0, 0
+    while ended < _PILOT_WALKS and spent < longest:
+        work = min(spent or _PILOT_SECONDS, longest - spent) / engine.update_seconds
+        spent += engine.advance(walkers, log, work)[1] * engine.update_seconds
+        ended = log.durations["number"].sum()
+    if ended < _PILOT_WALKS:
+        return spent / max(ended, 0.1), 0.8
+    arrivals = passages.arrivals_of(model, distance)
+    return spent / ended, passages.precision(as_floats(log.durations), arrivals) * ended**0.5

@@ -1,10 +1,10 @@
 """The solver "montecarlo" for V and D."""
 
 from spiderlib.errors import RefusedError
-from spiderlib.model import Dynamics
-from spiderlib.model.land import terrain
+from spiderlib.model import Dynamics, facts
+from spiderlib.model.terrain import terrain_of
 from spiderlib.montecarlo import limits
-from spiderlib.montecarlo.measuring import ageing, scales, stationary
+from spiderlib.montecarlo.measuring import ageing, stationary
 from spiderlib.montecarlo.running.simulation import simulate
 from spiderlib.solving.protocol import Cost, Options, Step, Turn, from_cumulants
 
@@ -13,8 +13,7 @@ def cost(model: Dynamics, options: Options) -> Cost:
     if model.stuck:
         return Cost(1e-4)
     limits.check(model)
-    driven = scales.bias(model) or any(each.back != 1 for each in model.track.kinds.values())
-    if model.track.repeat == "xy" and terrain(model).kinds.remembers and not driven:
+    if model.track.repeat == "xy" and terrain_of(model).kinds.change and facts.is_unbiased(model):
         raise RefusedError(
             "track: with memory on a plane and no drift, D nears its limit only as 1 / log "
             "t, which no simulation can follow; measure msd or passage"
@@ -34,7 +33,7 @@ def run(model: Dynamics, options: Options, turn: Turn) -> Step:
     if _ages(model):
         measurement = ageing.measure(model)
     else:
-        measurement = stationary.measure(model.forgetful, options["profile"])
+        measurement = stationary.measure(_in_the_long_run(model), options["profile"])
     return simulate(measurement, (model.name, "transport"), options, turn, _seconds(model, options))
 
 
@@ -43,10 +42,17 @@ def _seconds(model: Dynamics, options: Options) -> float:
     return (
         ageing.seconds(model, *goals)
         if _ages(model)
-        else stationary.seconds(model.forgetful, *goals)
+        else stationary.seconds(_in_the_long_run(model), *goals)
     )
 
 
+def _in_the_long_run(model: Dynamics) -> Dynamics:
+    """A ring runs out of fresh sites, so only a lone spider keeps its memory."""
+    return model.forgetful if model.sites else model
+
+
 def _ages(model: Dynamics) -> bool:
-    """A ring runs out of fresh sites, so only a lone spider keeps its memory in the long run."""
-    return not model.sites and (model.substrate_rate != 1 or not model.plain)
+    if model.plain:
+        return _in_the_long_run(model).substrate_rate != 1
+    kinds = terrain_of(model).kinds
+    return kinds.change or kinds.by_chance

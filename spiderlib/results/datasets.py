@@ -140,7 +140,12 @@ def dataset_of(model: Model, request: Request, outcome: Outcome) -> xr.Dataset:
 
 
 def walk_array(
-    model: Model, seed: int, times: np.ndarray, positions: np.ndarray, visited: np.ndarray
+    model: Model,
+    seed: int,
+    times: np.ndarray,
+    positions: np.ndarray,
+    visited: np.ndarray,
+    stops: bool,
 ) -> xr.DataArray:
     """From positions[walk, time, axis, leg]. A flat track needs no `axis`."""
     walks, _, directions, legs = positions.shape
@@ -151,14 +156,15 @@ def walk_array(
         "leg": np.arange(1, legs + 1),
     }
     attrs: dict[str, Any] = attributes_of("position") | _definitions(_fixed(model))
-    attrs |= provenance({"seed": seed, "walk": as_json(keys_of(model))}, seed)
+    asked = {"seed": seed, "walk": as_json(keys_of(model))}
+    attrs |= provenance(asked | {"stop_at_goal": True} if stops else asked, seed)
     dynamics = dynamics_of(model)
     if not (dynamics.sites or (dynamics.plain and dynamics.substrate_rate == 1)):
         attrs["visited"] = visited.ravel().astype(float)
-    whole = not (dynamics.bind or dynamics.track.sites.places)
+    whole = not (stops or dynamics.bind or dynamics.track.sites.places)
     coordinates = _axes(axes) | _coordinates(_fixed(model), {})
     found = xr.DataArray(
-        positions.astype(int if whole else float), coordinates, tuple(axes), "position", attrs
+        positions.astype(int) if whole else positions, coordinates, tuple(axes), "position", attrs
     )
     return with_units(found if directions > 1 else found.isel(axis=0, drop=True))
 

@@ -9,6 +9,7 @@ version.
 """
 
 import json
+import math
 import sys
 from collections.abc import Callable, Iterable
 from functools import cache
@@ -17,6 +18,7 @@ from typing import NamedTuple
 
 from spiderlib.measures import MEASURES
 from spiderlib.measures.request import Request
+from spiderlib.model import facts
 from spiderlib.runtime.version import __version__, fingerprint
 
 _SEAL = Path(__file__).with_name("sealed.json")
@@ -34,7 +36,39 @@ class Correction(NamedTuple):
     why: str
 
 
-CORRECTIONS: list[Correction] = []
+def _was_taken_for_symmetric(request: Request) -> bool:
+    model, track = request.model, request.model.track
+    unchanging = track.shape == (1, 1) or not any(each.becomes for each in track.kinds.values())
+    asked = request.options.get("velocity_precision") and not model.plain
+    return bool(asked and unchanging and facts.is_unbiased(model) and not facts.has_no_drift(model))
+
+
+def _may_have_seen_no_move(request: Request) -> bool:
+    """With a thousand walks, of which each has this small a chance to leave the slowest site."""
+    model, options = request.model, request.options
+    if request.measure.name != "msd" or model.plain:
+        return False
+    last = options["duration"] or max(options["times"] or [math.inf])
+    leaves = [
+        model.substrate_rate if k.leave is None else k.leave for k in model.track.kinds.values()
+    ]
+    return min(filter(None, leaves), default=1) * float(model.rate) * last < 0.01
+
+
+CORRECTIONS = [
+    Correction(
+        "1.2.0",
+        "montecarlo",
+        _was_taken_for_symmetric,
+        "a track's pattern can drive a spider, so V must reach its precision",
+    ),
+    Correction(
+        "1.2.0",
+        "montecarlo",
+        _may_have_seen_no_move,
+        "a curve of walks that had not moved had the error 0",
+    ),
+]
 
 
 def stamp(request: Request, method: str) -> str:

@@ -42,7 +42,7 @@ def test_the_numbers_depend_on_the_seed_and_the_model_alone():
 
 @pytest.mark.parametrize("measure", ["transport", "msd"])
 def test_a_simulation_stopped_after_every_chunk_gives_the_same_result(monkeypatch, measure):
-    monkeypatch.setattr(rounds, "_CHUNK_UPDATES", 3e4)
+    monkeypatch.setattr(rounds, "_CHUNK_SECONDS", 1.5e-4)
     asked, step, stops = (
         request(SPIDER, measure=measure, precision=0.05, duration=400),
         Step(None),

@@ -8,24 +8,21 @@ from scipy import stats
 import spiderlib as sl
 from spiderlib import Crowd, Spider
 from spiderlib.model import dynamics_of
-from spiderlib.montecarlo.kernels import leaps, patch, streams
-from spiderlib.montecarlo.kernels.general import General
+from spiderlib.montecarlo.kernels import leaps, streams
+from spiderlib.montecarlo.kernels.attempts import Attempts
 from spiderlib.montecarlo.measuring import spreading
 from tests.support import assert_within
 
 
 def test_waits_are_exponential():
     @numba.njit
-    def waits(state, found):
-        for i in range(len(found)):
-            found[i], state = streams.exponential(state)
-        return found
+    def waits(bits):
+        return np.array([streams.exponential(each) for each in bits])
 
-    found = waits(tuple(streams.kernel_state(streams.stream(1))), np.empty(4_000_000))
-    edges = -np.log1p(-np.linspace(0, 1, 2001)[:-1])
-    assert stats.chisquare(np.histogram(found, [*edges, np.inf])[0]).pvalue > 1e-4
-    tail = found[found > 8] - 8
-    assert_within(tail.mean(), len(tail) ** -0.5, 1)
+    bits = np.append(np.random.default_rng(1).integers(2**32, size=200_000), [0, 2**32 - 1])
+    found = waits(bits.astype(np.uint32)).astype(float)
+    np.testing.assert_allclose(found, -np.log((bits // 2 + 0.5) / 2**31), rtol=3e-7, atol=2e-7)
+    assert found.min() > 0
 
 
 @pytest.mark.parametrize(
@@ -43,7 +40,7 @@ def test_leaps_give_the_positions_and_the_visited_sites_of_single_hops(spider):
     model, durations, found = dynamics_of(spider), np.array([20.0, 4000]), []
     markers = spreading.round_of(model, durations, 1).markers
     assert leaps.suits(model)
-    for seed, engine in enumerate((leaps.Leaps(model, 64), General(model, True, 64))):
+    for seed, engine in enumerate((leaps.Leaps(model, 64), Attempts(model, True, 64))):
         luck = streams.stream(seed)
         runs = [engine.run(engine.start(luck), durations, markers, luck) for _ in range(150)]
         samples, work = zip(*runs, strict=True)
@@ -52,25 +49,6 @@ def test_leaps_give_the_positions_and_the_visited_sites_of_single_hops(spider):
     for ours, theirs in zip(fast.reshape(4, -1), plain.reshape(4, -1), strict=True):
         assert stats.ks_2samp(ours.round(6), theirs.round(6)).pvalue > 1e-4
     assert work < hops
-
-
-@pytest.mark.parametrize(
-    "spider",
-    [
-        Spider("global", 2, 2, substrate_rate=0.1, track="plane"),
-        Spider("centipede", 3, 1.5, substrate_rate=0.3, clock="leg", bias=0.5, track="plane"),
-        Spider("quick", 2, 2, substrate_rate=2, load=0.5),
-    ],
-)
-def test_a_patch_is_crossed_as_by_the_general_kernel(spider, monkeypatch):
-    asked = {"distance": 4, "method": "montecarlo", "precision": 0.01}
-    assert patch.patch_of(dynamics_of(spider), 4)
-    fast = sl.passage(spider, [5, 30], **asked, seed=1)
-    monkeypatch.setattr(patch, "patch_of", lambda model, distance: None)
-    plain = sl.passage(spider, [5, 30], **asked, seed=2)
-    for name in ("mean_time", "run_length", "arrived", "steps"):
-        error = np.hypot(fast[f"{name}_error"], plain[f"{name}_error"])
-        assert (abs(fast[name] - plain[name]) <= 4 * error).all()
 
 
 @pytest.mark.parametrize(

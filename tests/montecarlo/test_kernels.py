@@ -10,7 +10,7 @@ import spiderlib as sl
 from spiderlib import Crowd, Spider
 from spiderlib.model import dynamics_of
 from spiderlib.montecarlo.kernels import streams
-from spiderlib.montecarlo.kernels.general import General
+from spiderlib.montecarlo.kernels.attempts import Attempts
 from spiderlib.montecarlo.kernels.lanes import Lanes
 from spiderlib.montecarlo.kernels.start import Equilibrium
 from spiderlib.montecarlo.measuring import stationary
@@ -129,7 +129,7 @@ def test_a_slow_substrate_costs_no_more_work_per_hop():
         Spider("centipede", 2, 2, bias=1, substrate_rate=1e-6),
         np.random.default_rng(1),
     )
-    engine = General(dynamics_of(spider), explores=True)
+    engine = Attempts(dynamics_of(spider), explores=True, replicas=16)
     walkers = engine.start(generator)
     samples, updates = engine.run(
         walkers, np.array([1e9]), stationary.markers(dynamics_of(spider)), generator
@@ -137,7 +137,7 @@ def test_a_slow_substrate_costs_no_more_work_per_hop():
     hops = 2 * samples[0, 0].sum()
     assert hops > 10_000
     assert updates < 20 * hops
-    assert walkers.ground.cells.nbytes < 16 * samples[0, 1].sum()
+    assert walkers.bodies.cells.nbytes < 16 * samples[0, 1].sum()
 
 
 def test_a_walk_keeps_to_the_rules():

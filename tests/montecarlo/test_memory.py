@@ -44,7 +44,7 @@ def test_a_biased_biped_with_memory_is_a_lame_one():
 @pytest.mark.parametrize(
     "spider", [Spider("centipede", 3, 3), Spider("global", 3, 4, bias=0.5), Spider("quick", 2, 2)]
 )
-def test_without_memory_the_track_kernel_meets_the_exact_solver(spider):
+def test_without_memory_the_curves_on_the_line_meet_the_exact_solver(spider):
     row = spreading(sl.msd(spider, duration=1000, precision=0.02, seed=1)).iloc[0]
     assert_within(row.diffusion, row.diffusion_error, sl.solve(spider).diffusion)
 

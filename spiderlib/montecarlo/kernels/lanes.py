@@ -42,8 +42,6 @@ class Lanes:
         unwrapped = max(1, 32 // model.legs) * farthest  # so that unwrapping costs little
         self._dtype = np.min_scalar_type(-max(widest, unwrapped) - 1)
 
-        self.bytes = LANES * self._dtype.itemsize * model.legs * count
-
         rates = leg_rates(model)[:, :, None] * length_factors(model)[:, None]
         shared = rates.min(axis=0)
         weights = 2 * np.stack([shared, rates[0] - shared, rates[1] - shared])
@@ -94,6 +92,9 @@ class Lanes:
 
     def updates(self, duration: float) -> float:
         return self.rate * duration
+
+    def bytes(self, duration: float) -> float:
+        return LANES * self._dtype.itemsize * self._model.legs * self._model.count
 
     def start(self, generator: np.random.Generator) -> Walkers:
         positions = self._equilibrium.sample(generator, LANES).T

@@ -11,11 +11,10 @@ from scipy.fft import irfft, next_fast_len, rfft
 
 from spiderlib.model import Dynamics
 from spiderlib.montecarlo.kernels import leaps_kernel
-from spiderlib.montecarlo.kernels.engine import Markers
+from spiderlib.montecarlo.kernels.engine import MILESTONES, Markers
 from spiderlib.montecarlo.kernels.leaps_kernel import FIELDS, FRESH, HIGH, PASSED, Rules, Tables
 from spiderlib.montecarlo.kernels.streams import kernel_state, menu
 from spiderlib.montecarlo.kernels.tethers import leg_rates, tethers
-from spiderlib.montecarlo.kernels.general_walks import MILESTONES
 
 MOST_SHAPES = 128
 _DRIVEN = 0.2
@@ -50,12 +49,15 @@ class Walkers:
     def arrival_times(self) -> np.ndarray:
         return self.arrivals / self.ticks
 
+    def share_stuck(self) -> float:
+        return 0.0
+
 
 class Leaps:
-    """As `General` for a spider that explores."""
+    """As `Attempts` for a spider that explores."""
 
     def __init__(self, model: Dynamics, replicas: int) -> None:
-        self.replicas, self.bytes, self._model = replicas, replicas * 1000, model
+        self.replicas, self._model = replicas, model
         self._rates, self._fastest = leg_rates(model).T.ravel(), max(float(model.substrate_rate), 1)
         self.update_seconds = 2e-8 * (1 + _shape_count(model) / 40)  # large tables miss the cache
         self._ticks = self._rates.sum() * self._fastest
@@ -68,6 +70,9 @@ class Leaps:
         drift = abs(right - left) / model.legs * min(1, 2 * float(model.substrate_rate))
         work = _WORK_PER_SITE * model.legs**2 * (sites + drift * duration / 5) + 100
         return self.replicas * min(work, self._ticks * duration)
+
+    def bytes(self, duration: float) -> float:
+        return 1000 * self.replicas
 
     def start(self, generator: np.random.Generator) -> Walkers:
         legs, walks = self._model.legs, np.zeros((self.replicas, FIELDS), int)

@@ -14,9 +14,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from spiderlib.montecarlo.kernels.engine import MILESTONES
 from spiderlib.montecarlo.kernels.streams import Menu, State, draw, pick, uniform
-from spiderlib.montecarlo.kernels.general_walks import MILESTONES, Integer
-from spiderlib.runtime.jit import kernel, tight
+from spiderlib.runtime.jit import Index, kernel, tight
 
 SHAPE, FIRST, LOW, HIGH, FRESH, CLOCK, PASSED, FIELDS = range(8)
 """What is kept of a walk. CLOCK counts its attempts, and PASSED its milestones."""
@@ -127,7 +127,7 @@ def _advance(
 
 @tight
 def _leap(
-    tables: Tables, which: Integer, k: int, shape: int, first: int, state: State
+    tables: Tables, which: Index, k: int, shape: int, first: int, state: State
 ) -> tuple[int, int, State]:
     luck, state = uniform(state)
     start, length = tables.starts[which, k, shape, 0], tables.starts[which, k, shape, 1]

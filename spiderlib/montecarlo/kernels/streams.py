@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spiderlib.runtime.jit import inline, kernel, tight
+from spiderlib.runtime.jit import inline, tight, tight_kernel
 
 State = tuple[np.uint64, np.uint64, np.uint64, np.uint64]
+_ROOT_OF_HALF = np.float32(0.5**0.5).view(np.int32)
 
 
 def stream(*names: object) -> np.random.Generator:
@@ -44,40 +45,19 @@ def uniform(state: State) -> tuple[float, State]:
     return np.int64(bits >> np.uint64(11)) * 2.0**-53, state
 
 
-def _layers(tail: float = 7.69711747013105) -> np.ndarray:
-    """The widths of 256 rectangles of equal area that cover exp(-x). The first holds the tail."""
-    widths, area = [tail + 1, tail], (tail + 1) * math.exp(-tail)
-    while len(widths) < 256:
-        widths.append(-math.log(area / widths[-1] + math.exp(-widths[-1])))
-    return np.array([*widths, 0])
-
-
-_WIDTHS = _layers()
-
-
 @tight
-def exponential(state: State) -> tuple[float, State]:
-    """A wait of mean 1, by the ziggurat of Marsaglia and Tsang. It rarely needs a logarithm."""
-    beyond = 0.0
-    while True:
-        bits, state = draw(state)
-        layer = bits & np.uint64(255)
-        outer, inner = _WIDTHS[layer], _WIDTHS[layer + np.uint64(1)]
-        x = np.int64(bits >> np.uint64(11)) * 2.0**-53 * outer
-        if x < inner:
-            return beyond + x, state
-        luck, state = uniform(state)
-        if not layer:
-            beyond += inner
-        elif luck * math.exp(-inner) + (1 - luck) * math.exp(-outer) < math.exp(-x):
-            return beyond + x, state
+def exponential(bits: np.uint32) -> np.float32:
+    """A wait of mean 1, right to 7 digits. A loop over it runs in the processor's vector lanes.
 
-
-@tight
-def uniform_from(seed: np.ndarray) -> float:
-    """The same from a state in memory."""
-    luck, (seed[0], seed[1], seed[2], seed[3]) = uniform((seed[0], seed[1], seed[2], seed[3]))
-    return luck
+    With u = 2^k m and m near 1, log u = k log 2 + 2 artanh((m - 1) / (m + 1)).
+    """
+    single = np.float32
+    u = single(np.int32(bits >> np.uint32(1))) + single(0.5)
+    above = np.int32(single(u).view(np.int32) - _ROOT_OF_HALF)
+    k, m = np.int32(above >> 23), np.int32((above & 0x7FFFFF) + _ROOT_OF_HALF).view(single)
+    x = (m - single(1)) / (m + single(1))
+    series = single(2) + x * x * (single(2 / 3) + x * x * (single(2 / 5) + x * x * single(2 / 7)))
+    return single(np.int32(31 - k)) * single(math.log(2)) - x * series + single(2.0**-33)
 
 
 class Menu(NamedTuple):
@@ -94,27 +74,39 @@ class Menu(NamedTuple):
 
 def menu(weights: np.ndarray) -> Menu:
     bits = max(1, (len(weights) - 1).bit_length())
-    shares = np.zeros(2**bits)
-    shares[: len(weights)] = weights * 2**bits / weights.sum()
-    choices = _pair_up(shares)
-    starts = np.arange(2**bits, dtype=np.uint64) << np.uint64(64 - bits)
-    inside = (shares % 1 * 2.0 ** (64 - bits)).astype(np.uint64)
-    return Menu(np.uint64(64 - bits), starts + inside, choices.ravel())
+    shares, others = alias_tables(np.pad(weights, (0, 2**bits - len(weights)))[None])
+    slots = np.arange(2**bits, dtype=np.uint64)
+    inside = (shares[0] % 1 * 2.0 ** (64 - bits)).astype(np.uint64)
+    choices = np.column_stack([slots.astype(np.uint32), others[0]]).ravel()
+    return Menu(np.uint64(64 - bits), (slots << np.uint64(64 - bits)) + inside, choices)
 
 
-@kernel
-def _pair_up(shares: np.ndarray) -> np.ndarray:
-    """Top up each slot below 1 from one above 1 (Vose). Leaves each slot's own share in place."""
-    choices = np.empty((len(shares), 2), np.uint32)
-    choices[:, 0] = choices[:, 1] = np.arange(len(shares))
-    small, large = list(np.flatnonzero(shares < 1)), list(np.flatnonzero(shares >= 1))
-    while small and large:
-        slot, donor = small.pop(), large[-1]
-        choices[slot, 1] = donor
-        shares[donor] -= 1 - shares[slot]
-        if shares[donor] < 1:
-            small.append(large.pop())
-    return choices
+def alias_tables(weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For each row of weights, as many equal slots: the share of each slot that goes to its own
+    choice, and the choice that gets the rest."""
+    shares = weights * weights.shape[1] / weights.sum(axis=1, keepdims=True)
+    others = np.empty(shares.shape, np.uint32)
+    _pair_up(shares, others, *np.empty((2, shares.shape[1]), int))
+    return shares, others
+
+
+@tight_kernel
+def _pair_up(shares: np.ndarray, others: np.ndarray, small: np.ndarray, large: np.ndarray) -> None:
+    """Top up each slot below 1 from one above 1 (Vose). `small` and `large` are stacks of those."""
+    for row in range(len(shares)):
+        smalls = larges = 0
+        for slot in range(shares.shape[1]):
+            others[row, slot] = slot
+            if shares[row, slot] < 1:
+                small[smalls], smalls = slot, smalls + 1
+            else:
+                large[larges], larges = slot, larges + 1
+        while smalls and larges:
+            slot, donor, smalls = small[smalls - 1], large[larges - 1], smalls - 1
+            others[row, slot] = donor
+            shares[row, donor] -= 1 - shares[row, slot]
+            if shares[row, donor] < 1:
+                small[smalls], smalls, larges = donor, smalls + 1, larges - 1
 
 
 @inline

@@ -1,4 +1,4 @@
-"""V and D of a lone spider with memory, or on any track but the plain line.
+"""V and D of a lone spider with memory, or on a track that is drawn by chance.
 
 Its motion may age, so there are no time origins to average over, and its moments approach their
 asymptotes slowly, as a t + b sqrt(t) + c. Three times give a. The same from three earlier times
@@ -8,7 +8,7 @@ close to linear.
 
 import numpy as np
 
-from spiderlib.model import Dynamics
+from spiderlib.model import Dynamics, facts
 from spiderlib.montecarlo.measuring import scales, spreading
 from spiderlib.montecarlo.measuring.readings import reading
 from spiderlib.montecarlo.running.rounds import GROUPS, Sums, add
@@ -38,7 +38,7 @@ def seconds(model: Dynamics, precision: float | None, velocity_precision: float 
     """About what `measure` costs, with the chance that its first walks are too short."""
     first = spreading.round_of(model, (duration := _first_duration(model)) * _FRACTIONS, 1)
     walks = _WALKS / precision**2 if precision else 0
-    if velocity_precision and not model.symmetric:
+    if velocity_precision and not facts.has_no_drift(model):
         slowdown = max(1.0, 1 / scales.slowest_site(model))
         walks = max(
             walks, _WALKS * slowdown * scales.drift_time(model) / duration / velocity_precision**2

@@ -11,27 +11,33 @@ from typing import Any
 
 import numpy as np
 
-from spiderlib.model import Dynamics
-from spiderlib.model.land import NO_SITE
-from spiderlib.montecarlo.kernels.general_kernel import NEVER
-from spiderlib.montecarlo.kernels.general_walks import FAR, GOAL, LOST, STUCK
-from spiderlib.montecarlo.running.batches import Batch, engine_of
+from spiderlib.model import Dynamics, facts
+from spiderlib.model.rule import FAR, GOAL, LOST, STUCK
+from spiderlib.montecarlo.kernels.walks import NEVER
+from spiderlib.montecarlo.measuring import scales
+from spiderlib.montecarlo.running.batches import COUNTED, Batch
 from spiderlib.montecarlo.running.rounds import GROUPS, Sums, add
 from spiderlib.montecarlo.running.simulation import Measurement, Reading
 from spiderlib.solving import grids
 
-_FIRST_WORK, _FIRST_WALKS = 20_000, 16
-"""Of each group."""
+FIRST_WALKS, _FEWEST_GROUPS = 64, 4
+FIRST_SECONDS = 0.008
+"""The work of a first round. Until so much is done, batches grow fast."""
+_WALKS_PER_GROUP, _GROUP_SECONDS = 64, 0.004
+"""A batch has as many groups as leaves each of them so many walks, and so much work."""
+FIRST_DOUBT, _DOUBT = 4096, 10
+"""A walk is doubted after so many moves, or so many times those of a mean walk that ends."""
 _COVER, _OPEN_HOPS = 3, 1000
-"""By default a curve lasts so many times the longest of 64 first walks, or else for so many
+"""By default a curve lasts so many times the longest of the first walks, or else for so many
 hops."""
 _PATIENCE = 3
-"""The rounds that a batch may take before the curves get walks of their own."""
+"""The rounds that a batch may overrun before the curves get walks of their own."""
 _FEWEST_ARRIVALS = 20
 """For a mean time with an error that can be trusted."""
 _RAREST = 1e-3
 """A chance to arrive that is smaller than this need only be known to `precision` times this."""
-_COUNTED = ("ends", "ended", "steps")
+_NUMBER, _SUM = 0, 1
+"""The first two fields of SUMS."""
 
 
 class _Series:
@@ -39,22 +45,31 @@ class _Series:
 
     def __init__(self, first: Batch) -> None:
         self.batch, self.total, self.tries = first, Sums(), 0
-        self.longest, self._walks, self._work = 0.0, 0, 0
+        self.longest, self._walks, self._seconds = 0.0, 0, 0.0
 
     def take(self, sums: Sums) -> None:
         """The sums of a round of `batch`."""
+        batch = self.batch
         self.longest = max(self.longest, sums["longest"].max())
-        self._work, self.tries = self._work + sums["work"].mean(), self.tries + 1
-        if sums["done"] < GROUPS:
-            self.batch = replace(self.batch, work=2 * self.batch.work)
+        self._seconds, self.tries = self._seconds + float(sums["seconds"]), self.tries + 1
+        if sums["done"] < batch.groups:
+            self.batch = replace(batch, work_seconds=2 * batch.work_seconds)
             return
-        self.total = add(self.total, {name: sums[name] for name in _COUNTED})
-        self._walks, self.tries = self._walks + self.batch.walks, 0
-        walks = max(
-            self._walks // 2, min(_FIRST_WALKS, int(_FIRST_WORK * self._walks / self._work)), 1
+        self.total = add(self.total, {name: sums[name] for name in COUNTED})
+        self._walks, self.tries = self._walks + batch.groups * batch.walks, 0
+        each = self._seconds / self._walks
+        walks = max(self._walks // 2, FIRST_WALKS, min(16 * FIRST_WALKS, int(FIRST_SECONDS / each)))
+        groups = min(walks // _WALKS_PER_GROUP, int(walks * each / _GROUP_SECONDS))
+        groups = min(max(groups, _FEWEST_GROUPS), GROUPS)
+        number, moves, _ = self.total["lengths"][STUCK:NEVER].sum(axis=0)
+        self.batch = replace(
+            batch,
+            name=batch.name + 1,
+            groups=groups,
+            walks=walks // groups,
+            work_seconds=(1.3 * walks / groups + 8) * each,
+            doubted_after=max(FIRST_DOUBT, int(_DOUBT * moves / max(number, 1))),
         )
-        work = int((1.3 * walks + 8) * self._work / self._walks) + 1
-        self.batch = replace(self.batch, name=self.batch.name + 1, walks=walks, work=work)
 
 
 def measure(
@@ -63,20 +78,21 @@ def measure(
     names = count(step=2**32)
 
     def series(times: Any, cut: bool) -> _Series:
-        return _Series(
-            Batch(
-                model,
-                distance or math.inf,
-                np.array(times, float),
-                cut,
-                next(names),
-                1,
-                _FIRST_WORK,
-            )
+        first = Batch(
+            model,
+            distance,
+            np.array(times, float),
+            cut,
+            name=next(names),
+            groups=_FEWEST_GROUPS,
+            walks=FIRST_WALKS // _FEWEST_GROUPS,
+            work_seconds=FIRST_SECONDS / _FEWEST_GROUPS,
+            doubted_after=FIRST_DOUBT,
         )
+        return _Series(first)
 
     def default(longest: float) -> list[float]:
-        hop = 1 / engine_of(model, distance or math.inf).rate
+        hop = scales.hop_time(model)
         return grids.times(hop, _COVER * longest or _OPEN_HOPS * hop)
 
     whole, cut, found = series(times or (), False), None, Reading({}, {})
@@ -92,30 +108,15 @@ def measure(
         found = _read(model, distance, whole, cut)
 
 
-def seconds(model: Dynamics, distance: float | None, precision: float) -> float:
-    """A rough guess: a walk diffuses across the track, or to the distance."""
-    engine, (width, height) = engine_of(model, distance or math.inf), model.track.shape
-    step = abs(engine.rules.land.neighbours.shifts).max(initial=1e-9)
-    across = distance / step if distance else max(width, height)
-    moves = 5 + 0.5 * model.legs**2 * across**2
-    each = Batch(model, distance or math.inf, np.zeros(0), False, 0, 1, 1).update_seconds
-    return 0.05 + GROUPS * each * moves * max(2, 1 / precision**2 / GROUPS)
-
-
 def _read(model: Dynamics, distance: float | None, whole: _Series, cut: _Series | None) -> Reading:
     counted = [each for each in (whole, cut) if each and each.total]
     if not counted:
         return Reading({}, {})
-    kinds = engine_of(model, distance or math.inf).rules.land.kinds
-    arrivals = [*range(GOAL, GOAL + len(model.track.goals)), *[FAR] * bool(distance)]
-    total: dict = {name: sum(each.total[name] for each in counted) for name in _COUNTED}
-    walks, by_then = total["ends"][:, 0].sum(), np.cumsum(total["ended"], axis=0)[:-1]
-    can_stick = bool(
-        np.any(kinds.becomes[NO_SITE + 1 :] == NO_SITE)
-        or kinds.undecided.any()
-        or by_then[-1, STUCK]
-    )
-    steps, scatter = _mean(walks, *np.cumsum(total["steps"], axis=0)[:-1].T)
+    arrivals = arrivals_of(model, distance)
+    total: dict = {name: sum(each.total[name] for each in counted) for name in COUNTED}
+    walks, by_then = total["durations"][:, _NUMBER].sum(), np.cumsum(total["ended"], axis=0)[:-1]
+    can_stick = facts.may_stick(model) or bool(total["durations"][STUCK, _NUMBER])
+    steps, scatter = _mean(*np.cumsum(total["moves"], axis=0)[:-1].T)
     estimates = {
         "arrived": _chance(by_then[:, arrivals], walks),
         "lost": _chance(by_then[:, LOST], walks, possible=bool(model.bind)),
@@ -124,29 +125,42 @@ def _read(model: Dynamics, distance: float | None, whole: _Series, cut: _Series 
     }
     errors = {}
     if whole.total:
-        estimates |= _means(whole.total["ends"], arrivals)
-        mean, error = estimates["mean_time"]
-        arrived, doubt = _chance(
-            whole.total["ends"][arrivals, 0].sum(), whole.total["ends"][:, 0].sum()
+        estimates |= _means(whole.total["durations"], whole.total["shifts"], arrivals)
+        errors["precision"] = max(
+            0.5 / math.sqrt(walks), precision(whole.total["durations"], arrivals)
         )
-        needs = [0.5 / math.sqrt(walks), error / mean if mean else 0]
-        errors["precision"] = max(needs + [doubt / max(arrived, _RAREST)] * bool(arrivals))
     values = {"time": counted[0].batch.times}
     for name, (value, error) in estimates.items():
         values |= {name: value, f"{name}_error": error}
     return Reading(values, errors)
 
 
-def _means(ends: np.ndarray, arrivals: list[int]) -> dict[str, tuple[Any, Any]]:
-    walks, times, squares, shifts, shift_squares = ends.sum(axis=0)
-    arrived = np.where(ends[arrivals, 0] >= _FEWEST_ARRIVALS, ends[arrivals, 0], np.nan)
+def arrivals_of(model: Dynamics, distance: float | None) -> list[int]:
+    """The fates that count as arriving."""
+    arrivals = [*range(GOAL, GOAL + len(model.track.goals))]
+    return [*arrivals, FAR] if distance else arrivals
+
+
+def precision(durations: np.ndarray, arrivals: list[int]) -> float:
+    """The larger of the relative errors of the mean time and of the chance to arrive."""
+    mean, error = _mean(*durations.sum(axis=0))
+    arrived, doubt = _chance(durations[arrivals, _NUMBER].sum(), durations[:, _NUMBER].sum())
+    of_time = error / mean if mean and not durations[NEVER, _NUMBER] else 0
+    return max(of_time, doubt / max(arrived, _RAREST) if arrivals else 0)
+
+
+def _means(
+    durations: np.ndarray, shifts: np.ndarray, arrivals: list[int]
+) -> dict[str, tuple[Any, Any]]:
+    arrived, times, squares = durations[arrivals].T
+    all_end = not durations[NEVER, _NUMBER]
     return {
-        "arrival_chance": _chance(ends[arrivals, 0], walks),
-        "arrival_time": _mean(arrived, ends[arrivals, 1], ends[arrivals, 2]),
-        "mean_time": (math.inf, 0.0) if ends[NEVER, 0] else _mean(walks, times, squares),
-        "run_length": (math.nan, math.nan)
-        if ends[NEVER, 0]
-        else _mean(walks, shifts, shift_squares),
+        "arrival_chance": _chance(arrived, durations[:, _NUMBER].sum()),
+        "arrival_time": _mean(
+            np.where(arrived >= _FEWEST_ARRIVALS, arrived, np.nan), times, squares
+        ),
+        "mean_time": _mean(*durations.sum(axis=0)) if all_end else (math.inf, 0.0),
+        "run_length": _mean(*shifts.sum(axis=0)) if all_end else (math.nan, math.nan),
     }
 
 

@@ -1,12 +1,14 @@
 """Burn-in: run until the slowest mode of the shape has been seen to relax, and time it.
 
-The shape is watched through the mean positions of up to eight segments of the legs. Their largest
-canonical correlation over a lag is that of the slowest combination, whether it decays, oscillates
-or drifts. The run doubles in length until that correlation falls within it.
+The shape is watched through the mean positions of up to eight segments of the legs, and on a track
+also through the spider's place within its copy of the map. Their largest canonical correlation over
+a lag is that of the slowest combination, whether it decays, oscillates or drifts. The run doubles
+in length until that correlation falls within it.
 """
 
 import math
 from collections.abc import Generator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -24,7 +26,8 @@ _SAMPLES = 32
 _DECAYED = 0.2
 BURN_IN = 8
 """In relaxation times."""
-_SEGMENTS = 8
+_SEGMENTS, _WAVES = 8, 3
+_MAP_TIMES = 4
 _CHANGES = 3
 """The rest of V's approach to its limit is taken as so many times its last change. For the slowest
 approach known, t^(-2/3) in a long driven chain, it is 1.7 times."""
@@ -40,7 +43,7 @@ def relax(model: Dynamics) -> Generator[tuple[Reading, Plan], Sums, tuple[float,
     duration, elapsed, found, speeds = first_duration(model), 0.0, reading(model), []
     while True:
         times = np.linspace(0, duration, _SAMPLES + 1)
-        plan = Round(model, markers, (Pass(times, _tally),), pooled=("products",))
+        plan = Round(model, markers, (Pass(times, partial(_tally, model)),), pooled=("products",))
         sums = yield found, plan
         elapsed += duration
         relaxation = _decay_lag(sums) * times[1]
@@ -51,7 +54,7 @@ def relax(model: Dynamics) -> Generator[tuple[Reading, Plan], Sums, tuple[float,
             found = reading(
                 model, _early_velocity(speeds[-2], speeds[-1], np.bincount(segment) / legs, left)
             )
-            if plan.seconds < _WORTH_SECONDS:
+            if plan.seconds < _WORTH_SECONDS or not model.plain:
                 found.errors.clear()
         if BURN_IN * relaxation <= elapsed:
             return relaxation, found
@@ -59,7 +62,9 @@ def relax(model: Dynamics) -> Generator[tuple[Reading, Plan], Sums, tuple[float,
 
 
 def first_duration(model: Dynamics) -> float:
-    """Long enough for a gap to cross the body."""
+    """Long enough for a gap to cross the body, or for a spider to see all of a map."""
+    if not model.plain:
+        return max(8 * scales.local_time(model), _MAP_TIMES * scales.relaxation_time(model))
     crossing = 0 if model.jumps else model.legs * model.count / scales.fastest_rate(model)
     return max(8 * scales.local_time(model), crossing)
 
@@ -78,11 +83,24 @@ def _early_velocity(
     return float(velocity.value), math.hypot(velocity.error, left * doubt)
 
 
-def _tally(samples: np.ndarray, walkers: Any) -> Sums:
-    shape = np.diff(samples, axis=1)
-    shape = np.concatenate([np.ones_like(samples[:, :1]), shape], axis=1)
+def _tally(model: Dynamics, samples: np.ndarray, walkers: Any) -> Sums:
+    axes = np.split(samples, 2 - model.track.is_flat, axis=1)
+    watched = [np.ones_like(samples[:, :1]), *(np.diff(each, axis=1) for each in axes)]
+    if not model.plain:
+        watched += [_waves(model, axis, each[:, :1]) for axis, each in enumerate(axes)]
+    shape = np.concatenate(watched, axis=1)
     products = [np.einsum("tir,tjr->ij", shape[: len(shape) - lag], shape[lag:]) for lag in _LAGS]
-    return {"products": np.array(products), "moved": (samples[-1] - samples[0]).mean(axis=1)}
+    return {"products": np.array(products), "moved": (axes[0][-1] - axes[0][0]).mean(axis=1)}
+
+
+def _waves(model: Dynamics, axis: int, places: np.ndarray) -> np.ndarray:
+    """Functions of a place that are the same in each copy of the map."""
+    track = model.track
+    if axis >= len(track.repeat):
+        return places
+    period = track.period[axis] if track.period else track.shape[axis]
+    angles = 2 * np.pi * places / period * np.arange(1, _WAVES + 1)[:, None]
+    return np.concatenate([np.cos(angles), np.sin(angles)], axis=1)
 
 
 def _decay_lag(sums: Sums) -> float:

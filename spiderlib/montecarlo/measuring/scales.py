@@ -8,6 +8,7 @@ import math
 from functools import lru_cache
 
 from spiderlib.model import Dynamics
+from spiderlib.model.terrain import terrain_of
 from spiderlib.montecarlo.kernels.tethers import length_factors
 
 
@@ -25,6 +26,23 @@ def slowest_rate(model: Dynamics) -> float:
 
 def fastest_rate(model: Dynamics) -> float:
     return float(max(max(f, b) for _, f, b in _rates(model)))
+
+
+def hop_time(model: Dynamics) -> float:
+    """About the shortest mean time between two moves of a spider."""
+    leaves = [
+        model.substrate_rate if k.leave is None else k.leave for k in model.track.kinds.values()
+    ]
+    return 1 / (2 * model.legs * fastest_rate(model) * float(max(leaves)) or 1)
+
+
+def step_length(model: Dynamics) -> float:
+    """About how far one move shifts a spider."""
+    if model.plain:
+        return (model.extent / 2 if model.jumps else 1) / model.legs
+    hops = terrain_of(model).links[1:]
+    weights = hops["factor"] / (hops["factor"].sum() or 1)
+    return math.sqrt(weights @ abs(hops["shift"]) ** 2) / model.legs
 
 
 def bias(model: Dynamics) -> float:

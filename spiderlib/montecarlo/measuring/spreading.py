@@ -14,10 +14,8 @@ from typing import Any
 import numpy as np
 
 from spiderlib.model import Dynamics
-from spiderlib.montecarlo.kernels.engine import Markers
-from spiderlib.montecarlo.kernels.general import REPLICAS
+from spiderlib.montecarlo.kernels.engine import MILESTONES, REPLICAS, Markers
 from spiderlib.montecarlo.kernels.lanes import Lanes
-from spiderlib.montecarlo.kernels.general_walks import MILESTONES
 from spiderlib.montecarlo.measuring import scales
 from spiderlib.montecarlo.measuring.relaxation import BURN_IN
 from spiderlib.montecarlo.running.rounds import GROUPS, Pass, Round, Sums, add
@@ -62,9 +60,7 @@ def measure(model: Dynamics, times: np.ndarray) -> Measurement:
         total = add(total, {name: each * plan.share for name, each in sums.items()})
         if not (model.bind or total["count"][:, -1].all()):
             continue  # only the early times are known
-        reading = _read(model, total)
-        if model.stuck or not model.plain:  # the variance may end on a plateau of 0
-            reading.errors.setdefault("precision", 0)
+        reading = _read(model, total, times, plan.engine.replicas / plan.share)
 
 
 def _rounds(model: Dynamics, times: np.ndarray) -> Iterator[Round]:
@@ -165,7 +161,7 @@ def _tally(length: int, crowd: int, axes: int, samples: np.ndarray, walkers: Any
         name: each.mean(axis=0) for name, each in _by_walk(length, crowd, axes, samples).items()
     }
     if not crowd:
-        sums["passes"] = np.ones(1)
+        sums["passes"], sums["stuck"] = np.ones(1), np.array([walkers.share_stuck()])
         sums["visited"] = samples[1:, -1].mean(axis=1)
         sums["arrivals"] = walkers.arrival_times().mean(axis=0)
     return sums
@@ -211,7 +207,8 @@ def moments(model: Dynamics, total: Sums) -> tuple[Estimate, Estimate]:
     return jackknife(np.divide, first[..., 0], count), jackknife(variance, count, first, second)
 
 
-def _read(model: Dynamics, total: Sums) -> Reading:
+def _read(model: Dynamics, total: Sums, times: np.ndarray, replicas: float) -> Reading:
+    """A count of 1 in `total` stands for so many walks."""
     displacement, variance = moments(model, total)
     squared = jackknife(np.divide, total["second"].sum(axis=-1), total["count"])
     estimates = {"displacement": displacement, "msd": variance, "squared_displacement": squared}
@@ -223,7 +220,7 @@ def _read(model: Dynamics, total: Sums) -> Reading:
         )
         values["centre_msd_groups"] = centre.groups
     if model.bind:
-        enough = np.where(REPLICAS * total["count"].sum(axis=0) >= _FEWEST_BOUND, 1, np.nan)
+        enough = np.where(replicas * total["count"].sum(axis=0) >= _FEWEST_BOUND, 1, np.nan)
         estimates = {k: Estimate(*(part * enough for part in v)) for k, v in estimates.items()}
         estimates["bound"] = bound = mean(total["count"] / total["passes"])
         values = {"msd_groups": estimates["msd"].groups}
@@ -236,7 +233,26 @@ def _read(model: Dynamics, total: Sums) -> Reading:
         passed = np.isfinite(arrivals).all(axis=0).sum() - 1
         estimates["visit_time"] = mean(arrivals[:, : max(passed, 1)])
         values["sites_visited"] = MILESTONES[: max(passed, 1)].astype(int)
+    unseen = _unseen(model, replicas * total["count"].sum(axis=0), times)
     for name, estimate in estimates.items():
-        values |= {name: estimate.value, f"{name}_error": estimate.error}
-    end = variance.value[last]
-    return Reading(values, {"precision": variance.error[last] / end} if end > 0 else {})
+        values |= {
+            name: estimate.value,
+            f"{name}_error": np.hypot(estimate.error, unseen.get(name, 0)),
+        }
+    end, errors = variance.value[last], {}
+    if end > 0:
+        errors["precision"] = math.hypot(variance.error[last], unseen["msd"][last]) / end
+    # Where all walks have stopped for good, the variance may end on a plateau of 0.
+    stopped = "stuck" in total and np.array_equal(total["stuck"], total["passes"])
+    if model.stuck or not times[last] or (stopped and end <= unseen["msd"][last]):
+        errors["precision"] = 0
+    return Reading(values, errors)
+
+
+def _unseen(model: Dynamics, walks: np.ndarray, times: np.ndarray) -> dict[str, np.ndarray]:
+    """What it would change if one more of so many walks were a move off. That joins the errors, so
+    that they are not 0 for what is possible but has not been seen."""
+    one = np.where(times > 0, 1 / np.maximum(walks, 1), 0) * (not model.stuck)
+    step = scales.step_length(model)
+    squares = dict.fromkeys(("msd", "squared_displacement"), one * step**2)
+    return squares | {"displacement": one * step, "visited": one, "bound": one}

@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from spiderlib.model import Dynamics
+from spiderlib.model import Dynamics, facts
 from spiderlib.montecarlo.kernels.engine import Markers
 from spiderlib.montecarlo.kernels.lanes import suits
 from spiderlib.montecarlo.kernels.tethers import leg_rates
@@ -66,7 +66,7 @@ def measure(model: Dynamics, profile: bool = False) -> Measurement:
     wanted, taken = _first_samples(model, interval), 0
     while True:
         total = add(total, (yield found, _round(model, interval, wanted, profile)))
-        found = reading(model, *_read(total, interval, bound))
+        found = reading(model, *_read(total, interval, bound, wary=not model.plain))
         if profile:
             gaps = mean(total["gaps"] / total["passes"][:, None])
             found.values.update(gap_profile=gaps.value, gap_profile_error=gaps.error)
@@ -84,7 +84,7 @@ def seconds(model: Dynamics, precision: float | None, velocity_precision: float 
     if not model.symmetric and suits(model):
         walks /= 1 + 15 / math.sqrt(model.legs * model.count)  # lanes share their picks
     samples = burn_in + _first_samples(model, interval)
-    if velocity_precision and not model.symmetric:
+    if velocity_precision and not facts.has_no_drift(model):
         settling = (_EARLY_ERROR / velocity_precision) ** 1.5 / (2 * scales.slowest_rate(model))
         early = max(2 * first_duration(model), settling) / interval
         needed = 3 * scales.drift_time(model) / velocity_precision**2 / walks / interval
@@ -123,12 +123,18 @@ def _first_samples(model: Dynamics, interval: float) -> int:
 def _round(model: Dynamics, interval: float, samples: int, profile: bool = False) -> Round:
     repeats = -(-samples // _LONGEST_PASS)
     times = interval * np.arange(samples // repeats + 1)
-    tally = partial(_tally_with_gaps, model.legs) if profile else _tally
+    tally = (
+        partial(_tally_with_gaps, model.legs)
+        if profile
+        else partial(_tally, len(model.track.repeat))
+    )
     return Round(model, markers(model), (Pass(times, tally),), repeats)
 
 
 def markers(model: Dynamics) -> Markers:
     """The mean of the legs, each weighted by the inverse of how often it moves in equilibrium."""
+    if not model.plain:  # where that is not known
+        return Markers(np.zeros(model.legs, int), np.full(model.legs, 1 / model.legs))
     room = np.ones(model.legs)
     if model.gaps_bind:
         room[1:-1] = 1 - 1 / model.widest  # an inner leg depends on two gaps, an end leg on one
@@ -136,14 +142,16 @@ def markers(model: Dynamics) -> Markers:
     return Markers(np.zeros(len(resistance), int), resistance / math.fsum(resistance))
 
 
-def _tally(samples: np.ndarray, walkers: Any) -> Sums:
-    first, second = _moments(np.ascontiguousarray(samples[:, 0]), _LAGS)
+def _tally(axes: int, samples: np.ndarray, walkers: Any) -> Sums:
+    """The moments are [axis, lag], for each direction in which the track repeats."""
+    each = [_moments(np.ascontiguousarray(samples[:, axis]), _LAGS) for axis in range(axes)]
+    first, second = np.stack(each, axis=1)
     return {"count": np.maximum(len(samples) - _LAGS, 0), "first": first, "second": second}
 
 
 def _tally_with_gaps(legs: int, samples: np.ndarray, walkers: Any) -> Sums:
     gaps = np.append(walkers.distances().mean(axis=1) - 1, 0).reshape(-1, legs)[:, :-1]
-    return _tally(samples, walkers) | {"passes": np.array(1), "gaps": gaps.mean(axis=0)}
+    return _tally(1, samples, walkers) | {"passes": np.array(1), "gaps": gaps.mean(axis=0)}
 
 
 @kernel
@@ -160,23 +168,23 @@ def _moments(x: np.ndarray, lags: np.ndarray) -> np.ndarray:
     return sums.sum(axis=2) / x.shape[1]
 
 
-def _read(total: Sums, interval: float, bound: Bound) -> list[Known]:
-    """V, and D if a lag is long enough."""
+def _read(total: Sums, interval: float, bound: Bound, wary: bool) -> list[Known]:
+    """V, and D if a lag is long enough. If `wary`, that must agree with all longer ones."""
     count = total["count"][0]
     usable = count[_LONG] >= count[0] / 4
     short, long = _SHORT[usable], _LONG[usable]
     first, second = (total[name] / np.maximum(count, 1) for name in ("first", "second"))
 
     def slopes(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-        variance = second - first**2
+        variance = (second - first**2).mean(axis=1)
         return (variance[:, long] - variance[:, short]) / (2 * interval * _LAGS[short])
 
     velocity, diffusion = (
-        jackknife(lambda x: x[:, 0] / interval, first),
+        jackknife(lambda x: x[:, 0, 0] / interval, first),
         jackknife(slopes, first, second),
     )
     lags, slope = _LAGS[short], np.maximum(diffusion.value, 1e-300)
-    variance = second.mean(axis=0) - first.mean(axis=0) ** 2
+    variance = (second.mean(axis=0) - first.mean(axis=0) ** 2).mean(axis=0)
     bias = slope * bound(lags, variance[short] / (2 * interval * slope) - lags)
     # The error grows as the root of the lag. Smoothing it keeps its noise out of the choice.
     typical = np.sqrt(lags) * np.median(diffusion.error / np.sqrt(lags))
@@ -185,10 +193,9 @@ def _read(total: Sums, interval: float, bound: Bound) -> list[Known]:
     for i, lag in enumerate(lags):
         if diffusion.value[i] <= 0 or (_MARGIN * bias[i] > typical[i] and lag < _LAGS[_SHORT[-1]]):
             continue
-        change = (
-            diffusion.groups[:, min(lags.searchsorted(2 * lag), len(lags) - 1)]
-            - diffusion.groups[:, i]
-        )
-        if abs(change.mean()) <= _AGREEMENT * change.std(ddof=1) / math.sqrt(GROUPS):
+        twice = min(lags.searchsorted(2 * lag), len(lags) - 1)
+        change = diffusion.groups[:, twice : None if wary else twice + 1] - diffusion.groups[:, [i]]
+        noise = change.std(axis=0, ddof=1) / math.sqrt(GROUPS)
+        if np.all(abs(change.mean(axis=0)) <= _AGREEMENT * noise):
             return [*known, (slope[i], math.hypot(diffusion.error[i], bias[i]))]
     return known

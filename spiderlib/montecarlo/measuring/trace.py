@@ -8,28 +8,28 @@ import numpy as np
 from spiderlib.errors import RefusedError
 from spiderlib.model import Dynamics
 from spiderlib.montecarlo import limits
+from spiderlib.montecarlo.kernels.choice import engine_for_legs
 from spiderlib.montecarlo.kernels.engine import Markers
-from spiderlib.montecarlo.kernels.general import General
-from spiderlib.montecarlo.kernels.ground import MOST_WALKS, visited
 from spiderlib.montecarlo.kernels.streams import stream
 from spiderlib.runtime.interrupts import interruptibly
 from spiderlib.runtime.machine import require
 from spiderlib.runtime.progress import watched
 
 _MOST_SECONDS, _CALL_SECONDS = 600, 0.2
+_MOST_ABREAST = 64
 
 
 class Trace(NamedTuple):
     positions: np.ndarray
-    """[walk, time, axis, leg]. A leg that is not bound is NaN."""
+    """[walk, time, axis, leg]. A leg that is not on the track is NaN."""
     sites: np.ndarray
-    """Those that the first walk has stood on, as in `terrain`."""
+    """Those that the first walk has stood on, as rows of a column and a row."""
 
 
-def trace(model: Dynamics, times: np.ndarray, walks: int, seed: int) -> Trace:
+def trace(model: Dynamics, times: np.ndarray, walks: int, seed: int, with_goals: bool) -> Trace:
     """A lone spider begins at the track's start, and a crowd at random."""
     with watched() as report:
-        return _trace(model, times, walks, seed, report)
+        return _trace(model, times, walks, seed, with_goals, report)
 
 
 def _trace(
@@ -37,30 +37,35 @@ def _trace(
     times: np.ndarray,
     walks: int,
     seed: int,
+    with_goals: bool,
     report: Callable[[float, float], None],
 ) -> Trace:
     limits.check(model)
     legs, axes = np.arange(model.legs * model.count), 2 - model.track.is_flat
-    engine = interruptibly(0, General, model, not model.sites, min(walks, MOST_WALKS))
-    per_time = engine.rate * engine.update_seconds
-    if (seconds := times[-1] * per_time * walks / engine.replicas) > _MOST_SECONDS:
-        raise RefusedError(f"duration: this would take about {seconds:.2g} s; try a shorter one")
-    require(24 * walks * len(times) * axes * len(legs), "the positions of these walks")
-    # Short calls, so that Ctrl-C gets through.
-    steps = np.array_split(
-        np.diff(times, prepend=0), min(len(times), 1 + int(times[-1] * per_time / _CALL_SECONDS))
-    )
-    found, markers = [], Markers(legs, np.ones(len(legs)))
-    batches, done = -(-walks // engine.replicas), 0.0
-    whole = batches * times[-1] * per_time
-    for batch in range(batches):
-        generator = stream("trace", model.name, seed, *[batch] * bool(batch))
-        walkers, pieces = engine.start(generator), []
-        for durations in steps:
-            report(done, whole - done)
-            pieces.append(interruptibly(0, engine.run, walkers, durations, markers, generator)[0])
-            done += durations.sum() * per_time
-        found.append(np.concatenate(pieces)[:, : axes * len(legs)].transpose(2, 0, 1))
+    engine = interruptibly(0, engine_for_legs, model, min(walks, _MOST_ABREAST), with_goals)
+    each = interruptibly(0, engine.updates, times[-1]) * engine.update_seconds
+    if (whole := each * walks / engine.replicas) > _MOST_SECONDS:
+        raise RefusedError(f"duration: this would take about {whole:.2g} s; try a shorter one")
+    needed = 16 * walks * len(times) * axes * len(legs) + 3 * engine.bytes(times[-1])
+    require(needed, "the positions of these walks")
+    # Short calls, so that Ctrl-C gets through. The engine for tracks sees to that itself.
+    calls = min(len(times), 1 + int(each / _CALL_SECONDS)) if model.plain else 1
+    pieces = np.array_split(np.arange(len(times)), calls)
+    durations, markers = np.diff(times, prepend=0), Markers(legs, np.ones(len(legs)))
+    positions, done = np.empty((walks, len(times), axes * len(legs))), 0.0
+    for batch, first in enumerate(range(0, walks, engine.replicas)):
+        generator = stream("trace", model.name, seed, batch)
+        walkers, own = engine.start(generator), positions[first : first + engine.replicas]
+        for piece in pieces:
+            samples = None
+            while samples is None:
+                report(done, max(whole - done, 0))
+                arguments = walkers, durations[piece], markers, generator
+                samples, updates = interruptibly(0, engine.run, *arguments)
+                done += updates * engine.update_seconds
+            own[:, piece[0] : piece[-1] + 1] = samples[:, : own.shape[2], : len(own)].transpose(
+                2, 0, 1
+            )
         if not batch:
-            sites = visited(walkers.ground, 0)
-    return Trace(np.concatenate(found)[:walks].reshape(walks, len(times), axes, len(legs)), sites)
+            sites = engine.visited(walkers)
+    return Trace(positions.reshape(walks, len(times), axes, len(legs)), sites)

@@ -9,20 +9,18 @@ import time
 from collections.abc import Callable
 from copy import deepcopy
 from dataclasses import dataclass, field
-from functools import lru_cache
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from spiderlib.model import Dynamics
-from spiderlib.montecarlo.kernels import leaps
-from spiderlib.montecarlo.kernels.engine import Engine, Markers
-from spiderlib.montecarlo.kernels.general import REPLICAS, General
-from spiderlib.montecarlo.kernels.lanes import Lanes, suits
+from spiderlib.montecarlo.kernels.choice import engine_of
+from spiderlib.montecarlo.kernels.engine import REPLICAS, Engine, Markers
+from spiderlib.montecarlo.kernels.lanes import Lanes
 from spiderlib.montecarlo.kernels.streams import stream
 
 GROUPS = 64
-_CHUNK_UPDATES = 3e7
+_CHUNK_SECONDS = 0.15
 
 Sums = dict[str, np.ndarray]
 Tally = Callable[[np.ndarray, Any], Sums]
@@ -65,7 +63,7 @@ class Round:
 
     @property
     def engine(self) -> Engine:
-        return engine_of(self.model, self.explores, self.share)
+        return engine_of(self.model, self.explores, round(self.share * REPLICAS))
 
     @property
     def seconds(self) -> float:
@@ -92,11 +90,14 @@ class Round:
             group.walkers = engine.start(generator)
 
         end, done = times[-1], engine.updates(group.clock)
-        while engine.updates(end) - done > _CHUNK_UPDATES:
+        while (engine.updates(end) - done) * engine.update_seconds > _CHUNK_SECONDS:
             end = group.clock + (end - group.clock) / 2
         due = times[sum(map(len, group.samples)) : times.searchsorted(end, side="right")]
         durations = np.diff(due, prepend=group.clock, append=end)
         samples, updates = engine.run(group.walkers, durations, self.markers, generator)
+        if samples is None:
+            group.seconds += updates * engine.update_seconds
+            return
         if len(due):
             group.samples.append(samples[:-1])
         group.chunks, group.clock = group.chunks + 1, end
@@ -108,15 +109,6 @@ class Round:
             group.passes, group.clock, group.samples = group.passes + 1, 0.0, []
             if self.restarts and group.passes % len(self.passes) == 0:
                 group.walkers = None
-
-
-@lru_cache(maxsize=8)
-def engine_of(model: Dynamics, explores: bool, share: float = 1.0) -> Engine:
-    if suits(model) and not explores:
-        return Lanes(model)
-    if explores and leaps.suits(model):
-        return leaps.Leaps(model, round(share * REPLICAS))
-    return General(model, explores, round(share * REPLICAS))
 
 
 @dataclass
@@ -136,13 +128,16 @@ class Group:
         return Group(self.name, self.walkers, self.chunks)
 
 
-def advance(plan: Plan, groups: list[Group], seconds: float) -> list[Group]:
-    """Copies of the groups, taken through the round one by one, for about so long at most."""
+def advance(plan: Plan, groups: list[Group], seconds: float, allowance: float) -> list[Group]:
+    """Copies of the groups, taken through the round one by one. That lasts for about so many
+    seconds at most, or until the nominal work exceeds the `allowance`."""
     deadline, groups = time.monotonic() + seconds, deepcopy(groups)
     for group in groups:
         while not plan.is_done(group):
+            allowance += group.seconds
             plan.run_chunk(group)
-            if time.monotonic() > deadline:
+            allowance -= group.seconds
+            if time.monotonic() > deadline or allowance < 0:
                 return groups
     return groups
 

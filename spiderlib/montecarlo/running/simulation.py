@@ -14,6 +14,8 @@ from spiderlib.solving.protocol import Options, Outcome, Step, Turn
 
 _ROUND_UP = 1.5
 """The last round can overshoot the work needed by this factor."""
+_OVERRUN = 1.5
+"""A round that is far costlier than foreseen is given up at this multiple of the budget."""
 
 
 class Reading(NamedTuple):
@@ -88,7 +90,18 @@ class Simulation:
     @property
     def next_seconds(self) -> float:
         """The nominal seconds spent once the next round is done."""
+        if self._has_overrun:
+            return _OVERRUN * self._budget
         return self.seconds + self._round.seconds * self._unskipped
+
+    @property
+    def _has_overrun(self) -> bool:
+        """Whether the next round, or as much of it as is done, has cost too much."""
+        if self._replayed < len(self.samples.rounds):
+            spent = self.samples.rounds[self._replayed][1]
+        else:
+            spent = sum(group.seconds for group in self.samples.groups)
+        return self.seconds + spent > _OVERRUN * self._budget
 
     @property
     def whole(self) -> float:
@@ -129,7 +142,9 @@ class Simulation:
             groups = self.samples.groups
             waiting = [group for group in groups if not self._round.is_done(group)]
             hands = min(workers, len(waiting)) if self._round.seconds > 0.05 else 1
-            task = partial(advance, self._round, seconds=deadline - time.monotonic())
+            allowance = (_OVERRUN * self._budget - self.samples.seconds) / max(hands, 1)
+            seconds = deadline - time.monotonic()
+            task = partial(advance, self._round, seconds=seconds, allowance=allowance)
             for bundle in mapper(task, [waiting[i::hands] for i in range(hands)]):
                 for group in bundle:
                     groups[group.name[-1]] = group

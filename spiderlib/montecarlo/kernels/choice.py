@@ -1,0 +1,34 @@
+"""Which engine takes a model."""
+
+from functools import lru_cache
+
+from spiderlib.model import Dynamics
+from spiderlib.montecarlo.kernels import lanes, leaps
+from spiderlib.montecarlo.kernels.attempts import Attempts
+from spiderlib.montecarlo.kernels.engine import REPLICAS, Engine
+from spiderlib.montecarlo.kernels.tracks import Tracks
+
+
+@lru_cache(maxsize=8)
+def engine_of(model: Dynamics, explores: bool, replicas: int = REPLICAS) -> Engine:
+    """For the position of a spider. With `explores`, a lone one starts on a fresh track, and the
+    number of sites that it has visited follows the markers in each sample."""
+    if not model.plain:
+        return Tracks(model, explores, replicas)
+    if not explores and lanes.suits(model):
+        return lanes.Lanes(model)
+    if explores and leaps.suits(model):
+        return leaps.Leaps(model, replicas)
+    return Attempts(model, explores, replicas)
+
+
+@lru_cache(maxsize=8)
+def engine_for_passage(model: Dynamics, distance: float | None) -> Tracks:
+    return Tracks(model, with_goals=True, distance=distance)
+
+
+def engine_for_legs(model: Dynamics, replicas: int, with_goals: bool) -> Attempts | Tracks:
+    """For the place of each leg."""
+    if model.plain:
+        return Attempts(model, not model.sites, replicas)
+    return Tracks(model, True, replicas, with_goals=with_goals, named_legs=True)
