@@ -1,10 +1,12 @@
 """A spider on a track, as the manual's rules read. It shares no code with spiderlib.
 
 A *case* is a dictionary of the arguments of `Spider`, with those of `Track` under "track". A state
-is the legs' sites, None for a free leg, and the set of (site, kind) that differ from the map.
+is the legs' sites, None for a free leg, and the set of (site, kind) that differ from the map. With
+"place", a function of a map's site, the case stands for the table of those places.
 """
 
 import math
+from collections import Counter
 from itertools import product
 
 import numpy as np
@@ -25,7 +27,11 @@ class Plain:
         }
         self.kinds |= self.track.get("kinds", {})
         sites = [(x, y) for y, row in enumerate(self.rows) for x, c in enumerate(row) if c == "S"]
-        self.legs = tuple((sites or [(x, 0) for x in range(case["legs"])])[: case["legs"]])
+        self.starts = tuple(sites or [(x, 0) for x in range(case["legs"])])
+        self.legs, self.place = self.starts[: case["legs"]], case.get("place", lambda site: site)
+
+    def middle(self, legs):
+        return np.mean([self.place(each) for each in legs if each], axis=0)
 
     def on_the_map(self, site):
         (x, y), repeat = site, self.track.get("repeat", "")
@@ -33,6 +39,7 @@ class Plain:
         return self.rows[y][x] if 0 <= x < len(self.rows[0]) and 0 <= y < len(self.rows) else "."
 
     def apart(self, a, b):
+        a, b = self.place(a), self.place(b)
         dx, dy = abs(a[0] - b[0]), abs(a[1] - b[1])
         return {"manhattan": dx + dy, "chebyshev": max(dx, dy)}.get(
             self.track.get("metric"), math.hypot(dx, dy)
@@ -49,8 +56,9 @@ class Plain:
             self.apart(site, each) <= self.case["span"] for each in tied
         )
 
-    def moves(self, state):
-        """Each as (next state, rate, shift of the mean position, kind of site landed on)."""
+    def moves(self, state, taken=()):
+        """Each as (next state, rate, shift of the mean position, kind of site landed on). Other
+        spiders stand on the sites that are `taken`."""
         (legs, changes), case = state, self.case
         kind = lambda site: dict(changes).get(site) or self.on_the_map(site)  # noqa: E731
         factor = lambda site, name: float(self.kinds[kind(site)].get(name, 1))  # noqa: E731
@@ -59,7 +67,7 @@ class Plain:
         near = [
             (x0 + dx, y0 + dy)
             for dx, dy in product(reach, reach)
-            if kind((x0 + dx, y0 + dy)) != "."
+            if kind((x0 + dx, y0 + dy)) != "." and (x0 + dx, y0 + dy) not in taken
         ]
         for leg, here in enumerate(legs):
             free = [site for site in near if site != here and self.may_stand(legs, leg, site)]
@@ -77,14 +85,14 @@ class Plain:
                 weights = {
                     site: next((hops[h] for h in sorted(hops) if self.apart(here, site) <= h), 0)
                     * factor(site, "enter")
-                    * ((1 - case.get("bias", 0)) * factor(here, "back") if site[0] < here[0] else 1)
+                    * self.heading(leg, here, site, factor(here, "back"))
                     for site in free
                 }
                 total = sum(weights.values()) if case.get("clock") == "leg" else 1
                 rates = {site: leaving * w / total for site, w in weights.items() if w}
             for site, rate in rates.items():
                 after = (*legs[:leg], site, *legs[leg + 1 :])
-                shift = middle(after) - middle(legs) if any(after) else np.zeros(2)
+                shift = self.middle(after) - self.middle(legs) if any(after) else np.zeros(2)
                 becomes = self.kinds[kind(here)].get("becomes", kind(here)) if here else None
                 for new, chance in (
                     becomes["chances"].items() if isinstance(becomes, dict) else [(becomes, 1)]
@@ -94,6 +102,41 @@ class Plain:
                     pulled = rate * chance * math.exp(-case.get("load", 0) * shift[0] / 2)
                     if pulled:
                         yield (after, left), pulled, shift, site and kind(site)
+
+    def heading(self, leg, here, site, back):
+        case, dx = self.case, self.place(site)[0] - self.place(here)[0]
+        if "forward" in case:
+            return case["forward"][leg] if dx > 0 else case["backward"][leg] * back
+        return (1 - case.get("bias", 0)) * back if dx < -1e-9 else 1
+
+    def traffic(self, count, time, most=400):
+        """For so many spiders: the mean number that have arrived by then, and for how long legs
+        have stood on each site. None if there are too many states."""
+        size = len(self.legs)
+        first = tuple(self.starts[k * size : (k + 1) * size] for k in range(count))
+        states, found = [(first, frozenset())], []
+        for i, (spiders, changes) in enumerate(states):
+            for k, legs in enumerate(spiders):
+                taken = {site for other in spiders if other is not legs for site in other}
+                for (after, left), rate, _, landed in self.moves((legs, changes), taken):
+                    arrives = bool(self.kinds.get(landed, {}).get("goal"))
+                    own = [] if arrives or not any(after) else [after]
+                    if (state := ((*spiders[:k], *own, *spiders[k + 1 :]), left)) not in states:
+                        states.append(state)
+                    found.append((i, states.index(state), rate, arrives))
+            if len(states) > most:
+                return None
+        n = len(states)
+        q, arriving = np.zeros((2 * n, 2 * n)), np.zeros(n)
+        q[:n, n:] = np.eye(n)  # the second half adds up the time in each state
+        for i, j, rate, arrives in found:
+            q[i, j] += rate
+            q[i, i] -= rate
+            arriving[i] += rate * arrives
+        spent, dwell = expm(time * q)[0, n:], Counter()
+        for (spiders, _), each in zip(states, spent, strict=True):
+            dwell.update({site: each for legs in spiders for site in legs if site})
+        return spent @ arriving, dwell
 
     def passage(self, time, distance=None, most=250):
         """The values of `sl.passage` by dense matrices, or None if there are too many states."""
@@ -106,7 +149,8 @@ class Plain:
                     after = "lost"
                 elif (
                     distance
-                    and math.hypot(*(middle(after[0]) - middle(self.legs))) >= distance - 1e-9
+                    and math.hypot(*(self.middle(after[0]) - self.middle(self.legs)))
+                    >= distance - 1e-9
                 ):
                     after = "distance"
                 elif after not in states:
@@ -140,6 +184,24 @@ class Plain:
         values["mean_time"] = spent.sum() if ending.all() else math.inf
         return values | {"run_length": spent @ drift[keep] if ending.all() else math.nan}
 
+    def spreading(self, time, most=250):
+        """On a finite track without goals: the share of the walks that are not lost by then, and
+        their mean displacement and mean squared distance."""
+        states, found = [(self.legs, frozenset())], []
+        for i, state in enumerate(states):
+            for after, rate, _, _ in self.moves(state):
+                states += [after] * (any(after[0]) and after not in states)
+                found.append((i, states.index(after) if any(after[0]) else -1, rate))
+            if len(states) > most:
+                return None
+        q = np.zeros((len(states) + 1, len(states) + 1))
+        for i, j, rate in found:
+            q[i, j] += rate
+            q[i, i] -= rate
+        p = expm(time * q)[0, :-1]
+        shifts = np.array([self.middle(legs) - self.middle(self.legs) for legs, _ in states])
+        return p.sum(), p @ shifts[:, 0] / p.sum(), p @ (shifts**2).sum(axis=1) / p.sum()
+
     def transport(self, most=250):
         """V and D from the tilted generator's expansion, or None unless all states communicate."""
         width, height, repeat = len(self.rows[0]), len(self.rows), self.track["repeat"]
@@ -169,7 +231,3 @@ class Plain:
                 (velocity, p @ second.sum(axis=1) / 2 + p @ first @ h - velocity * p @ h)
             )
         return results[0][0], np.mean([each[1] for each in results])
-
-
-def middle(legs):
-    return np.mean([each for each in legs if each], axis=0)

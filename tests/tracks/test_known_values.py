@@ -1,10 +1,16 @@
-"""Values from the literature, and from an independent solver of the same rules."""
+"""Values from the literature, and from the plain reference."""
 
 import numpy as np
 import pytest
 
 import spiderlib as sl
 from spiderlib import Spider, Track
+from tests.random_tracks import spider as spider_of
+from tests.reference_tracks import Plain
+from tests.support import assert_within
+
+_BRIDGE = {"b": {"back": 0, "becomes": "."}}
+_GATE = {"b": {"becomes": "g"}, "g": {"back": 0}}
 
 
 @pytest.mark.parametrize(
@@ -37,54 +43,52 @@ def test_an_open_tasep_has_the_series_of_tasepy(track):
         assert sl.solve(spider).velocity / entry == pytest.approx(known, abs=20 * entry**6 + 1e-11)
 
 
-@pytest.mark.parametrize(
-    ("spider", "known"),
-    [
-        *(
-            (
-                Spider("global", 2, s, track=Track("o", repeat="xy", metric="manhattan")),
-                (0, (1 - 1 / s) / 2),
-            )
-            for s in range(2, 6)
-        ),
-        (Spider("global", 3, 3, track="plane"), (0, 0.184048426278)),
-        (Spider("centipede", 3, 3, clock="leg"), (0, 7 / 44)),
-        (
-            Spider("quick", 2, 2, load=1, track=Track("-/-", repeat="x")),
-            (-6.52647078806, 8.18225160859),
-        ),
-    ],
-    ids=str,
-)
-def test_v_and_d(spider, known):
-    found = sl.solve(spider)
-    assert (found.velocity, found.diffusion) == pytest.approx(known, abs=1e-11)
+@pytest.mark.parametrize("span", range(2, 6))
+def test_a_biped_on_the_plane_with_the_manhattan_metric_has_the_d_of_the_line(span):
+    found = sl.solve(Spider("global", 2, span, track=Track("o", repeat="xy", metric="manhattan")))
+    assert (found.velocity, found.diffusion) == pytest.approx((0, (1 - 1 / span) / 2), abs=1e-11)
+
+
+def case(gait, legs, span, rows, repeat="", **more):
+    return {
+        "gait": gait,
+        "legs": legs,
+        "span": span,
+        "track": {"map": rows, "repeat": repeat},
+    } | more
 
 
 @pytest.mark.parametrize(
-    ("spider", "time", "distance", "known"),
+    "keys",
     [
-        (Spider("centipede", 2, 2, substrate_rate=0.1), 100, 5, (0.641658824442, 0, 92.9529438634)),
-        (
-            Spider("global", 2, 2, substrate_rate=0.2, track=Track("SSoo./.oooG")),
-            20,
-            None,
-            (0.346669020521, 0, 28.2113073598),
-        ),
-        (
-            Spider("quick", 3, 2, bind=5, substrate_rate=0.2, track=Track("SSSoooooG")),
-            20,
-            None,
-            (0.217903990526, 0.0838287454567, 29.7634500464),
-        ),
-        (Spider("global", 2, 2, substrate_rate=0.1, track="plane"), 1e4, 1, (1, 0, 7.93875211910)),
+        case("global", 3, 3, "-", "xy"),
+        case("centipede", 3, 3, "-", "x", clock="leg"),
+        case("quick", 2, 2, "-/-", "x", load=1),
     ],
     ids=str,
 )
-def test_passage(spider, time, distance, known):
-    found = sl.passage(spider, [time], distance=distance).squeeze()
+def test_v_and_d_of_larger_chains_equal_the_reference(keys):
+    found = sl.solve(spider_of(keys))
+    known = Plain(keys).transport(most=500)
+    assert (found.velocity, found.diffusion) == pytest.approx(known, abs=1e-10)
+
+
+@pytest.mark.parametrize(
+    ("keys", "time", "distance"),
+    [
+        (case("centipede", 2, 2, "o", "x", substrate_rate=0.1), 100, 5),
+        (case("global", 2, 2, "SSoo./.oooG", substrate_rate=0.2), 20, None),
+        (case("quick", 3, 2, "SSSooG", bind=5, substrate_rate=0.2), 20, None),
+        (case("global", 2, 1.5, "o", "xy", substrate_rate=0.1), 100, 0.7),
+    ],
+    ids=str,
+)
+def test_passages_of_larger_chains_equal_the_reference(keys, time, distance):
+    found = sl.passage(spider_of(keys), [time], distance=distance).squeeze()
+    known = Plain(keys).passage(time, distance, most=600)
+    assert found.solver == "exact"
     assert [found[k].item() for k in ("arrived", "lost", "mean_time")] == pytest.approx(
-        known, rel=2e-11
+        [known["arrived"].sum(), known["lost"], known["mean_time"]], rel=1e-10, abs=1e-12
     )
 
 
@@ -94,8 +98,38 @@ def test_a_hexagonal_table_that_repeats_has_the_d_of_its_lattice():
     assert sl.solve(Spider("global", 1, track=table)).diffusion == pytest.approx(1.5)
 
 
-def test_a_burnt_bridge_motor_waits_for_a_walk_across_each_stretch():
-    """From a burnt bridge, n sites take n (n - 1) / 2 to cross, and the bridge takes 1."""
-    track = Track("---b", kinds={"b": {"back": 0, "becomes": "."}}, repeat="x")
-    found = sl.solve(Spider("global", 1, track=track), velocity_precision=0.005)
-    assert abs(found.velocity - 4 / 7) < 4 * found.velocity_error
+@pytest.mark.parametrize("n", [2, 4, 16])
+def test_a_burnt_bridge_motor_waits_for_a_walk_across_each_stretch(n):
+    """From a burnt bridge, n sites take n (n - 1) / 2 to cross, and the bridge takes 1. The times
+    for the stretches are independent, so D = n^2 var(T) / 2 <T>^3."""
+    track = Track("-" * (n - 1) + "b", kinds={"b": {"back": 0, "becomes": "."}}, repeat="x")
+    q = np.diag([1.0, *[2] * (n - 2), 1]) - np.eye(n, k=1) - np.eye(n, k=-1)
+    q[-1, -2] = 0
+    means = np.linalg.solve(q, np.ones(n))
+    mean, square = means[0], 2 * np.linalg.solve(q, means)[0]
+    found = sl.solve(Spider("global", 1, track=track))
+    assert found.method == "exact"
+    assert found.velocity == pytest.approx(2 * n / (n * n - n + 2), rel=1e-11)
+    assert found.diffusion == pytest.approx(n**2 * (square - mean**2) / 2 / mean**3, rel=1e-10)
+
+
+@pytest.mark.parametrize(
+    "motor",
+    [
+        Spider("global", 2, 2, track=Track("SS-bo", kinds=_GATE, repeat="x")),
+        Spider(
+            "global",
+            1,
+            bias=0.2,
+            track=Track("oob/oo.", kinds=_BRIDGE, repeat="x"),
+            substrate_rate=0.3,
+        ),
+        Spider("centipede", 2, 2, bias=1, substrate_rate=0.3, track=Track("o/o", repeat="x")),
+    ],
+    ids=str,
+)
+@pytest.mark.slow
+def test_motors_that_cannot_return_have_the_simulated_v_and_d(motor):
+    known, found = sl.solve(motor, "exact"), sl.solve(motor, "montecarlo", precision=0.04)
+    assert_within(found.velocity, found.velocity_error, known.velocity)
+    assert_within(found.diffusion, found.diffusion_error, known.diffusion)

@@ -1,55 +1,22 @@
 """Both solvers on random small tracks, against the plain reference."""
 
 import math
+import warnings
 
 import numpy as np
 import pytest
-from hypothesis import HealthCheck, assume, given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from scipy.special import gammainc
 
 import spiderlib as sl
 from spiderlib import Spider, Track
+from spiderlib.exact import forecast
+from tests.random_tracks import cases, few, simulating_by, spider
 from tests.reference_tracks import Plain
 from tests.support import assert_within, request
 
-KINDS = {
-    "a": {"leave": 0.3, "enter": 2},
-    "b": {"becomes": "a", "back": 0.2},
-    "c": {"leave": 3, "becomes": {"chances": {".": 0.25, "-": 0.75}}},
-}
 pytestmark = pytest.mark.filterwarnings("ignore:track. :RuntimeWarning")
-few = settings(suppress_health_check=list(HealthCheck))
-
-
-@st.composite
-def cases(draw, characters, repeats, binds=False):
-    def pick(*options):
-        return draw(st.sampled_from(options))
-
-    gait = pick("centipede", "global", "quick")
-    legs, width, height = pick(2, 2, 3, 1 + (gait == "quick")), pick(3, 4), pick(1, 1, 2)
-    text = draw(st.text(characters, min_size=width * height, max_size=width * height))
-    text = "S" * legs + text[legs:]
-    rows = "/".join(text[i : i + width] for i in range(0, len(text), width))
-    track = {"map": rows, "repeat": pick(*repeats), "kinds": KINDS}
-    case = {"gait": gait, "legs": legs, "span": pick(2, 2, 2.3), "load": pick(0, 0, 1, -0.5)}
-    case |= {
-        "track": track | {"metric": pick("euclidean", "manhattan", "chebyshev")},
-        "rate": pick(1, 2),
-    }
-    if gait == "quick" and binds and draw(st.booleans()):
-        return case | {"bind": pick(0.5, 20)}
-    case |= {
-        "bias": pick(0, 0, 0.5, 1),
-        "clock": pick("move", "leg"),
-        "hops": pick(None, {1: 1, 2: 0.2}),
-    }
-    return case | ({"alpha": pick(1, 0.5)} if gait != "quick" else {})
-
-
-def spider(case):
-    return Spider(**case | {"track": Track(**case["track"])})
 
 
 @st.composite
@@ -66,7 +33,7 @@ def passages(draw, characters):
 
 
 @settings(few, max_examples=40)
-@given(passages("o--xGGab."))
+@given(passages("o--xGGabde."))
 def test_exact_passage_equals_the_reference(problem):
     model, distance, known = problem
     found = sl.passage(model, [2], distance=distance, method="exact").isel(time=0)
@@ -75,17 +42,49 @@ def test_exact_passage_equals_the_reference(problem):
 
 
 @settings(few, max_examples=25)
-@given(passages("o--xGGabc."))
+@given(passages("o--xGGabcde."))
 def test_simulated_passage_equals_the_reference(problem):
     model, distance, known = problem
-    found = sl.passage(model, [2], distance=distance, method="montecarlo", precision=0.02).isel(
-        time=0
-    )
+    found = sl.passage(model, [2], distance=distance, method="montecarlo", precision=0.02)
+    assert_same_passage(found.isel(time=0), known)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("way", ["tables", "tries", "tables on tiles", "tries on tiles"])
+@settings(few, max_examples=120)
+@given(passages("o--xGGabcde."))
+def test_each_way_to_simulate_a_passage_equals_the_reference(way, problem):
+    model, distance, known = problem
+    with simulating_by(way):
+        found = sl.passage(model, [2], distance=distance, method="montecarlo", precision=0.01)
+    assert_same_passage(found.isel(time=0), known)
+
+
+def assert_same_passage(found, known):
+    """Only the mean time of fewer than 20 arrivals may be missing."""
+    chance, error = known["arrival_chance"], found.arrival_chance_error.values
     for name, value in known.items():
-        off, error = abs(found[name].values - value), found[f"{name}_error"].values
-        rare = name == "arrival_time" and np.isnan(found[name].values)
-        same = (found[name].values == value) | (np.isnan(value) & np.isnan(found[name].values))
-        assert np.all(same | rare | (off <= 4.5 * error + 1e-12)), name
+        ours, doubt = found[name].values, found[f"{name}_error"].values
+        same = (ours == value) | (np.isnan(value) & np.isnan(ours))
+        if name == "arrival_time":
+            same |= np.isnan(ours) & (chance < 10 * error)
+        assert np.all(same | (abs(np.where(same, 0, ours) - value) <= 4.5 * doubt + 1e-12)), name
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("way", ["tables", "tries", "tables on tiles", "tries on tiles"])
+@settings(few, max_examples=40)
+@given(cases("o--xabcde.", ("",), binds=True))
+def test_msd_and_walks_equal_the_reference(way, case):
+    assume(known := Plain(case := case | {"substrate_rate": 0.5}).spreading(1.0))
+    with simulating_by(way), warnings.catch_warnings(action="ignore"):
+        end = sl.msd(spider(case), times=[0.3, 1], precision=0.03, budget=2).isel(time=-1)
+        x = sl.walk(spider(case), times=[0, 1], walks=2000).isel(axis=0, missing_dims="ignore")
+    for name, value in zip(("bound", "displacement", "squared_displacement"), known, strict=True):
+        if name in end and known[0] > 0.1:
+            assert abs(end[name] - value) <= 4.5 * end[f"{name}_error"] + 1e-12, name
+    moved = x.mean("leg").diff("time").dropna("walk")
+    assert abs(moved.mean() - known[1]) <= 4.5 * (moved.std() / moved.size**0.5 + 1 / moved.size)
 
 
 @settings(few, max_examples=40)
@@ -97,11 +96,11 @@ def test_exact_v_and_d_equal_the_reference(case):
 
 
 @pytest.mark.slow
-@settings(few, max_examples=12)
+@settings(few, max_examples=30)
 @given(cases("---aa.", ("x", "x", "xy")))
 def test_simulated_v_and_d_equal_the_reference(case):
     assume((known := Plain(case).transport()) and known[1] > 1e-3)
-    found = sl.solve(spider(case), "montecarlo", precision=0.1)
+    found = sl.solve(spider(case), "montecarlo", precision=0.01)
     assert_within(found.velocity, found.velocity_error, known[0])
     assert_within(found.diffusion, found.diffusion_error, known[1])
 
@@ -158,19 +157,22 @@ def test_kinds_that_behave_alike_are_merged_and_what_lies_behind_is_forgotten():
     assert_within(rough.mean_time.item(), rough.mean_time_error.item(), found.mean_time.item())
 
 
-def test_auto_simulates_once_the_states_prove_too_many():
-    keys = {"gait": "global", "legs": 2, "span": 2, "substrate_rate": 0.5}
-    keys["track"] = Track("SSooo/ooooo/ooooG")
+@pytest.mark.parametrize("rows", ["SSooooG/ooooooG", "SSoo/oooo/oooG"])
+def test_auto_simulates_once_the_states_prove_too_many(rows, monkeypatch):
+    monkeypatch.setattr(
+        forecast, "size_of", lambda skeleton: forecast.Size(9000, 9000, 0, 1, 1, 12)
+    )
+    keys = {"gait": "global", "legs": 2, "span": 3, "substrate_rate": 0.5, "track": Track(rows)}
+    keys["hops"] = {1.5: 1}
     options = {"budget": 4, "precision": 0.05}
     with pytest.raises(sl.InputError, match="more than about 10,000 states"):
         sl.passage(Spider(**keys), method="exact", **options)
     assert request(Spider(**keys), "auto", "passage", **options).solver == "exact"
-    alone, swept = (
-        sl.passage(Spider(**keys), **options),
-        sl.sweep(measure="passage", **keys, **options),
-    )
-    assert alone.solver == swept.solver == "montecarlo"
-    assert alone.mean_time == swept.mean_time
+    alone = sl.passage(Spider(**keys), **options, seed=2)
+    swept = sl.sweep(measure="passage", **keys, **options, seed=[1, 2])
+    assert alone.solver == "montecarlo"
+    assert (swept.solver == "montecarlo").all()
+    assert alone.mean_time == swept.mean_time.sel(seed=2) != swept.mean_time.sel(seed=1)
 
 
 @pytest.mark.slow

@@ -1,0 +1,158 @@
+"""What the engine for tracks does besides giving the right means."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import assume, given, settings
+
+import spiderlib as sl
+from spiderlib import Spider, Track
+from spiderlib.model import dynamics_of, rule, states
+from spiderlib.model.chart import site_at
+from spiderlib.montecarlo.kernels import tracks
+from spiderlib.montecarlo.kernels.log import new_log
+from spiderlib.montecarlo.kernels.tracks import Tracks
+from spiderlib.solving.protocol import Turn
+from tests.random_tracks import cases, few, simulating_by, spider
+from tests.reference_tracks import Plain
+from tests.support import assert_within, request
+
+pytestmark = pytest.mark.filterwarnings("ignore:track. :RuntimeWarning")
+GROUPS, WALKS = 30, 300
+
+
+def crowd(model, count, time):
+    """For each of some groups of walks: the mean arrivals by then, and the time on each site."""
+    engine = Tracks(dynamics_of(model), with_goals=True, count=count)
+    arrived, dwell = [], []
+    for seed in range(GROUPS):
+        log = new_log(np.array([time]), engine.fates, sites=len(engine.terrain.chart.blank))
+        engine.advance(engine.begin(np.random.default_rng(seed), WALKS, time), log, math.inf)
+        arrived.append(log.ended[0, rule.GOAL] / WALKS)
+        dwell.append(log.dwell / WALKS)
+    return engine.terrain.chart, np.array(arrived), np.array(dwell)
+
+
+def assert_mean(groups, known):
+    error = math.hypot(groups.std(ddof=1) / GROUPS**0.5, 1 / (GROUPS * WALKS))
+    assert_within(groups.mean(), error, known, 5)
+
+
+@pytest.mark.slow
+@settings(few, max_examples=40)
+@given(cases("o-xGGac..", ("",), binds=True, count=2))
+def test_several_spiders_arrive_and_dwell_as_in_the_reference(case):
+    assume("place" not in case and "G" in case["track"]["map"])
+    assume(known := Plain(case := case | {"substrate_rate": 0.5}).traffic(2, 1.5))
+    chart, arrived, dwell = crowd(spider(case), 2, 1.5)
+    assert_mean(arrived, known[0])
+    for site, time in known[1].items():
+        assert_mean(dwell[:, site_at(chart, *site)], time)
+
+
+@pytest.mark.slow
+def test_the_work_of_a_move_does_not_grow_with_the_spiders():
+    def work(count):
+        strip = Track("SS-" * count + "/" + "---" * count)
+        engine = Tracks(dynamics_of(Spider("global", 2, 2, track=strip)), replicas=1, count=count)
+        walkers = engine.start(np.random.default_rng(1))
+        _, done = engine.advance(walkers, new_log(np.zeros(0), engine.fates), 1e7)
+        return done / walkers.lanes.walks["moves"].sum()
+
+    assert work(5000) < 1.2 * work(10)
+
+
+@pytest.mark.parametrize("way", ["tables", pytest.param("tries", marks=pytest.mark.slow)])
+def test_a_longer_walk_extends_a_shorter_one(way, monkeypatch):
+    track = Track("SSo?/oo-o", kinds={"?": {"chances": {"o": 0.5, ".": 0.5}}}, repeat="xy")
+    model = Spider("quick", 2, 2, bind=100, substrate_rate=0.5, track=track)
+    with simulating_by(way):
+        short = sl.walk(model, 50, walks=70, seed=3)
+        monkeypatch.setattr(tracks, "_CALL_WORK", 1e5)  # nor does it matter where it is stopped
+        long = sl.walk(model, 100, walks=70, seed=3)
+    np.testing.assert_array_equal(short[:, ::2], long[:, :1001])
+    assert 0 < short[:, -1].isnull().all(["leg", "axis"]).sum() < 70
+
+
+def test_a_walk_can_stop_at_a_goal():
+    model = Spider("global", 2, 2, substrate_rate=0.2, track=Track("SSoo./.oooG"))
+    legs = sl.walk(model, times=[0, 20], walks=4000, stop_at_goal=True)
+    gone, known = legs.isel(time=-1).isnull(), sl.passage(model, [20]).arrived.item()
+    assert (gone.all(["leg", "axis"]) == gone.any(["leg", "axis"])).all()
+    assert_within(gone.mean().item(), math.sqrt(known * (1 - known) / 4000), known)
+    assert sl.walk(model, 200).notnull().all()
+    with pytest.raises(sl.InputError, match="has no goal"):
+        sl.walk(replace(model, track="plane"), stop_at_goal=True)
+
+
+@pytest.mark.parametrize("track", ["plane", "line"])
+def test_a_move_that_was_never_seen_is_covered_by_the_error(track):
+    model = Spider("global", 1, substrate_rate=1e-7, track=track)
+    with pytest.warns(RuntimeWarning, match="budget"):
+        found = sl.msd(model, times=[10], budget=0.3).squeeze()
+    assert found.status != "ok"
+    assert found.msd == 0 < 2e-6 < found.msd_error
+    assert min(found.displacement_error, found.visited_error) > 0
+
+
+def test_walks_that_have_all_stopped_in_one_place_have_settled():
+    found = sl.msd(Spider("global", 1, bias=1, track=Track("S--")), times=[1, 100])
+    assert (found.status, found.displacement[-1]) == ("ok", 2)
+    assert found.msd[-1] == 0 < found.msd_error[-1] < 0.01
+
+
+@pytest.mark.parametrize("distance", [800, 1e5])
+def test_a_long_passage_keeps_to_its_budget(distance):
+    asked = {"distance": distance, "budget": 0.05}
+    step = request(Spider("global", 2, 2), "montecarlo", "passage", **asked).step(Turn())
+    assert step.outcome.status == "unsettled"
+    assert step.seconds < 0.08
+
+
+@pytest.mark.slow
+def test_a_curve_that_is_far_costlier_than_foreseen_keeps_to_its_budget():
+    """After a long, slow approach the walker falls into a pair of very fast sites."""
+    kinds = {"f": {"leave": 1e12}, "w": {"enter": 1e-6, "back": 0}, "g": {"leave": 1e12, "back": 0}}
+    model = Spider("global", 1, track=Track("S" + "-" * 50 + "wgf", kinds=kinds))
+    step = request(model, "auto", "msd", times=[1e6], budget=200).step(Turn(seconds=0.1))
+    assert step.outcome or step.seconds < 1  # a turn ends, however long the walks are
+
+
+def test_new_rates_need_no_new_search(monkeypatch):
+    def walker(leave, **rates):
+        track = Track("SSoa/oooG", kinds={"a": {"leave": leave, "enter": 2 * leave}})
+        return {"gait": "global", "legs": 2, "span": 2, "track": track} | rates
+
+    sl.passage(Spider(**walker(0.3, substrate_rate=0.2, bias=0.1, clock="leg")), [2])
+    monkeypatch.setattr(states, "_explored", None)
+    rates = {"substrate_rate": 4, "bias": 0.6, "rate": 3, "load": 1}
+    found = sl.passage(Spider(**walker(0.7, **rates)), [2])
+    case = walker(0.7, **rates) | {"track": {"map": "SSoa/oooG"}}
+    case["track"]["kinds"] = {"a": {"leave": 0.7, "enter": 1.4}}
+    assert found.mean_time == pytest.approx(
+        Plain(case).passage(2.0, most=600)["mean_time"], rel=1e-10
+    )
+
+
+def test_a_hopeless_search_is_not_begun():
+    biped = Spider("global", 2, 2, substrate_rate=0.1, track=Track("SSoooooG/oooooooG/oooooooG"))
+    assert request(biped, "auto", "passage").solver == "montecarlo"
+
+
+def test_an_exact_passage_that_would_not_fit_is_refused(monkeypatch):
+    monkeypatch.setenv("SPIDERLIB_MEMORY_GB", "0.1")
+    with pytest.raises(sl.InputError, match=r"would need about [12]\.\d+ GB"):
+        sl.passage(Spider("global", 2, 6, track="plane"), distance=25, method="exact")
+    assert request(
+        Spider("global", 2, 6, track="plane"), "montecarlo", "passage", distance=25
+    ).cost.memory
+
+
+def test_a_front_that_is_too_sharp_for_implicit_steps_is_followed_move_by_move():
+    biped = Spider("centipede", 2, 2, substrate_rate=0.1)
+    known = sl.passage(biped, [600, 2000, 1e4], distance=14, method="exact")
+    found = sl.passage(biped, [600, 2000], distance=14, method="exact")
+    assert known.arrived[:2].values == pytest.approx(found.arrived.values, abs=1e-10)
+    assert known.arrived[-1] == pytest.approx(1, abs=1e-9)
