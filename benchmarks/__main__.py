@@ -1,5 +1,5 @@
-"""python -m benchmarks [kernels] [estimators] [estimates] [exact] [slow_jobs] [tensor] [reach]
-[pipeline]
+"""python -m benchmarks [kernels] [estimators] [estimates] [exact] [slow_jobs] [tensor] [tracks]
+[reach] [pipeline]
 
 With no argument, the parts that have peers: kernels and exact. Run it on an idle machine.
 """
@@ -11,7 +11,17 @@ from importlib import import_module
 os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # jobs should start as they do after `pip install`
 
-PARTS = ("kernels", "estimators", "estimates", "exact", "slow_jobs", "tensor", "reach", "pipeline")
+PARTS = (
+    "kernels",
+    "estimators",
+    "estimates",
+    "exact",
+    "slow_jobs",
+    "tensor",
+    "tracks",
+    "reach",
+    "pipeline",
+)
 
 if __name__ == "__main__":
     if not set(sys.argv[1:]) <= set(PARTS):

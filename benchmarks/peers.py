@@ -1,6 +1,7 @@
 """The same models, put to other programs."""
 
 import json
+import shutil
 import subprocess
 import tempfile
 from functools import cache
@@ -17,9 +18,9 @@ _SCRATCH = tempfile.TemporaryDirectory()
 
 
 @cache
-def _compiled(name="yardstick"):
-    program, source = Path(_SCRATCH.name, name), Path(__file__).with_name(f"{name}.c")
-    subprocess.run(["cc", "-O3", "-march=native", source, "-o", program, "-lm"], check=True)
+def _compiled(name="yardstick", flags=("-O3", "-march=native")):
+    program, source = Path(_SCRATCH.name, name + flags[0]), Path(__file__).with_name(f"{name}.c")
+    subprocess.run(["cc", *flags, source, "-o", program, "-lm"], check=True)
     return program
 
 
@@ -88,13 +89,31 @@ def sparse_lu(legs, span):
     return velocity, first @ (hind @ weights) + velocity / 2 - velocity * (first @ weights)
 
 
-def plane(legs, span, ratio, distance, walks=100_000):
-    """The report of the C for the plane."""
-    call = [_compiled("yardstick_plane"), *map(str, (legs, span, ratio, distance, walks))]
-    return max(
-        (json.loads(subprocess.check_output(call)) for _ in range(2)),
-        key=lambda run: run["walks_per_second"],
-    )
+def _best(name, arguments, text=None):
+    """The report of a C program, as the faster of two ways to compile it has it."""
+    reports = []
+    for flags in ("-O2",), ("-O3", "-march=native"):
+        call = [_compiled(name, flags), *map(str, arguments)]
+        reports.append(json.loads(subprocess.check_output(call, input=text, text=True)))
+    return min(reports, key=lambda report: report["ns_per_hop"])
+
+
+def plane(legs, span, ratio, distance, walks):
+    report = _best("yardstick_plane", (legs, span, ratio, distance, walks))
+    return report | {"seconds": walks / report["walks_per_second"]}
+
+
+def on_map(text, span, ratio, walks):
+    return _best("yardstick_map", (span, ratio, walks), text)
+
+
+def release(commit):
+    """A folder with the package as it was at this commit, and with these benchmarks."""
+    folder, here = Path(_SCRATCH.name, commit), Path(__file__).parent
+    archive = subprocess.check_output(["git", "archive", commit, "spiderlib"], cwd=here.parent)
+    shutil.copytree(here, folder / here.name)
+    subprocess.run(["tar", "x"], input=archive, cwd=folder, check=True)
+    return folder
 
 
 def storm_walker(sites, time):
