@@ -32,12 +32,17 @@ class Limit(NamedTuple):
 def memory_limit() -> Limit:
     """The tightest that applies."""
     limits = [
-        Limit(max(_USABLE * size - _LIBRARIES, _AT_LEAST * size), holder)
+        Limit(usable(size), holder)
         for size, holder in (*_of_this_process(os.getpid()), *_of_this_worker())
     ]
     if gigabytes := setting(_VARIABLE):  # in place of the machine's
         limits[0] = Limit(1e9 * gigabytes, "this machine")
     return min(limits)
+
+
+def usable(size: float) -> float:
+    """How many of so many bytes a solve may take."""
+    return max(_USABLE * size - _LIBRARIES, _AT_LEAST * size)
 
 
 def setting(variable: str) -> float | None:

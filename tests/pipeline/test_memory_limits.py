@@ -16,6 +16,7 @@ from spiderlib.pipeline.workflow import resources
 from spiderlib.runtime import machine
 from spiderlib.runtime.reservation import reserve
 from tests import studies
+from tests.support import request
 
 
 @pytest.fixture(autouse=True)
@@ -138,3 +139,28 @@ def test_a_killed_solve_gives_its_memory_back(monkeypatch):
     threading.Timer(0.5, holder.kill).start()
     with reserve(8e8):
         assert holder.wait(1) == -signal.SIGKILL
+
+
+def test_a_job_that_lacks_memory_fails_while_a_retry_would_have_enough(monkeypatch):
+    monkeypatch.setenv("SLURM_JOB_ID", "7")
+    monkeypatch.setattr(resources, "ask_slurm", lambda *command: "")
+
+    def retries(attempt, lacked, given=None):
+        asked = resources.megabytes(1e8, attempt)
+        monkeypatch.setenv("SLURM_MEM_PER_NODE", str(given or asked))
+        machine._of_this_process.cache_clear()
+        return resources.retry_has_room(1e8, 1, asked, lacked)
+
+    assert retries(1, 1.3e9)
+    assert retries(2, 1.3e9)
+    assert not retries(3, 1.6e9)
+    assert not retries(1, 1e10)
+    assert not retries(1, 1.3e9, given=600)  # an allocation of the user's own
+
+
+def test_a_shard_asks_for_enough_memory_for_a_wide_patch(monkeypatch):
+    biped = sl.Spider("global", 2, 2, track="plane")
+    needed = request(biped, "auto", "passage", distance=100).cost.memory
+    monkeypatch.setenv("SLURM_MEM_PER_NODE", str(resources.megabytes(needed, attempt=1)))
+    machine._of_this_process.cache_clear()
+    assert 2.5e8 < needed < min(1e9, machine.memory_limit().bytes)

@@ -4,7 +4,7 @@ import math
 import re
 from functools import cache
 
-from spiderlib.runtime.machine import UNKNOWN_MEGABYTES, ask_slurm
+from spiderlib.runtime.machine import UNKNOWN_MEGABYTES, ask_slurm, memory_limit, usable
 
 _BASE_MB, _WORKER_MB = 700, 300
 """For Python with its libraries: in the job, and in each worker process."""
@@ -19,6 +19,14 @@ def megabytes(needed: float, attempt: int, threads: int = 1) -> int:
     margin = _MEMORY_MARGINS[min(attempt, len(_MEMORY_MARGINS)) - 1]
     wanted = margin * (_BASE_MB + needed / 1e6) + _WORKER_MB * threads * (threads > 1)
     return int(min(wanted, _largest_node()[0]))
+
+
+def retry_has_room(needed: float, threads: int, asked: float, lacked: float) -> bool:
+    """Whether this job is held to the megabytes that it `asked` for, and a later attempt would ask
+    for enough to have the bytes that it `lacked`."""
+    is_held = math.isclose(memory_limit().bytes, usable(2**20 * asked), rel_tol=0.1)
+    most = megabytes(needed, len(_MEMORY_MARGINS), threads)
+    return is_held and asked < most and 0 < lacked <= usable(2**20 * most)
 
 
 def minutes(seconds: float, attempt: int) -> int:
