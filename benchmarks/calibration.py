@@ -8,11 +8,13 @@ and a spread between 0.85 and 1.15. The table also sets each run's seconds besid
 import math
 import sys
 import time
+import warnings
 from concurrent.futures import ProcessPoolExecutor
 
 import pandas as pd
 
 import spiderlib as sl
+from benchmarks import suite
 from spiderlib import Crowd, Spider, Track
 from spiderlib.measures import transport
 from spiderlib.measures.request import Request
@@ -73,12 +75,26 @@ VELOCITY_GOALS = [
 _WALKER = {"rate": 0.009, "hops": {1: 1, 2: 0.02, 3: 0.01}}
 _DNA = {"S": {"leave": "1/3", "becomes": "."}, "G": {"enter": 0.1}}
 _SLOW = Track("-a", kinds={"a": {"leave": 0.5}}, repeat="x")
+
+
+def _repeating(rows, **kinds):
+    return Track(rows, kinds=kinds, repeat="x")
+
+
 ON_TRACKS = [
     Spider("global", 2, 2, track="plane"),
     Spider("centipede", 3, 3, clock="leg", bias=0.5),
     Spider("quick", 2, 2, load=1, track=Track("-/-", repeat="x")),
     Spider("global", 1, bias=0.5, hops={1: 1, 2: 0.1}, track=_SLOW),
+    *suite.STEADY.values(),
+    Spider("global", 2, 3, clock="leg", track=_repeating("ab-", a={"enter": 5}, b={"enter": 0.2})),
+    Spider("global", 1, track=_repeating("---b", b={"back": 0, "becomes": "."})),
+    # Slow modes that the shape does not show: a rare trap, two wells, and a narrow passage.
+    Spider("global", 1, track=_repeating("-----t", t={"leave": 0.002, "enter": 0.01})),
+    Spider("global", 1, track=_repeating("---a---b", a={"enter": 0.01}, b={"enter": 0.003})),
+    Spider("global", 2, 2, bias=0.1, track=_repeating("----.---/--------/----.---")),
 ]
+_RARE_GOAL = Track("AS---B", kinds={"A": {"goal": True, "enter": 0.01}, "B": {"goal": True}})
 # Each with its distance, and a time at which to check its curves.
 PASSAGES = [
     (Spider("centipede", 2, 2, substrate_rate=0.1), 5, 100),
@@ -96,7 +112,13 @@ PASSAGES = [
     (Spider("global", 1, **_WALKER, track=Track("Sxx.xxxG", kinds=_DNA)), None, 12000),
     (Spider("global", 2, 3, track=Track("-SSx--G"), hops={1: 1, 2: 0.1}), None, 10),
     (Spider("global", 1, track=Track("--Sx-G")), None, 3),  # some are shut in
+    (Spider("global", 1, bias=0.5, track=_RARE_GOAL), None, 6),
+    (Spider("quick", 3, 2, bind=40, track=Track("SSS---G")), None, 5),  # few are lost
+    (Spider("global", 2, 7, track=suite.hexagons(4, 2), clock="leg", load=-0.1), None, 4),
+    (Spider("centipede", 7, 2, hops={1: 1, 2: 0.1}, clock="leg", load=0.5), 1.5, 10),
 ]
+# Curves in which few walks have moved: one leg with four moves, each at a rate r until it is made.
+RARE_MOVES = [1e-3, 1e-4, 1e-5, 1e-6]
 
 
 def passage_scores(problem, seeds, precision):
@@ -131,6 +153,25 @@ def passages(pool, seeds):
         sep="\n",
     )
     return honest(table.stack().dropna())
+
+
+def rare_scores(r, seeds):
+    """By the time t it has made a first move with the chance 4 r t, and hardly ever a second: the
+    variance along each axis is half of that."""
+    leg, time = Spider("global", 1, substrate_rate=r, track="plane"), 0.5
+    with warnings.catch_warnings(action="ignore"):
+        found = [sl.msd(leg, times=[time], precision=0.2, budget=1, seed=seed) for seed in seeds]
+    return pd.Series([((each.msd - 2 * r * time) / each.msd_error).item() for each in found])
+
+
+def rare_moves(pool, seeds):
+    """With a handful of events z is not Gaussian, so the errors need only cover the truth."""
+    scores = pd.concat(pool.map(rare_scores, RARE_MOVES, [range(seeds)] * len(RARE_MOVES)))
+    root = (scores**2).mean() ** 0.5
+    print(
+        f"Rare moves: {len(scores)} runs, root mean square {root:.2f}, largest {scores.abs().max():.2f}"
+    )
+    return root <= 1.15
 
 
 def estimate(model, precision):
@@ -217,7 +258,7 @@ def main(seeds=8):
     with ProcessPoolExecutor() as pool:
         table = pd.concat(pool.map(z_scores, models, ranges, precisions))
         alone = velocity_alone(pool, 2 * seeds) & passages(pool, 2 * seeds)
-        alone &= crossovers(pool, 4 * seeds)
+        alone &= crossovers(pool, 4 * seeds) & rare_moves(pool, 2 * seeds)
     by_model = table.groupby(["model", "precision"], sort=False)
     summary = by_model.agg(
         {"V": ["mean", "std"], "D": ["mean", "std"], "seconds": "median", "estimate": "first"}

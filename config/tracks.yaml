@@ -55,7 +55,6 @@ sweeps:
     gait: global
     legs: 1
     track: [every 2, every 4, every 8, every 16]
-    velocity_precision: 0.005
 
   # The load pulls to the right here, so that a longer walk is also a longer run.
   run_length:
