@@ -169,7 +169,8 @@ def rare_moves(pool, seeds):
     scores = pd.concat(pool.map(rare_scores, RARE_MOVES, [range(seeds)] * len(RARE_MOVES)))
     root = (scores**2).mean() ** 0.5
     print(
-        f"Rare moves: {len(scores)} runs, root mean square {root:.2f}, largest {scores.abs().max():.2f}"
+        f"Rare moves: {len(scores)} runs, root mean square {root:.2f}, "
+        f"largest {scores.abs().max():.2f}"
     )
     return root <= 1.15
 

@@ -147,10 +147,15 @@ def scrambled(z: np.uint64) -> np.uint64:
 
 
 @tight
+def random_bits(board: Board) -> np.uint64:
+    board.header[0].random += np.uint64(1)
+    return scrambled(board.header[0].random)
+
+
+@tight
 def uniform(board: Board) -> float:
     """A number in [0, 1). It has 52 bits, so that its product with any x > 0 is less than x."""
-    board.header[0].random += np.uint64(1)
-    return np.int64(scrambled(board.header[0].random) >> np.uint64(12)) * 2.0**-52
+    return np.int64(random_bits(board) >> np.uint64(12)) * 2.0**-52
 
 
 @tight

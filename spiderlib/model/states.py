@@ -61,6 +61,7 @@ _STEP = record(
     trail=TRAIL,
 )
 _KNOWN = record(high=np.uint64, low=np.uint64)
+_RESULT = record(ending=np.int64, states=np.int64)
 
 
 class Graph(NamedTuple):
@@ -74,6 +75,9 @@ class Graph(NamedTuple):
 
 
 class _Work(NamedTuple):
+    walks: np.ndarray
+    results: np.ndarray
+    """The boards to search from, and a RESULT for each."""
     slots: np.ndarray
     """A hash table of the states."""
     keys: np.ndarray
@@ -172,10 +176,15 @@ def _explored(terrain: Terrain, merging: Merging, most: int, poses: bool) -> Gra
     boards, moves = new_boards(terrain, 1, 8 * margin(terrain)), _MOVES_PER_STATE * most
     while True:
         _start(terrain, boards)
-        ending, graph = _search(terrain, merging, boards, 0, most, moves, poses)
-        if ending != NO_ROOM:
-            return graph if ending == COMPLETE else None
-        if len(graph.edges) + len(rule.room_for_moves(terrain)) > moves:
+        work, graph = _room(terrain, np.zeros(1, int), most, moves, poses, stops_early=False)
+        _search(terrain, merging, boards, graph, work)
+        ending, count = work.results[0]
+        starts = graph.starts[: count + 1]
+        if ending == COMPLETE:
+            return Graph(starts, graph.edges[: starts[-1]], graph.poses[:count])
+        if ending == TOO_MANY:
+            return None
+        if starts[-1] > moves:
             moves *= 4
         else:
             boards = with_room(with_room(boards))
@@ -188,42 +197,36 @@ def may_have_dead_end(model: Dynamics, most: int) -> bool:
     return graph is None or not np.diff(graph.starts).all()
 
 
-def is_shut_in(
-    terrain: Terrain, merging: Merging, boards: Board, walk: int, most: int
-) -> tuple[bool, int]:
-    """Whether this walk is sure to go on for ever, and how many states it took to tell.
+def shut_in(
+    terrain: Terrain, merging: Merging, boards: Board, walks: np.ndarray, most: int
+) -> tuple[np.ndarray, int]:
+    """Which of these walks are sure to go on for ever, and how many states it took to tell.
 
-    That is so if it can reach at most `most` states, and no move among those changes a site, ends
-    the walk or leaves it stuck.
+    That is so if a walk can reach at most `most` states, and no move among those changes a site,
+    ends the walk or leaves it stuck.
     """
-    moves = _MOVES_PER_STATE * 4 * most
-    ending, graph = _search(terrain, merging, boards, walk, most, moves, stops_early=True)
-    return ending == COMPLETE, len(graph.starts) - 1
+    work, graph = _room(terrain, walks, most, 4 * _MOVES_PER_STATE * most, False, stops_early=True)
+    _search(terrain, merging, boards, graph, work)
+    return work.results["ending"] == COMPLETE, int(work.results["states"].sum())
 
 
-def _search(
-    terrain: Terrain,
-    merging: Merging,
-    boards: Board,
-    walk: int,
-    most: int,
-    moves: int,
-    poses: bool = False,
-    stops_early: bool = False,
-) -> tuple[int, Graph]:
+def _room(
+    terrain: Terrain, walks: np.ndarray, most: int, moves: int, poses: bool, stops_early: bool
+) -> tuple[_Work, Graph]:
     """Pages of np.empty that are never written take no memory."""
-    listed = rule.room_for_moves(terrain)
-    graph = Graph(
-        np.empty(most + 1, np.int64),
-        np.empty(moves + len(listed), EDGE),
-        np.empty((most * poses, len(terrain.start)), LEG),
+    work = _Work(
+        walks=walks,
+        results=np.zeros(len(walks), _RESULT),
+        slots=np.empty(2 ** (most.bit_length() + 1), np.int32),
+        keys=np.empty(most, _KNOWN),
+        path=np.empty(most + 1, _STEP),
+        moves=rule.room_for_moves(terrain),
+        margin=margin(terrain),
+        stops_early=stops_early,
     )
-    slots = np.full(2 ** (most.bit_length() + 1), _EMPTY, np.int32)
-    keys, path = np.empty(most, _KNOWN), np.empty(most + 1, _STEP)
-    work = _Work(slots, keys, path, listed, margin(terrain), stops_early)
-    ending, states = _descend(terrain, merging, boards, walk, graph, work)
-    starts = graph.starts[: states + 1]
-    return ending, Graph(starts, graph.edges[: starts[-1]], graph.poses[:states])
+    edges = np.empty(moves + len(work.moves), EDGE)
+    legs = np.empty((most * poses, len(terrain.start)), LEG)
+    return work, Graph(np.empty(most + 1, np.int64), edges, legs)
 
 
 @tight_kernel
@@ -234,11 +237,20 @@ def _start(terrain: Terrain, boards: Board) -> None:
 
 
 @tight_kernel
+def _search(terrain: Terrain, merging: Merging, boards: Board, graph: Graph, work: _Work) -> None:
+    for i in range(len(work.walks)):
+        for slot in range(len(work.slots)):
+            work.slots[slot] = _EMPTY
+        board, result = board_of(boards, work.walks[i]), work.results[i]
+        result.ending, result.states = _descend(terrain, merging, board, graph, work)
+
+
+@tight
 def _descend(
-    terrain: Terrain, merging: Merging, boards: Board, walk: int, graph: Graph, work: _Work
+    terrain: Terrain, merging: Merging, board: Board, graph: Graph, work: _Work
 ) -> tuple[int, int]:
     """Returns how it has ended, and the number of states. It leaves the legs as they were."""
-    board, path = board_of(boards, walk), work.path
+    path = work.path
     graph.starts[0], path[0].trail.changes, path[0].trail.high, path[0].trail.low = 0, 0, 0, 0
     states, depth, ending, arrived = 0, 0, COMPLETE, True
     while True:

@@ -1,6 +1,7 @@
 """What the engine for tracks does besides giving the right means."""
 
 import math
+import pickle
 from dataclasses import replace
 
 import numpy as np
@@ -14,7 +15,8 @@ from spiderlib.model.chart import site_at
 from spiderlib.montecarlo.kernels import tracks
 from spiderlib.montecarlo.kernels.log import new_log
 from spiderlib.montecarlo.kernels.tracks import Tracks
-from spiderlib.solving.protocol import Turn
+from spiderlib.montecarlo.running import batches
+from spiderlib.solving.protocol import Step, Turn
 from tests.random_tracks import cases, few, simulating_by, spider
 from tests.reference_tracks import Plain
 from tests.support import assert_within, request
@@ -111,13 +113,14 @@ def test_a_long_passage_keeps_to_its_budget(distance):
     assert step.seconds < 0.08
 
 
-@pytest.mark.slow
-def test_a_curve_that_is_far_costlier_than_foreseen_keeps_to_its_budget():
-    """After a long, slow approach the walker falls into a pair of very fast sites."""
-    kinds = {"f": {"leave": 1e12}, "w": {"enter": 1e-6, "back": 0}, "g": {"leave": 1e12, "back": 0}}
-    model = Spider("global", 1, track=Track("S" + "-" * 50 + "wgf", kinds=kinds))
-    step = request(model, "auto", "msd", times=[1e6], budget=200).step(Turn(seconds=0.1))
-    assert step.outcome or step.seconds < 1  # a turn ends, however long the walks are
+def test_a_round_that_is_far_costlier_than_foreseen_is_given_up(monkeypatch):
+    monkeypatch.setattr(Tracks, "updates", lambda self, duration: 1.0)
+    biped = Spider("global", 2, 2, track=Track("SSo/ooo"))
+    asked = request(biped, "auto", "msd", times=[1e12], budget=0.3)
+    step = asked.step(Turn())
+    assert step.outcome.status == "unsettled"
+    assert 0.3 < step.seconds < 0.7
+    assert asked.step(Turn(step.saved)).outcome == step.outcome
 
 
 def test_new_rates_need_no_new_search(monkeypatch):
@@ -156,3 +159,16 @@ def test_a_front_that_is_too_sharp_for_implicit_steps_is_followed_move_by_move()
     found = sl.passage(biped, [600, 2000], distance=14, method="exact")
     assert known.arrived[:2].values == pytest.approx(found.arrived.values, abs=1e-10)
     assert known.arrived[-1] == pytest.approx(1, abs=1e-9)
+
+
+@pytest.mark.parametrize("way", ["tables", pytest.param("tries", marks=pytest.mark.slow)])
+def test_a_passage_stopped_after_every_chunk_gives_the_same_result(way, monkeypatch):
+    monkeypatch.setattr(batches, "_CHUNK_SECONDS", 2e-4)
+    track = Track("SS??oG/o?oooG", kinds={"?": {"chances": {"o": 0.6, ".": 0.4}}})
+    asked = request(Spider("global", 2, 2, track=track), measure="passage", precision=0.03)
+    step, stops = Step(None), 0
+    with simulating_by(way):
+        while step.outcome is None:
+            step, stops = asked.step(Turn(pickle.loads(pickle.dumps(step.saved)), 0)), stops + 1
+        np.testing.assert_equal(step.outcome.values, asked.run(cores=2).values)
+    assert stops > 30

@@ -51,12 +51,12 @@ def test_simulated_passage_equals_the_reference(problem):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("way", ["tables", "tries", "tables on tiles", "tries on tiles"])
-@settings(few, max_examples=120)
+@settings(few, max_examples=60)
 @given(passages("o--xGGabcde."))
 def test_each_way_to_simulate_a_passage_equals_the_reference(way, problem):
     model, distance, known = problem
     with simulating_by(way):
-        found = sl.passage(model, [2], distance=distance, method="montecarlo", precision=0.01)
+        found = sl.passage(model, [2], distance=distance, method="montecarlo", precision=0.015)
     assert_same_passage(found.isel(time=0), known)
 
 

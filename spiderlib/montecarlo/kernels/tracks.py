@@ -37,7 +37,7 @@ _BUILDING = 2.5
 """Making the tables takes so many times their memory."""
 _MOVES_PER_STATE = 16
 """The search from a doubted walk may find one state for so many of the walk's moves."""
-_DOUBT_COST, _STATE_COST = 1e5, 150
+_DOUBT_COST, _STATE_COST = 2e5, 150
 _CALL_WORK, _PILOT_WORK = 2e8, 4e6
 """All costs are in nominal nanoseconds."""
 
@@ -97,7 +97,9 @@ class Tracks:
 
         fan, ties = int(np.diff(terrain.fans).max()), terrain.ties.shape[1]
         list_cost = 10 + fan * (3 + ties / 2)
-        try_cost = 6 + 2 * (not len(terrain.chart.blank)) if self.poses else 22 + ties
+        try_cost: float = 6 + 2 * (not len(terrain.chart.blank)) if self.poses else 22 + ties
+        if terrain.one_clock and not self.poses:
+            try_cost += list_cost
         patience = 4 + int(len(terrain.start) * list_cost / 20)
         # A kernel sees to its room once in so many steps.
         tiles = margin(terrain) * (1 + SWEEPS // model.legs if self.poses else 1)
@@ -139,8 +141,8 @@ class Tracks:
         while progress["work"] < work:
             if self._call_kernel(walkers, log, work):
                 walkers.lanes = walkers.lanes._replace(boards=self._roomier(walkers.lanes.boards))
-            for lane in np.flatnonzero(walks["state"] == DOUBTED).tolist():
-                progress["work"] += self._settle_doubt(walkers.lanes, lane, log)
+            if len(doubted := np.flatnonzero(walks["state"] == DOUBTED)):
+                progress["work"] += self._settle_doubts(walkers.lanes, doubted, log)
             if progress["begun"] == progress["wanted"] and not walks["state"].any():
                 return True, progress["work"]
         return False, progress["work"]
@@ -169,14 +171,18 @@ class Tracks:
     def _merging(self) -> Merging:
         return merging_of(self._model, self.terrain)._replace(relative=False, forgets=False)
 
-    def _settle_doubt(self, lanes: Lanes, lane: int, log: Log) -> float:
+    def _settle_doubts(self, lanes: Lanes, doubted: np.ndarray, log: Log) -> float:
         """A walk that is shut in need only go on to the last time. Returns the work done."""
-        walk = lanes.walks[lane]
-        most = int(walk["moves"]) // _MOVES_PER_STATE
-        shut_in, found = states.is_shut_in(self.terrain, self._merging, lanes.boards, lane, most)
-        walk["state"], walk["doubted_after"] = RUNNING, _NO_DOUBT if shut_in else 2 * walk["moves"]
-        if shut_in:
-            walk["fate"], walk["horizon"] = NEVER, max([walk["clock"], *log.times[-2:-1]])
+        walks = lanes.walks
+        most = int(walks["moves"][doubted].min()) // _MOVES_PER_STATE
+        is_shut, found = states.shut_in(self.terrain, self._merging, lanes.boards, doubted, most)
+        walks["state"][doubted], walks["doubted_after"][doubted] = (
+            RUNNING,
+            2 * walks["moves"][doubted],
+        )
+        shut, last = doubted[is_shut], max(log.times[:-1], default=0)
+        walks["fate"][shut], walks["doubted_after"][shut] = NEVER, _NO_DOUBT
+        walks["horizon"][shut] = np.maximum(walks["clock"][shut], last)
         return _DOUBT_COST + _STATE_COST * found
 
     def run(

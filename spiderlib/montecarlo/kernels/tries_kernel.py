@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from spiderlib.model import rule
-from spiderlib.model.board import VISITED, Board, board_of, is_short, scrambled, stand, uniform
+from spiderlib.model.board import VISITED, Board, board_of, is_short, random_bits, stand, uniform
 from spiderlib.montecarlo.kernels import walks
 from spiderlib.montecarlo.kernels.log import Log, note_stay
 from spiderlib.montecarlo.kernels.odds import (
@@ -82,35 +82,34 @@ def _next_move(
     progress: Record,
 ) -> float:
     """Put the next move first in `moves`, and return the wait for it."""
-    terrain, waits, header = setting.terrain, 0.0, board.header[0]
     if not walk.spiders:
         return math.inf
-    for tries in range(setting.patience + 1):
-        first, last, needed = np.uint32(0), np.uint32(len(board.legs)), 0.0
-        if tries < setting.patience:
-            header.random += np.uint64(1)
-            bits = scrambled(header.random)
-            first, needed = pick_leg(odds, roster, uniform(board))
-            last, waits = np.uint32(first + 1), waits + float(exponential(np.uint32(bits)))
-            progress.work += setting.try_cost
-            if not terrain.one_clock:
-                slot = (bits >> np.uint64(32)) * np.uint64(odds.slots.shape[1]) >> np.uint64(32)
-                link = odds.slots[rule.fan_of(terrain, board.legs[first]), slot]
-                if (
-                    rule.consider(terrain, board, first, link, moves[0])
-                    and rule.rate_on_board(terrain, board, moves[0], 1.0)
-                    > needed * odds.shares[link]
-                ):
-                    break
-                continue
-        # With one clock for each leg, the rate of a move depends on the leg's others.
-        total = walks.choose_directly(terrain, board, first, last, moves)
-        progress.work += setting.list_cost * (last - first)
-        if tries == setting.patience:
-            return waits / whole_rate(roster) + walks.wait(board, total)
-        if total > needed:
-            break
-    return waits / whole_rate(roster)
+    waits = 0.0
+    for _ in range(setting.patience):
+        bits = random_bits(board)
+        waits += np.float64(exponential(np.uint32(bits)))
+        progress.work += setting.try_cost
+        if _succeeds(setting, odds, roster, board, bits >> np.uint64(32), moves):
+            return waits / whole_rate(roster)
+    total = walks.choose_directly(setting.terrain, board, 0, len(board.legs), moves)
+    progress.work += setting.list_cost * len(board.legs)
+    return waits / whole_rate(roster) + walks.wait(board, total)
+
+
+@tight
+def _succeeds(
+    setting: Setting, odds: Odds, roster: Roster, board: Board, bits: np.uint64, moves: np.ndarray
+) -> bool:
+    """Try one move, whose link these 32 bits pick."""
+    terrain = setting.terrain
+    leg, needed = pick_leg(odds, roster, uniform(board))
+    if terrain.one_clock:  # the rate of a move depends on the leg's other moves
+        return walks.choose_directly(terrain, board, leg, leg + 1, moves) > needed
+    slot = bits * np.uint64(odds.slots.shape[1]) >> np.uint64(32)
+    link = odds.slots[rule.fan_of(terrain, board.legs[leg]), slot]
+    if not rule.consider(terrain, board, leg, link, moves[0]):
+        return False
+    return rule.rate_on_board(terrain, board, moves[0], 1.0) > needed * odds.shares[link]
 
 
 @tight

@@ -79,6 +79,8 @@ def begins(setting: Setting, lanes: Lanes, board: Board, lane: Index) -> bool:
     terrain, walk, progress = setting.terrain, lanes.walks[lane], lanes.progress[0]
     if walk.state != FREE or progress.begun == progress.wanted:
         return False
+    if np.int64(lane) < progress.begun < len(lanes.walks):  # other lanes have had no walk yet
+        return False
     progress.begun, progress.work = progress.begun + 1, progress.work + _BEGIN_COST
     # The walk before this one, and any search from it, cannot have got further from the start.
     reach = int(min((2.0 * walk.moves + 2) * setting.longest_step, len(board.cells)))
@@ -107,7 +109,7 @@ def choose_directly(
 ) -> float:
     """Draw one of the moves of the legs first:last by their rates, and put it first in `moves`.
     Returns the sum of those rates."""
-    found, total = rule.list_moves(terrain, board, first, last, moves), 0.0
+    found, total = rule.list_moves(terrain, board, np.int64(first), np.int64(last), moves), 0.0
     for i in range(found):
         total += moves[i].rate
     luck, chosen = total * uniform(board), 0
