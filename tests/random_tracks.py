@@ -36,8 +36,10 @@ def cases(draw, characters, repeats, binds=False, count=1):
     width, height = pick(3, 4) if count == 1 else 4, pick(1, 1, 2) if count == 1 else 2
     text = draw(st.text(characters, min_size=width * height, max_size=width * height))
     text = "S" * legs * count + text[legs * count :]
-    rows = "/".join(text[i : i + width] for i in range(0, len(text), width))
-    track = {"map": rows, "repeat": pick(*repeats), "kinds": KINDS}
+    rows, repeat = [text[i : i + width] for i in range(0, len(text), width)], pick(*repeats)
+    if not repeat and pick(False, True):  # so that a walk with a distance sees only a part
+        rows = ["." * (20 + width)] * pick(0, 20) + ["." * 20 + row for row in rows]
+    track = {"map": "/".join(rows), "repeat": repeat, "kinds": KINDS}
     track["metric"] = pick("euclidean", "manhattan", "chebyshev")
     case = {"gait": gait, "legs": legs, "span": pick(2, 2, 2.3), "track": track}
     case |= {"load": pick(0, 0, 1, -0.5), "rate": pick(1, 2)}
@@ -46,7 +48,7 @@ def cases(draw, characters, repeats, binds=False, count=1):
     if gait == "quick" and binds and draw(st.booleans()):
         return case | {"bind": pick(0.5, 20)}
     case["hops"] = {1: 1, 2: 0.2} if "place" in case or draw(st.booleans()) else None
-    if gait != "quick" and height == 1 and track["repeat"] != "xy" and pick(False, False, True):
+    if gait != "quick" and len(rows) == 1 and track["repeat"] != "xy" and pick(False, False, True):
         rates = st.lists(st.sampled_from([0, 0.4, 1, 3]), min_size=legs, max_size=legs)
         return case | {"forward": [0.5, *draw(rates)[1:]], "backward": draw(rates)}
     case |= {"bias": pick(0, 0, 0.5, 1), "clock": pick("move", "leg")}

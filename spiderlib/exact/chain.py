@@ -104,7 +104,11 @@ class Chain:
     @cached_property
     def parts(self) -> np.ndarray:
         """A *part* is a set of states that can all reach each other. This numbers that of each
-        state, such that no move leads to a part with a higher number."""
+        state, such that no move leads to a part with a higher number.
+
+        SciPy's search finds them in that order. If it did not, `absorbing` would refine its
+        solutions more often or fail, but not be wrong.
+        """
         return connected_components(self.jumps, connection="strong")[1]
 
     @cached_property

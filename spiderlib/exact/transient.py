@@ -6,6 +6,7 @@ on its way through the chain. So each stretch of time goes to whichever suits it
 """
 
 import math
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -18,6 +19,8 @@ from spiderlib.runtime.jit import tight_kernel
 
 EARLY_TRIES = 200
 """No implicit step is tried for a stretch with fewer of the fastest moves."""
+_MOST_CHANCES = 10**6
+"""That are in memory at once."""
 _TERMS, _NEGLIGIBLE = 40, 1e-13
 
 
@@ -79,18 +82,25 @@ class _Uniformised:
         """From p at time 0: p at the last time, and the rows that `curves` gives."""
         mean = self.rate * times
         tries = np.arange(tries_for(mean[-1]))
-        chances = np.exp(xlogy(tries, mean[:, None]) - mean[:, None] - gammaln(tries + 1))
-        chances /= chances.sum(axis=1, keepdims=True)
+        chances = _poisson(tries, mean[-1])
         p, following, last = p.copy(), np.empty_like(p), np.zeros_like(p)
         seen = np.zeros((len(tries), len(self._full)))
         for n in tries:
             seen[n, self._full], seen[n, ~self._full] = self._dense @ p, self._sparse @ p
-            if chances[-1, n] > 1e-20:
-                last = daxpy(p, last, a=chances[-1, n])
+            if chances[n] > 1e-20:
+                last = daxpy(p, last, a=chances[n])
             _add_flows(*self._jumps, p, np.multiply(p, self._stays, out=following))
             p, following = following, p
-        integrals = pdtrc(tries, mean[:, None]) @ seen[:, :-1] / self.rate
-        return last, np.column_stack([integrals, chances @ seen[:, -1]])
+        rows = []
+        for some in np.array_split(mean[:, None], 1 + len(mean) * len(tries) // _MOST_CHANCES):
+            integrals = pdtrc(tries, some) @ seen[:, :-1] / self.rate
+            rows.append(np.column_stack([integrals, _poisson(tries, some) @ seen[:, -1]]))
+        return last, np.concatenate(rows)
+
+
+def _poisson(tries: np.ndarray, mean: np.ndarray) -> np.ndarray:
+    chances = np.exp(xlogy(tries, mean) - mean - gammaln(tries + 1))
+    return chances / chances.sum(axis=-1, keepdims=True)
 
 
 def tries_for(mean: float) -> int:
@@ -122,7 +132,7 @@ class _Stepper:
     def step(self, p: np.ndarray, h: float) -> tuple[np.ndarray, np.ndarray] | None:
         """p after a time h, and the integrals of the flows. None if the sum does not converge."""
         if not h / self._g <= 8 or h / self._g < 0.05:
-            vars(self).pop("_resolvent", None)  # so that two are never in memory
+            self._resolvent: Any = None  # so that two are never in memory
             self._g = h / 2
             self._resolvent = Resolvent(self._chain, 1 / self._g)
 

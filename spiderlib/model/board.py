@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from spiderlib.model.chart import copy_kinds
+from spiderlib.model.chart import copy_kinds, first_kind
 from spiderlib.model.terrain import Terrain
 from spiderlib.model.tracks.numbering import AIR, NO_SITE, Kinds
 from spiderlib.runtime.jit import record, tight, tight_kernel
@@ -58,9 +58,9 @@ class Board(NamedTuple):
 
 
 def new_boards(terrain: Terrain, walks: int, margin: int) -> Board:
-    """With room for more than `margin` tiles. Each must be `set_up` before it is used."""
+    """With room for the legs and `margin` more tiles. Each must be `set_up` before it is used."""
     legs, blank = len(terrain.start), terrain.chart.blank
-    tiles = 0 if len(blank) else 2 ** (margin + _FEWEST_TILES).bit_length()
+    tiles = 0 if len(blank) else 2 ** (margin + legs + _FEWEST_TILES).bit_length()
     return Board(
         legs=np.zeros((walks, legs), LEG),
         spiders=np.zeros((walks, legs // len(terrain.ties)), SPIDER),
@@ -80,7 +80,7 @@ def board_of(boards: Board, walk: Any) -> Board:
 def margin(terrain: Terrain) -> int:
     """The most tiles that the legs can stand on or look at, at one time."""
     seen = np.diff(terrain.fans).max()
-    if len(terrain.fans) == 3:  # on a lattice, the links to one row share a few tiles
+    if terrain.is_lattice:  # the links to one row share a few tiles
         seen = min(seen, 2 * len(np.unique(terrain.links["step"] // TILE)))
     return len(terrain.start) * (1 + int(seen))
 
@@ -100,7 +100,7 @@ def with_room(boards: Board) -> Board:
 
 
 def forget(boards: Board) -> None:
-    """Take up all tiles, which loses nothing if the track never changes."""
+    """Remove all tiles, which loses nothing if the track never changes."""
     boards.slots[:], boards.header["tiles"] = _EMPTY, 0
 
 
@@ -135,6 +135,17 @@ def cell_of(terrain: Terrain, board: Board, site: int) -> np.uint64:
         board.slots[slot], board.tiles[tile], board.header[0].tiles = tile, first, tile + 1
         copy_kinds(terrain.chart, first, board.cells[TILE * tile : TILE * (tile + 1)])
     return np.uint64(TILE * board.slots[slot] + site - first)
+
+
+@tight
+def peek(terrain: Terrain, board: Board, site: int) -> int:
+    """What the cell of any site holds or would hold. It lays no tile."""
+    if not len(board.tiles):
+        return board.cells[site] if 0 <= site < len(board.cells) else NO_SITE
+    tile = board.slots[_slot_of(board, site & -TILE)]
+    if tile == _EMPTY:
+        return first_kind(terrain.chart, site)
+    return board.cells[TILE * tile + site % TILE]
 
 
 @tight

@@ -1,9 +1,8 @@
 """How the sites of a track are numbered.
 
-The site in column x and row y has the number `origin` + x + `stride` y, so a hop adds the same
-number wherever it is made. A table of sites counts as one row. Where all the sites that a walk can
-see make a small rectangle, they are numbered from 0 and fit into one array. Otherwise the stride is
-so large that no walk reaches the end of a row.
+Sites are numbered row by row within a rectangle, so a hop adds the same number wherever it is made.
+A table of sites counts as one row. Where all the sites that a walk can see make a small rectangle,
+they fit into one array. Otherwise the rectangle is so large that no walk reaches its edge.
 """
 
 import math
@@ -23,15 +22,18 @@ class Chart(NamedTuple):
     """The kinds of the map, as [y, x]."""
     repeats: int
     """Along how many directions the map repeats."""
+    left: int
+    top: int
     stride: int
-    origin: int
+    """The first column and the first row of the rectangle, and its width."""
     blank: np.ndarray
     """The kind of each site at time 0, if they fit into one array. If not, it is empty."""
 
 
 def endless_chart(grid: np.ndarray, repeats: int) -> Chart:
-    origin = _ENDLESS_STRIDE * _ENDLESS_ROWS + _ENDLESS_STRIDE // 2
-    return Chart(grid, repeats, _ENDLESS_STRIDE, origin, np.zeros(0, np.uint8))
+    return Chart(
+        grid, repeats, -_ENDLESS_STRIDE // 2, -_ENDLESS_ROWS, _ENDLESS_STRIDE, np.zeros(0, np.uint8)
+    )
 
 
 def chart_of(
@@ -60,23 +62,32 @@ def chart_of(
     (height, width), x, y = grid.shape, np.array(columns), np.array(rows)[:, None]
     exists = ((repeats > 0) | (x // width == 0)) & ((repeats > 1) | (y // height == 0))
     blank = np.where(exists, grid[y % height, x % width], np.uint8(NO_SITE))
-    return Chart(grid, repeats, len(columns), -columns[0] - len(columns) * rows[0], blank.ravel())
+    return Chart(grid, repeats, columns[0], rows[0], len(columns), blank.ravel())
 
 
+@tight
 def site_at(chart: Chart, x: Any, y: Any) -> Any:
-    return chart.origin + x + chart.stride * y
+    return x - chart.left + chart.stride * (y - chart.top)
 
 
 @tight
 def column_and_row(chart: Chart, site: Any) -> tuple[Any, Any]:
     """Of a site, or of an array of them."""
-    (row, column), (top, left) = divmod(site, chart.stride), divmod(chart.origin, chart.stride)
-    return column - left, row - top
+    row, column = divmod(site, chart.stride)
+    return chart.left + column, chart.top + row
+
+
+@tight
+def first_kind(chart: Chart, site: int) -> int:
+    """The kind that a site has at time 0."""
+    (height, width), (x, y) = chart.grid.shape, column_and_row(chart, site)
+    exists = (chart.repeats > 0 or 0 <= x < width) and (chart.repeats > 1 or 0 <= y < height)
+    return chart.grid[y % height, x % width] if exists else NO_SITE
 
 
 @tight
 def copy_kinds(chart: Chart, first: int, cells: np.ndarray) -> None:
-    """Fill `cells` with the kinds that the sites from `first` on have at time 0."""
+    """Fill `cells` with the `first_kind` of the sites from `first` on, with few divisions."""
     (height, width), (x, y) = chart.grid.shape, column_and_row(chart, first)
     row, column = chart.grid[y % height], x % width
     row_exists = chart.repeats > 1 or 0 <= y < height

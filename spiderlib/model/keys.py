@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spiderlib.model.board import KIND, OCCUPIED, Board, cell_of, scrambled
-from spiderlib.model.chart import column_and_row
+from spiderlib.model.board import KIND, OCCUPIED, Board, peek, scrambled
+from spiderlib.model.chart import column_and_row, site_at
 from spiderlib.model.dynamics import Dynamics
-from spiderlib.model.terrain import LEFT, RIGHT, Terrain
+from spiderlib.model.terrain import LEFT, RIGHT, Terrain, fan_in_column
 from spiderlib.model.tracks.numbering import AIR, NO_SITE
 from spiderlib.runtime.jit import Index, Record, record, tight
 
@@ -23,7 +23,7 @@ _SMALL_MAP = 200
 """On a finite map with more sites, looking for barriers would take too long."""
 _WIDEST_COPIES, _WIDEST_HOPS = 4, 100
 """If the changes that may still matter reach further than so many copies of the map and so many
-hops, there is taken to be no end to the states."""
+hops, the search gives up. A barrier in each copy would have been met by then."""
 
 TRAIL = record(
     changes=np.int64,  # how many sites the walk has changed
@@ -90,7 +90,7 @@ def extend(terrain: Terrain, trail: Record, site: int, kind: Index) -> None:
 def key_of(
     terrain: Terrain, merging: Merging, board: Board, trail: Record
 ) -> tuple[bool, np.uint64, np.uint64]:
-    """Whether the states may still have an end, and the two words of the key."""
+    """False if the search should give up, and else True with the two words of the key."""
     chart, corner = terrain.chart, 0
     height, width = chart.grid.shape
     left = right = top = 0
@@ -111,9 +111,10 @@ def key_of(
         high = low = np.uint64(0)
         for x in range(first, last + 1):
             for y in range(height):
-                kind = _cell_at(terrain, board, x, y) & KIND
+                site = site_at(chart, x, y)
+                kind = peek(terrain, board, site) & KIND
                 if kind != chart.grid[y, x % width]:
-                    more = _hashed(chart.origin + x + chart.stride * y - corner, kind)
+                    more = _hashed(site - corner, kind)
                     high, low = high + more[0], low + more[1]
     for number in range(len(board.legs)):
         leg = board.legs[number]
@@ -124,35 +125,30 @@ def key_of(
 
 
 @tight
-def _cell_at(terrain: Terrain, board: Board, x: int, y: int) -> np.uint8:
-    site = terrain.chart.origin + x + terrain.chart.stride * y
-    if not len(board.tiles) and not 0 <= site < len(board.cells):
-        return np.uint8(NO_SITE)
-    return board.cells[cell_of(terrain, board, site)]
-
-
-@tight
 def _last_seen(
     terrain: Terrain, merging: Merging, board: Board, edge: int, changed: int, way: int
 ) -> int:
     """The last column in the direction `way` that a leg may ever look at, but not beyond the last
     that has `changed`. No leg is further out than the column `edge`."""
-    x = edge - way * merging.longest_hop
-    while way * x <= way * edge < way * changed:
-        fan = 1 + x % (len(terrain.fans) - 2)
+    # Columns are multiplied by `way` here, so that further out is always larger.
+    edge, changed = way * edge, way * changed
+    column = edge - merging.longest_hop  # from further in, no hop gets beyond the edge
+    while column <= edge < changed:
+        fan = fan_in_column(terrain, way * column)
         for y in range(terrain.chart.grid.shape[0]):
-            cell = _cell_at(terrain, board, x, y)
+            site = site_at(terrain.chart, way * column, y)
+            cell = peek(terrain, board, site)
             for number in range(terrain.fans[fan], terrain.fans[fan + 1]):
                 link = terrain.links[number]
                 if (
-                    way * (x + link.columns) > way * edge
+                    column + way * link.columns > edge
                     and merging.passes[cell & KIND, link.heading]
                     and _is_open(terrain, cell)
-                    and _is_open(terrain, _cell_at(terrain, board, x + link.step, y))
+                    and _is_open(terrain, peek(terrain, board, site + link.step))
                 ):
-                    edge = x + link.columns
-        x += way
-    return way * min(way * edge + merging.longest_hop, way * changed)
+                    edge = column + way * link.columns
+        column += 1
+    return way * min(edge + merging.longest_hop, changed)
 
 
 @tight

@@ -34,7 +34,7 @@ from spiderlib.model.terrain import Terrain, terrain_of
 from spiderlib.model.tracks.numbering import NO_SITE
 from spiderlib.runtime.jit import Record, record, tight, tight_kernel
 
-COMPLETE, TOO_MANY, NO_ROOM, OPEN = range(4)
+COMPLETE, TOO_MANY, NO_ROOM, HAS_WAY_OUT = range(4)
 """How a search ends. The last is for one that stops at the first way out."""
 _MOVES_PER_STATE = 8
 """Room for so many is made at first."""
@@ -252,10 +252,10 @@ def _descend(
     """Returns how it has ended, and the number of states. It leaves the legs as they were."""
     path = work.path
     graph.starts[0], path[0].trail.changes, path[0].trail.high, path[0].trail.low = 0, 0, 0, 0
-    states, depth, ending, arrived = 0, 0, COMPLETE, True
+    states, depth, ending, descended = 0, 0, COMPLETE, True
     while True:
         step, state = path[depth], -1
-        if arrived and ending == COMPLETE:  # in a state that may be new
+        if descended and ending == COMPLETE:  # in a state that may be new
             step.edge = step.end = 0
             is_narrow, high, low = key_of(terrain, merging, board, step.trail)
             slot = _slot_of(work, high, low)
@@ -268,16 +268,17 @@ def _descend(
                 ending = _add_state(terrain, board, graph, work, state)
                 step.edge, step.end = graph.starts[state], graph.starts[state + 1]
             if depth:
-                graph.edges[path[depth - 1].edge - 1].target = state
-        arrived = ending == COMPLETE and step.edge < step.end
-        if arrived:
+                followed = path[depth - 1].edge - 1
+                graph.edges[followed].target = state
+        descended = ending == COMPLETE and step.edge < step.end
+        if descended:
             edge, below = graph.edges[step.edge], path[depth + 1]
             step.edge, depth = step.edge + 1, depth + 1
             fate = _follow(terrain, board, edge, step, below, work.moves[0])
             if fate != rule.GOING:
-                edge.target, below.edge, below.end, arrived = -fate, 0, 0, False
+                edge.target, below.edge, below.end, descended = -fate, 0, 0, False
             if work.stops_early and (fate != rule.GOING or below.trail.changes):
-                ending = OPEN
+                ending = HAS_WAY_OUT
         elif depth:
             _take_back(terrain, board, step)
             depth -= 1
@@ -312,7 +313,7 @@ def _add_state(terrain: Terrain, board: Board, graph: Graph, work: _Work, state:
     graph.starts[state + 1] = used + found
     for number in range(len(board.legs) if len(graph.poses) else 0):
         graph.poses[state, number] = board.legs[number]
-    return OPEN if work.stops_early and not found else COMPLETE
+    return HAS_WAY_OUT if work.stops_early and not found else COMPLETE
 
 
 @tight

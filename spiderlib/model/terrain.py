@@ -18,7 +18,7 @@ from spiderlib.model.dynamics import MOST_OFF_THE_LINE, Dynamics
 from spiderlib.model.tracks.neighbours import NEAREST, Pairs, pairs
 from spiderlib.model.tracks.numbering import AIR, NO_SITE, Kinds, numbered
 from spiderlib.model.tracks.track import LINE, METRICS, Site
-from spiderlib.runtime.jit import record
+from spiderlib.runtime.jit import record, tight
 
 LEFT, LEVEL, RIGHT = range(3)
 """The headings of a link along x."""
@@ -68,6 +68,11 @@ class Terrain(NamedTuple):
     load: float
     distance: float
     """A spider arrives once it is so far from its start, which may be infinitely far."""
+
+    @property
+    def is_lattice(self) -> bool:
+        """Whether all sites have one fan, beside that of letting go."""
+        return len(self.fans) == 3
 
 
 @lru_cache(maxsize=8)
@@ -136,12 +141,19 @@ def _fan_of(model: Dynamics, column: Any) -> Any:
     return 1 + column % max(len(model.track.sites.places), 1)
 
 
+@tight
+def fan_in_column(terrain: Terrain, column: int) -> int:
+    """As `_fan_of`, in compiled code."""
+    sites = len(terrain.fans) - 2
+    return 1 + column % sites
+
+
 def _links(model: Dynamics, near: Pairs, chart: Chart) -> np.ndarray:
     exponents = -float(model.drag) * near.shifts[:, 0]
     if abs(exponents).max(initial=0) > _STEEPEST:
         raise RefusedError(f"load: it would multiply a rate by more than exp({_STEEPEST})")
     links = np.zeros(1 + len(near.steps), LINK)
-    links[LETTING_GO] = 0, 0, 1, 1, 0, LEVEL, LETTING_GO
+    links["factor"], links["pull"], links["heading"] = 1, 1, LEVEL  # which stays for letting go
     hops = links[1:]
     hops["step"], hops["shift"] = near.steps @ (1, chart.stride), near.shifts @ (1, 1j)
     hops["factor"], hops["pull"] = near.factors, np.exp(exponents)
@@ -166,5 +178,6 @@ def _stances(model: Dynamics, kinds: Kinds) -> np.ndarray:
 def _ties(model: Dynamics) -> np.ndarray:
     legs = np.arange(model.legs)
     if model.chained and model.legs > 2:  # an end leg has its one neighbour twice
-        return np.column_stack([abs(legs - 1), legs[-1] - abs(legs[-2] - legs)]).astype(np.uint32)
+        before, after = [legs[1], *legs[:-1]], [*legs[1:], legs[-2]]
+        return np.column_stack([before, after]).astype(np.uint32)
     return ((legs[:, None] + legs[1:]) % model.legs).astype(np.uint32)

@@ -11,7 +11,8 @@ from hypothesis import assume, given, settings
 import spiderlib as sl
 from spiderlib import Spider, Track
 from spiderlib.model import dynamics_of, rule, states
-from spiderlib.model.chart import site_at
+from spiderlib.model.board import KIND, TILE, board_of
+from spiderlib.model.chart import column_and_row, site_at
 from spiderlib.montecarlo.kernels import tracks
 from spiderlib.montecarlo.kernels.log import new_log
 from spiderlib.montecarlo.kernels.tracks import Tracks
@@ -172,3 +173,65 @@ def test_a_passage_stopped_after_every_chunk_gives_the_same_result(way, monkeypa
             step, stops = asked.step(Turn(pickle.loads(pickle.dumps(step.saved)), 0)), stops + 1
         np.testing.assert_equal(step.outcome.values, asked.run(cores=2).values)
     assert stops > 30
+
+
+@pytest.mark.parametrize("method", ["exact", "montecarlo"])
+def test_a_walk_that_starts_far_from_the_corner_is_measured_from_its_start(method):
+    case = {"gait": "global", "legs": 1, "span": 1, "substrate_rate": 0.1}
+    case["track"] = {"map": "o" * 12 + "Soxoo"}
+    found, known = (
+        sl.passage(spider(case), [2], distance=3, method=method),
+        Plain(case).passage(2.0, 3),
+    )
+    for name in ("mean_time", "run_length"):
+        assert_within(found[name].item(), found[f"{name}_error"].item() + 1e-12, known[name])
+
+
+def test_a_barrier_is_found_on_a_strip_of_any_height():
+    def speed(rows):
+        track = Track("So-" + "/..." * rows + "/o..", repeat="x")
+        return sl.solve(Spider("global", 1, bias=1, substrate_rate=0.1, track=track)).velocity
+
+    assert speed(300) == pytest.approx(3 / 21)
+
+
+@pytest.mark.slow
+def test_a_long_body_on_an_endless_track_has_room_for_its_legs():
+    track = Track("/".join(["S-"] * 43 + ["-G"]), repeat="xy")
+    with pytest.warns(RuntimeWarning, match="budget"):
+        found = sl.passage(Spider("centipede", 43, 2, track=track), [1], budget=1)
+    assert found.steps > 1
+
+
+def test_a_walk_is_found_to_be_stuck_where_its_waits_are_lost_in_the_rounding():
+    kinds = {"S": {"leave": 1e-9, "becomes": "."}, "f": {"leave": 1e9}}
+    leg = Spider("global", 1, track=Track("Sf", kinds=kinds))
+    found = sl.passage(leg, [1e9], method="montecarlo", budget=2)
+    assert_within(found.mean_time.item(), found.mean_time_error.item(), 1e9)
+
+
+@pytest.mark.slow
+def test_a_track_that_never_changes_is_the_same_after_its_tiles_are_forgotten():
+    rows = ["SS" + "-a" * 29, *["a-" * 30] * 58, "-" * 59 + "G"]
+    track = Track("/".join(rows), kinds={"a": {"leave": 0.5}}, repeat="xy")
+    engine = Tracks(dynamics_of(Spider("global", 2, 2, bias=0.5, track=track)), with_goals=True)
+    walkers = engine.begin(np.random.default_rng(1), 10**6, doubted_after=16)
+    log = new_log(np.zeros(0), engine.fates)
+    for _ in range(100):
+        engine.advance(walkers, log, 3e5)
+        for lane in range(engine.replicas):
+            board = board_of(walkers.lanes.boards, lane)
+            sites = (board.tiles[: board.header[0]["tiles"], None] + np.arange(TILE)).ravel()
+            x, y = column_and_row(engine.terrain.chart, sites)
+            assert (
+                board.cells[: len(sites)] & KIND == engine.terrain.chart.grid[y % 60, x % 60]
+            ).all()
+
+
+@pytest.mark.slow
+def test_v_and_d_are_right_where_the_rule_is_not_tabulated():
+    pulled = Spider("global", 2, 2, clock="leg", load=1, track=Track("---/--.", repeat="x"))
+    found, known = sl.solve(pulled, "montecarlo", precision=0.03), sl.solve(pulled, "exact")
+    assert Tracks(dynamics_of(pulled)).poses is None
+    assert_within(found.velocity, found.velocity_error, known.velocity)
+    assert_within(found.diffusion, found.diffusion_error, known.diffusion)

@@ -32,7 +32,8 @@ class Log(NamedTuple):
     longest: np.ndarray
     """The latest time at which a spider has met its fate."""
     dwell: np.ndarray
-    """[site]: for how long legs have stood there. It is empty unless it is asked for."""
+    """[site]: for how long legs have stood there. It is empty unless it is asked for, and only
+    `tries_kernel` fills it, for a chart of one array."""
 
     # For each walk in hand, if there are markers:
     markers: Markers

@@ -4,6 +4,9 @@ A *shape* is where the legs are, seen from the *anchor*, which is the lowest of 
 *pose* is a shape together with the kind of site under each leg. Those kinds are the digits of a
 number, so the poses of a shape are numbered in a row. The tables hold each pose's moves as they
 would be if every target existed and were as welcoming as any site is.
+
+For example, let `o` have the digit 0 and `-` the digit 1. A biped then has four poses for each
+shape. With its first leg on `-` and its second on `o`, it is in pose 1 + 2 * 0 of its shape.
 """
 
 from typing import NamedTuple
@@ -12,7 +15,7 @@ import numpy as np
 
 from spiderlib.model import Dynamics, states
 from spiderlib.model.board import KIND, OCCUPIED, VISITED
-from spiderlib.model.chart import column_and_row
+from spiderlib.model.chart import column_and_row, site_at
 from spiderlib.model.states import Graph, Skeleton
 from spiderlib.model.terrain import Terrain, bare_terrain
 from spiderlib.model.tracks.numbering import AIR, NO_GOAL, NO_SITE
@@ -166,7 +169,7 @@ def _slots(rates: np.ndarray) -> np.ndarray | None:
 def _from_the_anchor(terrain: Terrain, bare: Terrain, graph: Graph) -> np.ndarray:
     """The legs of each shape, and of a last one with none bound, on the real track's chart."""
     legs = np.concatenate([graph.poses, graph.poses[:1]])
-    legs["kind"][-1], legs["site"][-1], legs["place"][-1] = AIR, bare.chart.origin, 0
+    legs["kind"][-1], legs["site"][-1], legs["place"][-1] = AIR, site_at(bare.chart, 0, 0), 0
     x, y = column_and_row(bare.chart, legs["site"])
     legs["site"] = x + terrain.chart.stride * y
     anchors = np.take_along_axis(legs, legs["site"].argmin(axis=1, keepdims=True), axis=1)

@@ -33,25 +33,26 @@ from spiderlib.montecarlo.kernels import walks
 from spiderlib.montecarlo.kernels.log import Log
 from spiderlib.montecarlo.kernels.poses import UNUSUAL, UNWELCOME, Poses
 from spiderlib.montecarlo.kernels.streams import exponential
-from spiderlib.montecarlo.kernels.walks import DOUBTED, RUNNING, Lanes, Setting
+from spiderlib.montecarlo.kernels.walks import DOUBTED, RUNNING, Abreast, Setting
 from spiderlib.runtime.jit import Index, Record, record, tight, tight_kernel
 
 SWEEPS = 32
 """Random numbers are drawn for so many at a time."""
 _ATTENTION_COST = 20.0
 _CACHE_BYTES = 2**20
+_REFUSED = -1
+"""In place of the number of a step."""
 
 RUNNER = record(
     anchor=np.int64,
     pose=np.uint64,
     clock=np.float64,
     moved_at=np.float64,
-    # It needs attention at this time, or once it has no spare moves left. The `moves` of its WALK
-    # count the spare ones in advance.
+    # It needs attention at this time, or once it has used up the moves that it was granted.
     until=np.float64,
+    granted=np.int64,
     spare=np.int64,
     refusals=np.int64,  # in a row
-    fetched=np.int64,  # see `_fetch`
 )
 
 
@@ -65,6 +66,7 @@ class Scratch(NamedTuple):
     """The random numbers, as [sweep, lane]."""
     running: np.ndarray
     """The lanes that take part in the sweeps."""
+    fetched: np.ndarray
     moves: np.ndarray
 
 
@@ -72,7 +74,7 @@ class Scratch(NamedTuple):
 def run(
     setting: Setting,
     poses: Poses,
-    lanes: Lanes,
+    lanes: Abreast,
     runners: np.ndarray,
     log: Log,
     scratch: Scratch,
@@ -88,7 +90,7 @@ def run(
             if is_short(board, setting.margin):
                 return True
             if walks.begins(setting, lanes, board, lane):
-                _take_up(poses, board, runners[lane])
+                _set_off(poses, board, runners[lane])
             scratch.running[count] = lane
             count += lanes.walks[lane].state == RUNNING
         if not count:
@@ -99,7 +101,7 @@ def run(
         for sweep in range(np.uint64(SWEEPS)):
             luck = scratch.picks[sweep], scratch.waits[sweep]
             if poses.steps.nbytes > _CACHE_BYTES:
-                _fetch(poses, runners, running, luck)
+                _fetch(poses, runners, running, luck, scratch.fetched)
             turn = _hurry(setting, poses, lanes, runners, running, 0, luck, tiled)
             while turn < count:
                 lane = running[turn]
@@ -124,7 +126,8 @@ def _draw(poses: Poses, progress: Record, scratch: Scratch) -> None:
 @tight
 def _try(poses: Poses, runner: Record, luck: Luck, lane: Index) -> tuple[np.uint64, float]:
     """The number of the step that is tried next, and when."""
-    pick, wait = luck[0][lane], luck[1][lane]
+    picks, waits = luck
+    pick, wait = picks[lane], waits[lane]
     own = runner.pose + (pick >> np.uint64(32))
     slot = poses.slots[own]
     # Which of the two it is is a coin toss, so this multiplies where it could branch.
@@ -133,18 +136,20 @@ def _try(poses: Poses, runner: Record, luck: Luck, lane: Index) -> tuple[np.uint
 
 
 @tight
-def _fetch(poses: Poses, runners: np.ndarray, running: np.ndarray, luck: Luck) -> None:
+def _fetch(
+    poses: Poses, runners: np.ndarray, running: np.ndarray, luck: Luck, fetched: np.ndarray
+) -> None:
     """Read each lane's next step ahead of time. With large tables that takes long, and this way the
     processor waits for all of them at once."""
     for lane in running:
-        runners[lane].fetched = poses.steps[_try(poses, runners[lane], luck, lane)[0]].target
+        fetched[lane] = poses.steps[_try(poses, runners[lane], luck, lane)[0]].target
 
 
 @tight
 def _hurry(
     setting: Setting,
     poses: Poses,
-    lanes: Lanes,
+    lanes: Abreast,
     runners: np.ndarray,
     running: np.ndarray,
     first: int,
@@ -157,10 +162,10 @@ def _hurry(
         runner, board = runners[lane], board_of(lanes.boards, lane)
         number, time = _try(poses, runner, luck, lane)
         step = poses.steps[number]
-        cell = board.cells[_cell(setting.terrain, board, runner.anchor + step.target, tiled)]
-        digit = poses.usual_digits[cell]
         if not (time < runner.until and runner.spare > 0):
             return np.int64(turn)
+        cell = board.cells[_cell(setting.terrain, board, runner.anchor + step.target, tiled)]
+        digit = poses.usual_digits[cell]
         if digit >= UNWELCOME:
             if digit == UNUSUAL:
                 return np.int64(turn)
@@ -185,13 +190,13 @@ def _is_welcome(poses: Poses, board: Board, kind: Index) -> bool:
 
 
 @tight
-def _take_up(poses: Poses, board: Board, runner: Record) -> None:
-    """Of a walk that has just begun."""
+def _set_off(poses: Poses, board: Board, runner: Record) -> None:
+    """Set the runner from the legs on the board, for a walk that has just begun."""
     pose, base = 0, poses.width
     for rank in range(len(board.legs)):
         pose, base = pose + base * poses.digits[board.legs[rank].kind], base * poses.base
     runner.anchor, runner.pose, runner.clock, runner.moved_at = poses.first_anchor, pose, 0.0, 0.0
-    runner.until, runner.spare, runner.refusals = -math.inf, 0, 0
+    runner.until, runner.granted, runner.spare, runner.refusals = -math.inf, 0, 0, 0
 
 
 @tight
@@ -202,14 +207,14 @@ def _take(
     runner.anchor += step.anchor
     runner.pose = np.uint64(step.pose) + np.uint64(step.stride) * np.uint64(digit)
     runner.clock = runner.moved_at = time
-    runner.spare -= 1
+    runner.spare, runner.refusals = runner.spare - 1, 0
 
 
 @tight
 def _attend(
     setting: Setting,
     poses: Poses,
-    lanes: Lanes,
+    lanes: Abreast,
     runner: Record,
     log: Log,
     scratch: Scratch,
@@ -221,65 +226,104 @@ def _attend(
     terrain, walk, progress = setting.terrain, lanes.walks[lane], lanes.progress[0]
     if walk.state != RUNNING:
         return
-    board, step = board_of(lanes.boards, lane), poses.steps[number]
+    board = board_of(lanes.boards, lane)
     progress.work += _ATTENTION_COST
-    target, kind = cell_of(terrain, board, runner.anchor + step.target), np.uint32(AIR)
-    if not terrain.binds or poses.links[number] != LETTING_GO:
-        kind = kind_in(terrain.kinds, board, target)
-    goes = _is_welcome(poses, board, kind)
+    walk.moves, walk.moved_at = walk.moves + runner.granted - runner.spare, runner.moved_at
+    runner.granted = runner.spare = 0
 
-    walk.moves, walk.moved_at, runner.spare = walk.moves - runner.spare, runner.moved_at, 0
-    impatient = runner.refusals >= setting.patience
-    lists_all = impatient or time >= walk.horizon  # where a walk that is stuck must be known to be
-    lists = lists_all or (terrain.one_clock and not goes)
-    if lists or (len(log.markers.owner) and time > log.times[walk.passed]):
-        _unpack(terrain, poses, board, runner, with_cells=lists)
-    if lists and not board.spiders[0].bound:  # the last step has let go of the last site
-        walk.clock = runner.clock
-        walks.end_spider(terrain, log, board, walk, 0, rule.LOST)
-    elif lists:  # a leg with one clock goes elsewhere if it can
-        first, last = (0, len(board.legs)) if lists_all else (np.int64(step.leg), step.leg + 1)
-        total = walks.choose_directly(terrain, board, first, last, scratch.moves)
-        progress.work += setting.list_cost * (last - first)
-        if impatient or (lists_all and not total):
+    # At the horizon, a walk that is stuck must be known to be.
+    if runner.refusals >= setting.patience or time >= walk.horizon:
+        chosen, total = _listed(terrain, poses, board, runner, 0, len(board.legs), scratch.moves)
+        progress.work += setting.list_cost * len(board.legs)
+        if runner.refusals >= setting.patience or not total:
             time, runner.refusals = runner.clock + walks.wait(board, total), 0
-        goes = total > 0
-        if goes:
-            move = scratch.moves[0]
-            step, target, kind = _step_of(poses, runner, move), move.cell, move.kind
+        if not board.spiders[0].bound:  # its last move was to let go of its last site
+            walks.end_spider(terrain, log, board, walk, 0, rule.LOST)
+    elif _is_welcome(poses, board, _target_of(terrain, poses, board, runner, number)[1]):
+        chosen = np.int64(number)
+    elif terrain.one_clock:  # the leg goes elsewhere if it can
+        leg = np.int64(poses.steps[number].leg)
+        chosen, _ = _listed(terrain, poses, board, runner, leg, leg + 1, scratch.moves)
+        progress.work += setting.list_cost
+    else:
+        chosen = _REFUSED
 
+    if len(log.markers.owner) and time > log.times[walk.passed] and walk.spiders:
+        _unpack(terrain, poses, board, runner)
     if walk.spiders and walks.lasts_until(log, board, walk, lane, time):
         runner.until = min(log.times[walk.passed], walk.horizon)
-        if not goes:
+        if chosen == _REFUSED:
             _refuse(setting, runner, time)
-            return
-        if kind != AIR and not board.cells[target] & VISITED:
-            board.cells[target] |= VISITED
-            walks.count_site(walk, lanes.arrivals[lane])
-        source = cell_of(terrain, board, runner.anchor + step.source)
-        _take(runner, step, board.cells, source, poses.digits[kind], time)
-        walk.moves, walk.moved_at = walk.moves + 1, time
-        _see_to_its_fate(terrain, poses, log, board, walk, runner, kind)
+        else:
+            kind = _make(
+                terrain, poses, board, walk, runner, lanes.arrivals[lane], np.uint64(chosen)
+            )
+            _see_to_its_fate(terrain, poses, log, board, walk, runner, kind)
     if not walk.spiders:
         walks.lasts_until(log, board, walk, lane, math.inf)
     if walk.state != RUNNING:
-        runner.until, runner.spare, runner.clock = -math.inf, 0, walk.clock
+        runner.until, runner.clock = -math.inf, walk.clock
+
+
+@tight
+def _target_of(
+    terrain: Terrain, poses: Poses, board: Board, runner: Record, number: np.uint64
+) -> tuple[np.uint64, np.uint32]:
+    """The cell and the kind that a step leads to."""
+    cell = cell_of(terrain, board, runner.anchor + poses.steps[number].target)
+    if terrain.binds and poses.links[number] == LETTING_GO:
+        return cell, np.uint32(AIR)
+    return cell, kind_in(terrain.kinds, board, cell)
+
+
+@tight
+def _listed(
+    terrain: Terrain,
+    poses: Poses,
+    board: Board,
+    runner: Record,
+    first: Index,
+    last: Index,
+    moves: np.ndarray,
+) -> tuple[Index, float]:
+    """The step that the rule draws for the legs first:last, and the sum of their rates."""
+    _unpack(terrain, poses, board, runner)
+    stand(terrain, board)
+    total = walks.choose_directly(terrain, board, first, last, moves)
+    if not total:
+        return _REFUSED, total
+    number = np.int64(runner.pose)
+    while poses.steps[number].leg != moves[0].leg or poses.links[number] != moves[0].link:
+        number += 1
+    return number, total
+
+
+@tight
+def _make(
+    terrain: Terrain,
+    poses: Poses,
+    board: Board,
+    walk: Record,
+    runner: Record,
+    arrivals: np.ndarray,
+    number: np.uint64,
+) -> np.uint32:
+    """Take a step at the time of the walk's clock. Returns the kind of its target."""
+    step, (target, kind) = poses.steps[number], _target_of(terrain, poses, board, runner, number)
+    if kind != AIR and not board.cells[target] & VISITED:
+        board.cells[target] |= VISITED
+        walks.count_site(walk, arrivals)
+    source = cell_of(terrain, board, runner.anchor + step.source)
+    _take(runner, step, board.cells, source, poses.digits[kind], walk.clock)
+    walk.moves, walk.moved_at, runner.spare = walk.moves + 1, walk.clock, 0
+    return kind
 
 
 @tight
 def _refuse(setting: Setting, runner: Record, time: float) -> None:
-    runner.refusals = 1 if runner.clock == runner.moved_at else runner.refusals + 1
-    runner.clock = time
+    runner.clock, runner.refusals = time, runner.refusals + 1
     if runner.refusals >= setting.patience:
         runner.until = -math.inf
-
-
-@tight
-def _step_of(poses: Poses, runner: Record, move: Record) -> Record:
-    number = runner.pose
-    while poses.steps[number].leg != move.leg or poses.links[number] != move.link:
-        number += np.uint64(1)
-    return poses.steps[number]
 
 
 @tight
@@ -303,10 +347,10 @@ def _see_to_its_fate(
         room = (terrain.distance - math.sqrt(rule.squared_distance(spider))) / poses.farthest
         spare = int(min(room * (1 - 1e-9), spare))
     if walk.moves >= walk.doubted_after:
-        _unpack(terrain, poses, board, runner, with_cells=True)
+        _unpack(terrain, poses, board, runner)
+        stand(terrain, board)
         walk.state = DOUBTED
-    runner.spare = max(spare, 0)
-    walk.moves += runner.spare
+    runner.granted = runner.spare = max(spare, 0)
 
 
 @tight
@@ -321,13 +365,11 @@ def _locate(terrain: Terrain, poses: Poses, spider: Record, runner: Record) -> c
 
 
 @tight
-def _unpack(terrain: Terrain, poses: Poses, board: Board, runner: Record, with_cells: bool) -> None:
-    """Bring the legs on the board up to date."""
+def _unpack(terrain: Terrain, poses: Poses, board: Board, runner: Record) -> None:
+    """Bring the places of the legs on the board up to date. `stand` does so for their cells."""
     anchor = _locate(terrain, poses, board.spiders[0], runner)
     shape = np.uint32(runner.pose) // np.uint32(poses.per_shape)
     for rank in range(np.uint64(len(board.legs))):
         leg, seen = board.legs[rank], poses.legs[shape, rank]
         leg.site, leg.place = runner.anchor + seen.site, anchor + seen.place
         leg.fan, leg.kind = seen.fan, seen.kind
-    if with_cells:
-        stand(terrain, board)

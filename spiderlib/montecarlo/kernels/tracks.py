@@ -24,11 +24,12 @@ from spiderlib.montecarlo.kernels.poses_kernel import RUNNER, SWEEPS, Scratch
 from spiderlib.montecarlo.kernels.streams import stream
 from spiderlib.montecarlo.kernels.walks import (
     DOUBTED,
+    FREE,
     NEVER,
     PROGRESS,
     RUNNING,
     WALK,
-    Lanes,
+    Abreast,
     Setting,
 )
 
@@ -44,7 +45,7 @@ _CALL_WORK, _PILOT_WORK = 2e8, 4e6
 
 @dataclass
 class Walkers:
-    lanes: Lanes
+    lanes: Abreast
     own: Any
     """What the kernel keeps for each lane."""
     log: Log | None = None
@@ -56,7 +57,7 @@ class Walkers:
         return self.lanes.arrivals
 
     def share_stuck(self) -> float:
-        """Of the walks: those that have no move left, also for want of a spider."""
+        """The share of the walks that have no move left, including those lost or arrived."""
         walks = self.lanes.walks
         return float(np.mean(walks["fate"] == rule.STUCK))
 
@@ -90,7 +91,7 @@ class Tracks:
     ) -> None:
         self.replicas, self._model, self._explores = replicas, model, explores
         self.terrain = terrain = terrain_of(model, with_goals, distance, count)
-        self.fates = rule.GOAL + len(model.track.goals) + 1
+        self.fates = rule.GOAL + len(model.track.goals) + 1  # the last is NEVER
         self.poses = poses_of(model, terrain, explores, named_legs) if count == 1 else None
         tables = self.poses or self._odds
         self.table_bytes = _BUILDING * sum(getattr(each, "nbytes", 0) for each in tables)
@@ -123,13 +124,12 @@ class Tracks:
         """For so many walks, of which `replicas` are in hand at a time."""
         number, terrain = min(walks, self.replicas), self.terrain
         boards, progress = new_boards(terrain, number, self._setting.margin), np.zeros(1, PROGRESS)
-        streams = generator.bit_generator.random_raw(number + 1)
-        progress[0], boards.header["random"][:, 0] = (
-            (walks, 0, horizon, doubted_after, 0, streams[0]),
-            streams[1:],
-        )
+        progress["wanted"], progress["horizon"] = walks, horizon
+        progress["doubted_after"] = doubted_after
+        for owner in progress, boards.header:
+            owner["random"] = generator.bit_generator.random_raw(owner.shape)
         arrivals = np.full((number, len(MILESTONES) * self._explores), np.nan)
-        lanes = Lanes(np.zeros(number, WALK), boards, arrivals, progress)
+        lanes = Abreast(np.zeros(number, WALK), boards, arrivals, progress)
         if not self.poses:
             return Walkers(lanes, new_rosters(self._odds, number, len(terrain.start)))
         return Walkers(lanes, np.zeros(number, RUNNER))
@@ -139,11 +139,12 @@ class Tracks:
         progress, walks = walkers.lanes.progress[0], walkers.lanes.walks
         progress["work"] = 0
         while progress["work"] < work:
-            if self._call_kernel(walkers, log, work):
-                walkers.lanes = walkers.lanes._replace(boards=self._roomier(walkers.lanes.boards))
+            needs_room = self._call_kernel(walkers, log, work)
             if len(doubted := np.flatnonzero(walks["state"] == DOUBTED)):
                 progress["work"] += self._settle_doubts(walkers.lanes, doubted, log)
-            if progress["begun"] == progress["wanted"] and not walks["state"].any():
+            if needs_room:  # only now, as it may remove the tiles under the legs
+                walkers.lanes = walkers.lanes._replace(boards=self._roomier(walkers.lanes.boards))
+            if progress["begun"] == progress["wanted"] and np.all(walks["state"] == FREE):
                 return True, progress["work"]
         return False, progress["work"]
 
@@ -153,7 +154,11 @@ class Tracks:
             return tries_kernel.run(self._setting, self._odds, lanes, walkers.own, log, moves, work)
         shape = SWEEPS, len(lanes.walks)
         scratch = Scratch(
-            np.empty(shape, np.uint64), np.empty(shape), np.empty(shape[1], np.uint64), moves
+            np.empty(shape, np.uint64),
+            np.empty(shape),
+            np.empty(shape[1], np.uint64),
+            np.empty(shape[1], int),
+            moves,
         )
         tiled = True if lanes.boards.tiles.size else None
         return poses_kernel.run(
@@ -171,7 +176,7 @@ class Tracks:
     def _merging(self) -> Merging:
         return merging_of(self._model, self.terrain)._replace(relative=False, forgets=False)
 
-    def _settle_doubts(self, lanes: Lanes, doubted: np.ndarray, log: Log) -> float:
+    def _settle_doubts(self, lanes: Abreast, doubted: np.ndarray, log: Log) -> float:
         """A walk that is shut in need only go on to the last time. Returns the work done."""
         walks = lanes.walks
         most = int(walks["moves"][doubted].min()) // _MOVES_PER_STATE
@@ -246,7 +251,7 @@ class Tracks:
         return self.replicas * first * max(1, 2 * tiles / boards.tiles.size)
 
 
-def _resume(lanes: Lanes, horizon: float) -> None:
+def _resume(lanes: Abreast, horizon: float) -> None:
     """Let the walks go on, or begin."""
     lanes.progress["horizon"] = lanes.walks["horizon"] = horizon
     lanes.walks["state"][lanes.walks["spiders"] > 0], lanes.walks["passed"] = RUNNING, 0

@@ -24,7 +24,7 @@ from spiderlib.montecarlo.kernels.odds import (
     whole_rate,
 )
 from spiderlib.montecarlo.kernels.streams import exponential
-from spiderlib.montecarlo.kernels.walks import DOUBTED, RUNNING, Lanes, Setting
+from spiderlib.montecarlo.kernels.walks import DOUBTED, RUNNING, Abreast, Setting
 from spiderlib.runtime.jit import Record, tight, tight_kernel
 
 _MOVE_COST = 25.0
@@ -34,7 +34,7 @@ _MOVE_COST = 25.0
 def run(
     setting: Setting,
     odds: Odds,
-    lanes: Lanes,
+    lanes: Abreast,
     rosters: Roster,
     log: Log,
     moves: np.ndarray,

@@ -59,7 +59,7 @@ class Setting(NamedTuple):
     """In nominal nanoseconds: of one try, and of listing the moves of one leg."""
 
 
-class Lanes(NamedTuple):
+class Abreast(NamedTuple):
     """The first axis of each array is the lane."""
 
     walks: np.ndarray
@@ -74,7 +74,7 @@ _BEGIN_COST = 300.0
 
 
 @tight
-def begins(setting: Setting, lanes: Lanes, board: Board, lane: Index) -> bool:
+def begins(setting: Setting, lanes: Abreast, board: Board, lane: Index) -> bool:
     """Begin a walk in this lane, if it is free and one is wanted."""
     terrain, walk, progress = setting.terrain, lanes.walks[lane], lanes.progress[0]
     if walk.state != FREE or progress.begun == progress.wanted:

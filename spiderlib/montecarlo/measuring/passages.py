@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from spiderlib.model import Dynamics, facts
-from spiderlib.model.rule import FAR, GOAL, LOST, STUCK
+from spiderlib.model.rule import FAR, GOAL, GOING, LOST, STUCK
 from spiderlib.montecarlo.kernels.walks import NEVER
 from spiderlib.montecarlo.measuring import scales
 from spiderlib.montecarlo.running.batches import COUNTED, Batch
@@ -36,8 +36,8 @@ _FEWEST_ARRIVALS = 20
 """For a mean time with an error that can be trusted."""
 _RAREST = 1e-3
 """A chance to arrive that is smaller than this need only be known to `precision` times this."""
-_NUMBER, _SUM = 0, 1
-"""The first two fields of SUMS."""
+_NUMBER = 0
+"""The first field of SUMS."""
 
 
 class _Series:
@@ -61,7 +61,7 @@ class _Series:
         walks = max(self._walks // 2, FIRST_WALKS, min(16 * FIRST_WALKS, int(FIRST_SECONDS / each)))
         groups = min(walks // _WALKS_PER_GROUP, int(walks * each / _GROUP_SECONDS))
         groups = min(max(groups, _FEWEST_GROUPS), GROUPS)
-        number, moves, _ = self.total["lengths"][STUCK:NEVER].sum(axis=0)
+        number, moves, _ = np.delete(self.total["lengths"], [GOING, NEVER], axis=0).sum(axis=0)
         self.batch = replace(
             batch,
             name=batch.name + 1,
