@@ -25,14 +25,12 @@ from spiderlib.model.board import (
     margin,
     new_boards,
     set_up,
-    wipe,
-    with_room,
 )
 from spiderlib.model.dynamics import Dynamics
 from spiderlib.model.keys import TRAIL, Merging, extend, key_of, merging_of
 from spiderlib.model.terrain import Terrain, terrain_of
 from spiderlib.model.tracks.numbering import NO_SITE
-from spiderlib.runtime.jit import Record, record, tight, tight_kernel
+from spiderlib.runtime.jit import Record, pasted, record, tight, tight_kernel
 
 COMPLETE, TOO_MANY, NO_ROOM, HAS_WAY_OUT = range(4)
 """How a search ends. The last is for one that stops at the first way out."""
@@ -173,9 +171,9 @@ def _digest(value: Any) -> bytes:
 
 
 def _explored(terrain: Terrain, merging: Merging, most: int, poses: bool) -> Graph | None:
-    boards, moves = new_boards(terrain, 1, 8 * margin(terrain)), _MOVES_PER_STATE * most
+    tiles, moves = 8 * margin(terrain), _MOVES_PER_STATE * most
     while True:
-        _start(terrain, boards)
+        boards = new_boards(terrain, 1, tiles)
         work, graph = _room(terrain, np.zeros(1, int), most, moves, poses, stops_early=False)
         _search(terrain, merging, boards, graph, work)
         ending, count = work.results[0]
@@ -187,7 +185,7 @@ def _explored(terrain: Terrain, merging: Merging, most: int, poses: bool) -> Gra
         if starts[-1] > moves:
             moves *= 4
         else:
-            boards = with_room(with_room(boards))
+            tiles *= 8
 
 
 def may_have_dead_end(model: Dynamics, most: int) -> bool:
@@ -230,22 +228,17 @@ def _room(
 
 
 @tight_kernel
-def _start(terrain: Terrain, boards: Board) -> None:
-    board = board_of(boards, 0)
-    wipe(terrain, board, 0, len(board.cells))
-    set_up(terrain, board)
-
-
-@tight_kernel
 def _search(terrain: Terrain, merging: Merging, boards: Board, graph: Graph, work: _Work) -> None:
     for i in range(len(work.walks)):
         for slot in range(len(work.slots)):
             work.slots[slot] = _EMPTY
         board, result = board_of(boards, work.walks[i]), work.results[i]
+        if not work.stops_early:  # else the walk is under way
+            set_up(terrain, board)
         result.ending, result.states = _descend(terrain, merging, board, graph, work)
 
 
-@tight
+@pasted
 def _descend(
     terrain: Terrain, merging: Merging, board: Board, graph: Graph, work: _Work
 ) -> tuple[int, int]:

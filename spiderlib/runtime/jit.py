@@ -114,6 +114,12 @@ def tight(function: F) -> F:
     return cast(F, register_jitable(**_TIGHT)(function))
 
 
+def pasted(function: F) -> F:
+    """As `tight`, for a large helper that is called in one place. It is compiled only there, and
+    not also by itself."""
+    return cast(F, numba.njit(inline="always")(function))
+
+
 def record(**fields: Any) -> np.dtype:
     """The type of an array whose elements have these named fields."""
     return np.dtype([*fields.items()], align=True)

@@ -34,7 +34,7 @@ from spiderlib.montecarlo.kernels.log import Log
 from spiderlib.montecarlo.kernels.poses import UNUSUAL, UNWELCOME, Poses
 from spiderlib.montecarlo.kernels.streams import exponential
 from spiderlib.montecarlo.kernels.walks import DOUBTED, RUNNING, Abreast, Setting
-from spiderlib.runtime.jit import Index, Record, record, tight, tight_kernel
+from spiderlib.runtime.jit import Index, Record, pasted, record, tight, tight_kernel
 
 SWEEPS = 32
 """Random numbers are drawn for so many at a time."""
@@ -210,7 +210,7 @@ def _take(
     runner.spare, runner.refusals = runner.spare - 1, 0
 
 
-@tight
+@pasted
 def _attend(
     setting: Setting,
     poses: Poses,
