@@ -23,7 +23,7 @@ from spiderlib.solving import grids
 FIRST_WALKS, _FEWEST_GROUPS = 64, 4
 FIRST_SECONDS = 0.008
 """The work of a first round. Until so much is done, batches grow fast."""
-_WALKS_PER_GROUP, _GROUP_SECONDS = 64, 0.004
+_WALKS_PER_GROUP, _GROUP_SECONDS = 64, 0.02
 """A batch has as many groups as leaves each of them so many walks, and so much work."""
 FIRST_DOUBT, _DOUBT = 512, 10
 """A walk is doubted after so many moves, or so many times those of a mean walk that ends."""
