@@ -58,14 +58,14 @@ def describe(curve: xr.Dataset) -> dict[str, Any]:
     if (
         fits
         and is_linear(time[_LAST], groups[:, _LAST])
-        and model_at(curve).plain
+        and model_at(curve).on_plain_line
         and _is_late(curve)
     ):
         row |= {"diffusion": diffusion, "diffusion_error": error}
     else:
         late = f"no D, as the curve has not settled by t = {time[-1]:.3g}"
         notes.append(
-            late if model_at(curve).plain else "off the plain line, measure D as transport"
+            late if model_at(curve).on_plain_line else "off the plain line, measure D as transport"
         )
     return row | {"note": "; ".join(notes)}
 

@@ -11,17 +11,17 @@ from spiderlib.solving.protocol import Cost, Options, Step, Turn, from_cumulants
 
 
 def cost(model: Dynamics, options: Options) -> Cost:
-    if not model.plain:
+    if not model.on_plain_line:
         return on_tracks.transport_cost(model, options)
     return size.size(model, "exact").cost(options["cumulants"])
 
 
 def prepare(model: Dynamics, options: Options) -> Any:
-    return None if model.plain else on_tracks.prepare(model, options)
+    return None if model.on_plain_line else on_tracks.prepare(model, options)
 
 
 def run(model: Dynamics, options: Options, turn: Turn) -> Step:
-    if not model.plain:
+    if not model.on_plain_line:
         return Step(on_tracks.transport(model, options, turn.saved))
     cumulants, errors, more = solve(model, max(2, options["cumulants"]), options["profile"])
     return Step(from_cumulants(cumulants, errors, **more))

@@ -45,7 +45,7 @@ Pieces = tuple[float, Iterator[tuple[float, Skeleton]]]
 """The sites of a whole chain, and ever larger pieces of it, each with its own."""
 
 
-class Size(NamedTuple):
+class ChainSize(NamedTuple):
     states: float
     moves: float
     cyclic: float
@@ -84,7 +84,7 @@ def explore_if_quick(skeleton: Skeleton, options: Options) -> Graph | None:
 
 
 @lru_cache(maxsize=1024)
-def size_of(skeleton: Skeleton) -> Size:
+def size_of(skeleton: Skeleton) -> ChainSize:
     if graph := states.graph_of(skeleton, _PROBED):
         return measured(graph, _sites_within(skeleton, skeleton.distance))
     terrain, track = skeleton.terrain, skeleton.model.track
@@ -110,7 +110,7 @@ def size_of(skeleton: Skeleton) -> Size:
             growth = math.exp(min(factor * (whole - sites) / (sites - fewer), 100))
     growth = max(growth, _PROBED / known.states)
     wider = _breadth(track, whole) / _breadth(track, sites)
-    return Size(
+    return ChainSize(
         states=growth * known.states,
         moves=growth * known.moves,
         cyclic=growth * known.cyclic,
@@ -120,7 +120,7 @@ def size_of(skeleton: Skeleton) -> Size:
     )
 
 
-def _size_by_shapes(skeleton: Skeleton, sites: float) -> Size:
+def _size_by_shapes(skeleton: Skeleton, sites: float) -> ChainSize:
     """For a spider with too many shapes to count. Each leg multiplies their number."""
     model, counts = skeleton.model, []
     for legs in range(1, model.legs + 1):
@@ -134,7 +134,7 @@ def _size_by_shapes(skeleton: Skeleton, sites: float) -> Size:
     if skeleton.terrain.kinds.change:
         number *= 2 ** min(sites, 100)
     number, depth = max(number, _PROBED), 6 * model.legs * math.sqrt(sites)
-    return Size(number, 1.2 * model.legs * number, number, 2 * number / depth, depth, sites)
+    return ChainSize(number, 1.2 * model.legs * number, number, 2 * number / depth, depth, sites)
 
 
 def _shorter_walks(skeleton: Skeleton) -> Pieces:
@@ -171,7 +171,7 @@ def _first_sites(skeleton: Skeleton) -> Pieces:
     return legs + whole, ((legs + k, skeleton.without(sites[k:])) for k in numbers[:-1])
 
 
-def measured(graph: Graph, sites: float) -> Size:
+def measured(graph: Graph, sites: float) -> ChainSize:
     count, targets = len(graph.starts) - 1, graph.edges["target"]
     sources = np.repeat(np.arange(count), np.diff(graph.starts))
     targets = np.where(targets < 0, sources, targets)
@@ -181,7 +181,7 @@ def measured(graph: Graph, sites: float) -> Size:
     largest = np.flatnonzero(parts == sizes.argmax())
     away = dijkstra(links[largest][:, largest], directed=False, indices=0, unweighted=True)
     layers = np.bincount(away.astype(int))
-    return Size(count, len(targets), sizes[sizes > 1].sum(), layers.max(), len(layers), sites)
+    return ChainSize(count, len(targets), sizes[sizes > 1].sum(), layers.max(), len(layers), sites)
 
 
 def _breadth(track: Track, sites: float) -> float:
@@ -214,7 +214,7 @@ def _sites_within(skeleton: Skeleton, distance: float) -> float:
     return np.sum(np.ceil((half - x) / period[0]) - np.ceil((-half - x) / period[0]))
 
 
-def passage_needs(track: Track, size: Size, tries: float) -> Cost:
+def passage_needs(track: Track, size: ChainSize, tries: float) -> Cost:
     """For curves that last so many of the fastest moves."""
     degree = size.moves / size.states
     each = 3 + 0.19 * degree**2 * size.width**0.6 / _breadth(track, size.sites) ** 0.2
@@ -229,12 +229,12 @@ def passage_needs(track: Track, size: Size, tries: float) -> Cost:
     return Cost(seconds, 200 * size.states + 100 * size.moves + 26 * entries)
 
 
-def transport_needs(size: Size, order: int) -> Cost:
+def transport_needs(size: ChainSize, order: int) -> Cost:
     seconds = 0.003 + 2e-6 * size.states + 1.5e-8 * size.moves * size.depth
     return Cost(seconds * max(1, order / 2), 900 * size.states + 150 * size.moves)
 
 
-def cost(skeleton: Skeleton, options: Options, needs: Callable[[Size], Cost]) -> Cost:
+def cost(skeleton: Skeleton, options: Options, needs: Callable[[ChainSize], Cost]) -> Cost:
     """`needs` gives the time and the memory of a solve."""
     size, most = size_of(skeleton), most_states(options)
     if size.states > _DOUBT * most:
@@ -245,7 +245,7 @@ def cost(skeleton: Skeleton, options: Options, needs: Callable[[Size], Cost]) ->
 
 
 def check(
-    skeleton: Skeleton, options: Options, needs: Callable[[Size], Cost], graph: Graph
+    skeleton: Skeleton, options: Options, needs: Callable[[ChainSize], Cost], graph: Graph
 ) -> None:
     """Refuse a solve that turns out to be beyond the memory, or far beyond the budget."""
     size, found = size_of(skeleton), len(graph.starts) - 1

@@ -15,7 +15,7 @@ from spiderlib.model import Dynamics
 from spiderlib.runtime.jit import inline
 
 
-class Rules(NamedTuple):
+class ShapeRules(NamedTuple):
     legs: int
     spiders: int
     sites: int
@@ -28,7 +28,7 @@ class Rules(NamedTuple):
     steps: np.ndarray
 
 
-def rules_of(model: Dynamics) -> tuple[Rules, list]:
+def rules_of(model: Dynamics) -> tuple[ShapeRules, list]:
     """The rules, and the rate of each kind of move as a fraction."""
     count, sites = model.count, model.sites
     stretches = model.stretches
@@ -44,11 +44,11 @@ def rules_of(model: Dynamics) -> tuple[Rules, list]:
     stretch = np.repeat(np.arange(len(stretches)), [stretch.legs for stretch in stretches])
     limits = (model.widest - 1, model.slack, model.jumps)
     floats = np.array(rates, dtype=float)
-    return Rules(model.legs, count, sites, *limits, stretch, floats, np.array(steps)), rates
+    return ShapeRules(model.legs, count, sites, *limits, stretch, floats, np.array(steps)), rates
 
 
 @inline
-def hops(gaps: np.ndarray, rules: Rules, after: np.ndarray, kinds: np.ndarray) -> int:
+def hops(gaps: np.ndarray, rules: ShapeRules, after: np.ndarray, kinds: np.ndarray) -> int:
     """Steps to a neighbouring site. Each takes an empty site from one gap to the next."""
     found, last = 0, rules.legs - 1
     for first in range(0, rules.spiders * rules.legs, rules.legs):
@@ -76,7 +76,7 @@ def hops(gaps: np.ndarray, rules: Rules, after: np.ndarray, kinds: np.ndarray) -
 
 
 @inline
-def jumps(gaps: np.ndarray, rules: Rules, after: np.ndarray, kinds: np.ndarray) -> int:
+def jumps(gaps: np.ndarray, rules: ShapeRules, after: np.ndarray, kinds: np.ndarray) -> int:
     """Jumps to any free site that is within reach of the other legs and short of other spiders."""
     found, legs, total = 0, rules.legs, rules.spiders * rules.legs
     reach = rules.slack + legs - 1

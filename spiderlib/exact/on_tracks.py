@@ -41,7 +41,7 @@ def chain_of(terrain: Terrain, graph: Graph) -> Chain:
     return Chain(Moves(graph.starts, edges["target"].copy(), kinds, rates, edges["shift"].real))
 
 
-def _needs(options: Options) -> Callable[[forecast.Size], Cost]:
+def _needs(options: Options) -> Callable[[forecast.ChainSize], Cost]:
     return partial(forecast.transport_needs, order=options["cumulants"])
 
 

@@ -27,7 +27,7 @@ def cost(model: Dynamics, options: Options) -> Cost:
     return forecast.cost(skeleton, options, partial(_needs, model, options))
 
 
-def _needs(model: Dynamics, options: Options, size: forecast.Size) -> Cost:
+def _needs(model: Dynamics, options: Options, size: forecast.ChainSize) -> Cost:
     """The curves cost the more, the more of the fastest moves fit into them."""
     terrain = terrain_of(model, True, options["distance"])
     of_stances, of_links = rule.ceilings(terrain)

@@ -14,7 +14,7 @@ from functools import lru_cache
 import numpy as np
 
 from spiderlib.exact.chain import Chain, Moves
-from spiderlib.exact.moves import Rules, hops, jumps, rules_of
+from spiderlib.exact.moves import ShapeRules, hops, jumps, rules_of
 from spiderlib.exact.size import Size, size, widest_gap
 from spiderlib.model import Dynamics
 from spiderlib.runtime.jit import kernel
@@ -92,7 +92,7 @@ def _random_words(number: int) -> np.ndarray:
 
 @kernel
 def _explore(
-    rules: Rules,
+    rules: ShapeRules,
     factors: np.ndarray,
     offsets: np.ndarray,
     most_moves: int,

@@ -37,7 +37,7 @@ class Size(NamedTuple):
 
 def size(model: Dynamics, method: str) -> Size:
     """The size of an "exact" or a "rational" solve. Refuses what no machine should try."""
-    if not model.plain:
+    if not model.on_plain_line:
         raise RefusedError(
             "method: fractions and large deviations are only built for the plain line; use exact "
             "or montecarlo for V and D"

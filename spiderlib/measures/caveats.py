@@ -10,7 +10,7 @@ MARK, _BETWEEN = "track: ", "; "
 
 
 def of_track(model: Dynamics, *unused: object, **question: Any) -> list[str]:
-    if model.plain:  # which need not wait for SciPy
+    if model.on_plain_line:  # which need not wait for SciPy
         return []
     return [
         MARK + each for each in import_module("spiderlib.model.caveats").caveats(model, **question)

@@ -45,7 +45,7 @@ def _caveats(model: Dynamics, options: Options, outcome: Outcome) -> list[str]:
     if missed and not any("cuts off" in note for note in notes):
         walk = "simulated walk reached" if outcome.solver == "montecarlo" else "walk reaches"
         note = f"{caveats.MARK}no {walk} {' or '.join(missed)}"
-        if model.legs > 1 and not (model.plain or notes):
+        if model.legs > 1 and not (model.on_plain_line or notes):
             note += ". If a gap or a corner holds the spider up, try a longer span or longer hops"
         notes.append(note)
     return notes

@@ -24,7 +24,7 @@ _GROWING = (*_ASKED, "precision", "velocity_precision", "budget")
 
 def _cheap(model: Dynamics, options: Options, cost: Cost, stiff: bool) -> bool:
     """Floats lose the slow modes of a stiff model, so that takes fractions."""
-    if not model.plain:
+    if not model.on_plain_line:
         return cost.hopeful
     limit = _CHEAP * options["budget"] * max(1, options["cumulants"] / 2)
     return cost.seconds <= limit and stiff == (model.stiffness > STIFFEST)
@@ -43,7 +43,7 @@ def _check(model: Dynamics, options: Options) -> None:
         )
     if not model.track.repeat:
         raise RefusedError("track: V and D need one that repeats; measure passage or msd")
-    if options["profile"] and not model.plain:
+    if options["profile"] and not model.on_plain_line:
         raise RefusedError("profile: gaps are only measured on the plain line")
 
 

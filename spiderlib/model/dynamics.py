@@ -32,8 +32,8 @@ class Stretch(NamedTuple):
 class Dynamics:
     """`count` spiders on a ring of `sites`, or one on its track if `sites` is 0.
 
-    The paper's models are `plain`, and the fields up to `drag` say all about them. Any other is
-    read through `terrain`, and its `widest` and `longest` are only rough.
+    The paper's models are `on_plain_line`, and the fields up to `drag` say all about them. Any
+    other is read through `terrain`, and its `widest` and `longest` are only rough.
     """
 
     gait: str
@@ -70,7 +70,7 @@ class Dynamics:
     sites: int = 0
 
     @cached_property
-    def plain(self) -> bool:
+    def on_plain_line(self) -> bool:
         return self.track.digest == LINE.digest and not (self.hops or self.one_clock or self.bind)
 
     @cached_property
@@ -107,7 +107,7 @@ class Dynamics:
     @property
     def farthest(self) -> int:
         """The length of the longest move."""
-        return 2 * self.extent - self.legs + 2 if self.jumps and self.plain else 1
+        return 2 * self.extent - self.legs + 2 if self.jumps and self.on_plain_line else 1
 
     def jump_factor(self, step: int) -> float:
         """The rate of a jump by so many sites, over that of one site in the same direction."""
@@ -118,12 +118,12 @@ class Dynamics:
         """Whether it is on the plain line and nothing drives it, so that all shapes are as likely.
         For other tracks, see `facts`."""
         even = all(stretch.forward == stretch.backward for stretch in self.stretches)
-        return self.plain and even and not (self.jumps and self.drag)
+        return self.on_plain_line and even and not (self.jumps and self.drag)
 
     @cached_property
     def stuck(self) -> bool:
         """Whether it stays within a bounded region for ever, so that V = D = 0."""
-        if not self.plain:  # only a solver can tell
+        if not self.on_plain_line:  # only a solver can tell
             return False
         tight = (self.legs > 1 and self.slack == 0 and not self.jumps) or self.holes == 0
         never_right = any(stretch.forward == 0 for stretch in self.stretches)
@@ -147,7 +147,7 @@ class Dynamics:
         rates = " ".join(f"{legs}:{right}:{left}" for legs, right, left in self.stretches)
         ring = f" {self.count} on {self.sites}" if self.sites else ""
         more = f" rate {self.rate}" * (self.rate != 1) + f" drag {self.drag}" * bool(self.drag)
-        if not self.plain:
+        if not self.on_plain_line:
             more += (
                 f" {self.track.digest} {self.hops and self.hops.label} {self.one_clock} {self.bind}"
             )

@@ -82,7 +82,7 @@ def to_exclusion(spider: Spider) -> OpenChain | Ring:
     if (
         not isinstance(spider, Spider)
         or spider.substrate_rate != 1
-        or not dynamics_of(spider).plain
+        or not dynamics_of(spider).on_plain_line
     ):
         raise RefusedError(
             "only a lone spider on the plain line, without memory, maps to an exclusion process"

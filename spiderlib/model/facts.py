@@ -15,7 +15,7 @@ _MOST_STATES = 20_000
 
 def is_unbiased(model: Dynamics) -> bool:
     """Whether no rate prefers left or right. A track's pattern may still drive such a spider."""
-    if model.plain:
+    if model.on_plain_line:
         return model.symmetric
     even = all(stretch.forward == stretch.backward for stretch in model.stretches)
     return even and not model.drag and all(kind.back == 1 for kind in _sites(model))
@@ -24,7 +24,7 @@ def is_unbiased(model: Dynamics) -> bool:
 def has_no_drift(model: Dynamics) -> bool:
     """Whether V is sure to be 0: by a mirror symmetry, or because every move is balanced by its
     reverse."""
-    if model.plain or not is_unbiased(model):
+    if model.on_plain_line or not is_unbiased(model):
         return model.symmetric
     mirrored = model.track.shape == (1, 1) and model.stretches == model.stretches[::-1]
     # With one clock, a leg's rates depend on where the others stand, which upsets the balance.
@@ -47,8 +47,8 @@ def may_end(model: Dynamics, distance: float | None) -> bool:
     """Whether anything might end a passage, once it has begun."""
     if distance or model.bind or model.track.goals:
         return True
-    if model.plain or not may_stick(model):
-        return model.plain and model.stuck and may_stick(model)
+    if model.on_plain_line or not may_stick(model):
+        return model.on_plain_line and model.stuck and may_stick(model)
     # How slow the substrate is makes no difference to where a spider can go.
     search = import_module("spiderlib.model.states")  # which has to wait for numba
     return search.may_have_dead_end(

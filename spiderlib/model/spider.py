@@ -159,7 +159,7 @@ class Spider:
         rates = stretches, self.substrate_rate, self.rate, drag
         moves = self.track, self.hops, self.clock == "leg", self.bind or Fraction(0)
         found = Dynamics(self.gait, self.span, *shape, *rates, chained, *moves)
-        if not found.plain:
+        if not found.on_plain_line:
             self._check_start(bool(chained))
             found = replace(found, widest=max(widest, 2), longest=max(longest, legs))
         elif span != self.span:
@@ -239,7 +239,7 @@ class Crowd:
     def __init__(self, spider: Spider, count: Number, sites: Number) -> None:
         if not isinstance(spider, Spider):
             raise InputError(f"spider: a crowd is made of a Spider, not of {spider!r}")
-        if not spider._dynamics.plain:
+        if not spider._dynamics.on_plain_line:
             raise RefusedError(
                 "count: crowds are only built for the line, without hops, bind or clock: leg"
             )

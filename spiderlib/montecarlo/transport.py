@@ -52,7 +52,7 @@ def _in_the_long_run(model: Dynamics) -> Dynamics:
 
 
 def _ages(model: Dynamics) -> bool:
-    if model.plain:
+    if model.on_plain_line:
         return _in_the_long_run(model).substrate_rate != 1
     kinds = terrain_of(model).kinds
     return kinds.change or kinds.by_chance

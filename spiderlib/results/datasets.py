@@ -159,7 +159,7 @@ def walk_array(
     asked = {"seed": seed, "walk": as_json(keys_of(model))}
     attrs |= provenance(asked | {"stop_at_goal": True} if stops else asked, seed)
     dynamics = dynamics_of(model)
-    if not (dynamics.sites or (dynamics.plain and dynamics.substrate_rate == 1)):
+    if not (dynamics.sites or (dynamics.on_plain_line and dynamics.substrate_rate == 1)):
         attrs["visited"] = visited.ravel().astype(float)
     whole = not (stops or dynamics.bind or dynamics.track.sites.places)
     coordinates = _axes(axes) | _coordinates(_fixed(model), {})

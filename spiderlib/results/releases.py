@@ -39,14 +39,14 @@ class Correction(NamedTuple):
 def _was_taken_for_symmetric(request: Request) -> bool:
     model, track = request.model, request.model.track
     unchanging = track.shape == (1, 1) or not any(each.becomes for each in track.kinds.values())
-    asked = request.options.get("velocity_precision") and not model.plain
+    asked = request.options.get("velocity_precision") and not model.on_plain_line
     return bool(asked and unchanging and facts.is_unbiased(model) and not facts.has_no_drift(model))
 
 
 def _may_have_seen_no_move(request: Request) -> bool:
     """With a thousand walks, of which each has this small a chance to leave the slowest site."""
     model, options = request.model, request.options
-    if request.measure.name != "msd" or model.plain:
+    if request.measure.name != "msd" or model.on_plain_line:
         return False
     last = options["duration"] or max(options["times"] or [math.inf])
     leaves = [

@@ -34,7 +34,7 @@ class _Found(NamedTuple):
 
 def cost(model: Dynamics, options: Options) -> Cost:
     if (
-        not model.plain
+        not model.on_plain_line
         or model.sites
         or model.jumps
         or model.ends_bind

@@ -11,7 +11,7 @@ Formula = Callable[[], tuple[float, float]]
 
 def find(model: Dynamics) -> Formula | None:
     """A function that gives V and D, or None if the model lacks a closed form for either."""
-    if model.substrate_rate != 1 or not model.plain:
+    if model.substrate_rate != 1 or not model.on_plain_line:
         return None
     if model.stuck:
         return lambda: (0.0, 0.0)

@@ -25,7 +25,7 @@ Legs = tuple[int, ...]
 @lru_cache(maxsize=64)
 def diffusion(model: Dynamics) -> float:
     mirrored = model.stretches == model.stretches[::-1]
-    if not (model.plain and model.symmetric and mirrored) or model.jumps or model.sites:
+    if not (model.on_plain_line and model.symmetric and mirrored) or model.jumps or model.sites:
         raise RefusedError(
             "spider: the scaling limit is for a lone spider on the plain line that hops to its "
             "neighbours, has no bias or load, and is the same from both ends"

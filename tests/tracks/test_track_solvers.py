@@ -160,7 +160,7 @@ def test_kinds_that_behave_alike_are_merged_and_what_lies_behind_is_forgotten():
 @pytest.mark.parametrize("rows", ["SSooooG/ooooooG", "SSoo/oooo/oooG"])
 def test_auto_simulates_once_the_states_prove_too_many(rows, monkeypatch):
     monkeypatch.setattr(
-        forecast, "size_of", lambda skeleton: forecast.Size(9000, 9000, 0, 1, 1, 12)
+        forecast, "size_of", lambda skeleton: forecast.ChainSize(9000, 9000, 0, 1, 1, 12)
     )
     keys = {"gait": "global", "legs": 2, "span": 3, "substrate_rate": 0.5, "track": Track(rows)}
     keys["hops"] = {1.5: 1}

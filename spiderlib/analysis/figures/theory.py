@@ -59,7 +59,10 @@ def _mean_field(model: Dynamics) -> float:
     """Of a lone, fully biased centipede whose inner legs are alike."""
     inner, stretches = model.rate * exp(-model.drag), model.stretches
     driven = (
-        model.gait == "centipede" and model.plain and model.substrate_rate == 1 and not model.sites
+        model.gait == "centipede"
+        and model.on_plain_line
+        and model.substrate_rate == 1
+        and not model.sites
     )
     odd = sum(each.legs for each in stretches if each.forward != inner)
     ends = stretches[0].forward / inner, stretches[-1].forward / inner

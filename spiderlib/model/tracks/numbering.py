@@ -26,7 +26,7 @@ TRAITS = record(
     becomes=np.uint32,
 )
 
-Odds = tuple[tuple[int, Fraction], ...]
+Mixture = tuple[tuple[int, Fraction], ...]
 """Numbers of kinds, each with its chance."""
 
 
@@ -61,7 +61,7 @@ def numbered(track: Track, substrate_rate: Fraction, with_goals: bool) -> tuple[
         for name, kind in definite.items()
     }
 
-    def odds(chances: Chances, name: str) -> Odds:
+    def odds(chances: Chances, name: str) -> Mixture:
         found: dict[int, Fraction] = {}
         for each, chance in drawn(chances or ((name, Fraction(1)),), track.kinds).items():
             found[number[each]] = found.get(number[each], 0) + chance
@@ -72,7 +72,7 @@ def numbered(track: Track, substrate_rate: Fraction, with_goals: bool) -> tuple[
     for _ in definite:
         number = _grouped({k: (number[k], odds(kind.becomes, k)) for k, kind in definite.items()})
 
-    every: dict[Odds, int] = {((each, Fraction(1)),): each for each in number.values()}
+    every: dict[Mixture, int] = {((each, Fraction(1)),): each for each in number.values()}
     first_mixture = NO_SITE + len(every)
 
     def code(chances: Chances, name: str) -> int:

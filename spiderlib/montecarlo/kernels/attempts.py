@@ -10,12 +10,12 @@ from spiderlib.model import Dynamics
 from spiderlib.montecarlo.kernels import attempts_kernel
 from spiderlib.montecarlo.kernels.attempts_kernel import (
     ATTEMPT,
+    COUNTS,
     ENDS,
-    LEG,
-    OCCUPIED,
+    FOOT,
+    SEEN,
+    TAKEN,
     TETHER,
-    VISITED,
-    WALK,
     Body,
     Jumps,
     Line,
@@ -30,7 +30,7 @@ _SPARE_CELLS = 256
 
 
 @dataclass
-class Walkers:
+class LineWalkers:
     walks: np.ndarray
     bodies: Body
     ticks: float
@@ -90,24 +90,24 @@ class Attempts:
         cells = model.sites or model.extent + 2 * model.farthest + drift * duration
         return self.replicas * (50 * model.legs * model.count + cells + 2000)
 
-    def start(self, generator: np.random.Generator) -> Walkers:
+    def start(self, generator: np.random.Generator) -> LineWalkers:
         model, replicas = self._model, self.replicas
-        legs = np.empty((replicas, number := model.legs * model.count), LEG)
+        legs = np.empty((replicas, number := model.legs * model.count), FOOT)
         x = np.arange(number) if self._explores else self._equilibrium.sample(generator, replicas)
         spare = model.farthest + _SPARE_CELLS
         legs["x"], legs["cell"] = x, x % model.sites if model.sites else x + spare
         cells = np.zeros((replicas, model.sites or x.max() + 2 * spare), np.uint8)
-        np.put_along_axis(cells, legs["cell"].astype(int), VISITED | OCCUPIED * model.jumps, axis=1)
+        np.put_along_axis(cells, legs["cell"].astype(int), SEEN | TAKEN * model.jumps, axis=1)
         ends, spiders = np.empty((replicas, model.count), ENDS), (replicas, model.count, -1)
         ends["low"], ends["high"] = legs["x"].reshape(spiders)[..., [0, -1]].transpose(2, 0, 1)
-        walks = np.zeros(replicas, WALK)
+        walks = np.zeros(replicas, COUNTS)
         walks["visited"], walks["milestones"] = number, np.sum(number >= MILESTONES)
         arrivals = np.tile(np.where(number >= MILESTONES, 0.0, np.nan), (replicas, 1))
-        return Walkers(walks, Body(legs, ends, cells, arrivals), self._ticks)
+        return LineWalkers(walks, Body(legs, ends, cells, arrivals), self._ticks)
 
     def run(
         self,
-        walkers: Walkers,
+        walkers: LineWalkers,
         durations: np.ndarray,
         markers: Markers,
         generator: np.random.Generator,
@@ -124,7 +124,7 @@ class Attempts:
             walkers.bodies = _widened(walkers.bodies)
         return samples if self._explores else samples[:, :-1], int(walks["work"].sum())
 
-    def visited(self, walkers: Walkers) -> np.ndarray:
+    def visited(self, walkers: LineWalkers) -> np.ndarray:
         """The sites that the first walk has stood on, as rows of (x, y)."""
         first = walkers.bodies.legs[0, 0]
         x = np.flatnonzero(walkers.bodies.cells[0]) + first["x"] - int(first["cell"])

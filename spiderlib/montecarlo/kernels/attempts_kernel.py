@@ -18,9 +18,9 @@ from spiderlib.montecarlo.kernels.engine import MILESTONES, Markers
 from spiderlib.montecarlo.kernels.streams import Menu, State, draw, pick, uniform
 from spiderlib.runtime.jit import Index, Record, record, tight, tight_kernel
 
-VISITED, USED, OCCUPIED = 1, 2, 4
+SEEN, USED, TAKEN = 1, 2, 4
 """The bits of a cell. Only a leg that jumps needs to know what is occupied."""
-_PRODUCT = VISITED | USED
+_PRODUCT = SEEN | USED
 
 ATTEMPT = record(
     leg=np.uint32,
@@ -28,9 +28,9 @@ ATTEMPT = record(
     share=np.float64,  # the chance that an attempt is this one, by one site
 )
 TETHER = record(other=np.uint32, limit=np.int32)
-LEG = record(x=np.int64, cell=np.uint64)
+FOOT = record(x=np.int64, cell=np.uint64)
 ENDS = record(low=np.int64, high=np.int64)
-WALK = record(
+COUNTS = record(
     attempts=np.int64,  # so far, which is its clock
     samples=np.int64,  # that it has given in this call
     visited=np.int64,  # sites
@@ -164,7 +164,7 @@ def _allowed(line: Line, jumps: Jumps | None, body: Body, row: Index, step: Inde
     if jumps is not None:
         if not _within_reach(line, jumps, body, np.int64(number), leg.x + step):
             return False
-        return not body.cells[_cell_after(line, leg, step)] & OCCUPIED
+        return not body.cells[_cell_after(line, leg, step)] & TAKEN
     first, second = line.tethers[row, 0], line.tethers[row, 1]  # there are at least these
     allowed = _is_slack(body, first, leg, step) & _is_slack(body, second, leg, step)
     if line.tethers.shape[1] > 2:
@@ -215,14 +215,14 @@ def _move(
     clock: int,
 ) -> bool:
     """Returns whether the leg is now within one move of the end of the cells."""
-    leg, landing = body.legs[number], VISITED
+    leg, landing = body.legs[number], SEEN
     if jumps is not None:
         low, high = _ends_without(jumps, body, np.int64(number))
-        ends, landing = body.ends[number // jumps.legs], VISITED | OCCUPIED
+        ends, landing = body.ends[number // jumps.legs], SEEN | TAKEN
         ends.low, ends.high = min(low, leg.x + step), max(high, leg.x + step)
     body.cells[leg.cell] = _PRODUCT
     leg.x, leg.cell = leg.x + step, _cell_after(line, leg, step)
-    if not body.cells[leg.cell] & VISITED:
+    if not body.cells[leg.cell] & SEEN:
         walk.visited += 1
         if walk.milestones < len(MILESTONES) and walk.visited == MILESTONES[walk.milestones]:
             body.arrivals[walk.milestones] = clock

@@ -13,7 +13,7 @@ from spiderlib.montecarlo.kernels.tracks import Tracks
 def engine_of(model: Dynamics, explores: bool, replicas: int = REPLICAS) -> Engine:
     """For the position of a spider. With `explores`, a lone one starts on a fresh track, and the
     number of sites that it has visited follows the markers in each sample."""
-    if not model.plain:
+    if not model.on_plain_line:
         return Tracks(model, explores, replicas)
     if not explores and lanes.suits(model):
         return lanes.Lanes(model)
@@ -29,6 +29,6 @@ def engine_for_passage(model: Dynamics, distance: float | None) -> Tracks:
 
 def engine_for_legs(model: Dynamics, replicas: int, with_goals: bool) -> Attempts | Tracks:
     """For the place of each leg."""
-    if model.plain:
+    if model.on_plain_line:
         return Attempts(model, not model.sites, replicas)
     return Tracks(model, True, replicas, with_goals=with_goals, named_legs=True)

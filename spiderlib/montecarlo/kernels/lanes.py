@@ -19,10 +19,10 @@ _BOTH, _RIGHT, _LEFT = range(3)
 def suits(model: Dynamics) -> bool:
     """Here a jump costs in proportion to the legs, and each length of jump has its own row."""
     few = model.legs <= 64 and model.legs * model.count * model.farthest <= 10**6
-    return model.plain and model.substrate_rate == 1 and (few or not model.jumps)
+    return model.on_plain_line and model.substrate_rate == 1 and (few or not model.jumps)
 
 
-class Walkers(NamedTuple):
+class LaneWalkers(NamedTuple):
     x: np.ndarray
     origin: np.ndarray
 
@@ -65,7 +65,7 @@ class Lanes:
         return Equilibrium(self._model)
 
     @cached_property
-    def _rules(self) -> lanes_kernel.Rules:
+    def _rules(self) -> lanes_kernel.LaneRules:
         model = self._model
         sites, longest, farthest = model.sites, model.extent, model.farthest
         kind, leg, ties = self._kind, self._leg, tethers(self._model)
@@ -79,7 +79,7 @@ class Lanes:
             for barred, way in ((kind == _LEFT, right), (kind == _RIGHT, left)):
                 way[barred, 0, 0], way[barred, 0, 1] = leg[barred], 0
             table = np.hstack([start, right.reshape(len(leg), -1), left.reshape(len(leg), -1)])
-        return lanes_kernel.Rules(
+        return lanes_kernel.LaneRules(
             table.astype(np.int32),
             menu(self._weights),
             () if model.jumps else tuple(range(ties.shape[2])),
@@ -96,13 +96,13 @@ class Lanes:
     def bytes(self, duration: float) -> float:
         return LANES * self._dtype.itemsize * self._model.legs * self._model.count
 
-    def start(self, generator: np.random.Generator) -> Walkers:
+    def start(self, generator: np.random.Generator) -> LaneWalkers:
         positions = self._equilibrium.sample(generator, LANES).T
-        return Walkers(positions.astype(self._dtype, order="C"), positions[0].copy())
+        return LaneWalkers(positions.astype(self._dtype, order="C"), positions[0].copy())
 
     def run(
         self,
-        walkers: Walkers,
+        walkers: LaneWalkers,
         durations: np.ndarray,
         markers: Markers,
         generator: np.random.Generator,

@@ -24,7 +24,7 @@ from spiderlib.runtime.jit import inline, kernel, tight
 THINNING = 4
 
 
-class Rules(NamedTuple):
+class LaneRules(NamedTuple):
     table: np.ndarray
     """A row for each update: the leg, and 0 if it is thinned or else -1. For a step, the
     (other, limit) of each tether follow, to the right and then to the left. For a jump, its length
@@ -41,7 +41,7 @@ class Rules(NamedTuple):
 
 @kernel
 def run(
-    rules: Rules,
+    rules: LaneRules,
     x: np.ndarray,
     origin: np.ndarray,
     updates: np.ndarray,
@@ -74,7 +74,7 @@ def _rotated(bits: np.uint64, by: int) -> np.uint64:
 
 
 @tight
-def _step(rules: Rules, x: np.ndarray, row: np.uint64, right: Any, left: Any) -> None:
+def _step(rules: LaneRules, x: np.ndarray, row: np.uint64, right: Any, left: Any) -> None:
     """`right` and `left` are the lanes that try each way."""
     table, tethers, leg = rules.table, len(rules.tethers), rules.table[row, 0]
     for i in range(1, 1 + tethers):
@@ -88,7 +88,7 @@ def _step(rules: Rules, x: np.ndarray, row: np.uint64, right: Any, left: Any) ->
 
 
 @tight
-def _jump(rules: Rules, x: np.ndarray, row: np.uint64, right: Any, left: Any) -> None:
+def _jump(rules: LaneRules, x: np.ndarray, row: np.uint64, right: Any, left: Any) -> None:
     """Legs that overtake are in no order, so a jump is checked against each leg that is near."""
     leg, length = np.int64(rules.table[row, 0]), rules.table[row, 2]
     right &= np.uint64(rules.table[row, 3])

@@ -12,7 +12,7 @@ from scipy.fft import irfft, next_fast_len, rfft
 from spiderlib.model import Dynamics
 from spiderlib.montecarlo.kernels import leaps_kernel
 from spiderlib.montecarlo.kernels.engine import MILESTONES, Markers
-from spiderlib.montecarlo.kernels.leaps_kernel import FIELDS, FRESH, HIGH, PASSED, Rules, Tables
+from spiderlib.montecarlo.kernels.leaps_kernel import FIELDS, FRESH, HIGH, PASSED, LeapRules, Tables
 from spiderlib.montecarlo.kernels.streams import kernel_state, menu
 from spiderlib.montecarlo.kernels.tethers import leg_rates, tethers
 
@@ -30,7 +30,7 @@ _WORK_PER_SITE = 7
 
 
 def suits(model: Dynamics) -> bool:
-    if not model.plain or model.jumps or model.sites or model.stuck or model.legs > 60:
+    if not model.on_plain_line or model.jumps or model.sites or model.stuck or model.legs > 60:
         return False
     right, left = leg_rates(model).sum(axis=1)
     return _shape_count(model) <= MOST_SHAPES and abs(right - left) <= _DRIVEN * (right + left)
@@ -41,7 +41,7 @@ def _shape_count(model: Dynamics) -> int:
 
 
 @dataclass
-class Walkers:
+class LeapWalkers:
     walks: np.ndarray
     arrivals: np.ndarray
     ticks: float
@@ -74,15 +74,15 @@ class Leaps:
     def bytes(self, duration: float) -> float:
         return 1000 * self.replicas
 
-    def start(self, generator: np.random.Generator) -> Walkers:
+    def start(self, generator: np.random.Generator) -> LeapWalkers:
         legs, walks = self._model.legs, np.zeros((self.replicas, FIELDS), int)
         walks[:, [HIGH, FRESH, PASSED]] = legs - 1, 2**legs - 1, np.sum(legs >= MILESTONES)
         arrivals = np.tile(np.where(legs >= MILESTONES, 0.0, np.nan), (self.replicas, 1))
-        return Walkers(walks, arrivals, self._ticks)
+        return LeapWalkers(walks, arrivals, self._ticks)
 
     def run(
         self,
-        walkers: Walkers,
+        walkers: LeapWalkers,
         durations: np.ndarray,
         markers: Markers,
         generator: np.random.Generator,
@@ -101,7 +101,7 @@ class Leaps:
         return np.stack([position, visited], axis=1), work
 
     @cached_property
-    def _rules(self) -> Rules:
+    def _rules(self) -> LeapRules:
         offsets, after = _shapes(self._model)
         ratio, last = float(self._model.substrate_rate), self._model.legs - 1
         chances, on_substrate = self._rates / self._rates.sum(), ratio / self._fastest
@@ -124,7 +124,7 @@ class Leaps:
             [reach[: len(free), side].searchsorted(room, "right") - 1 for side in (2, 3)]
         )
         going = 1 / self._fastest, on_substrate
-        return Rules(offsets, menu(self._rates), after, *going, _packed(sets), levels, waiting)
+        return LeapRules(offsets, menu(self._rates), after, *going, _packed(sets), levels, waiting)
 
 
 Level = tuple[np.ndarray, np.ndarray]

@@ -35,7 +35,7 @@ class Tables(NamedTuple):
     outcomes: np.ndarray
 
 
-class Rules(NamedTuple):
+class LeapRules(NamedTuple):
     offsets: np.ndarray
     """[shape, leg]: from the first leg."""
     options: Menu
@@ -55,7 +55,7 @@ class Rules(NamedTuple):
 
 @kernel
 def run(
-    rules: Rules,
+    rules: LeapRules,
     walks: np.ndarray,
     arrivals: np.ndarray,
     attempts: np.ndarray,
@@ -74,7 +74,7 @@ def run(
 
 @tight
 def _advance(
-    rules: Rules, walk: np.ndarray, arrivals: np.ndarray, left: int, state: State
+    rules: LeapRules, walk: np.ndarray, arrivals: np.ndarray, left: int, state: State
 ) -> tuple[int, State]:
     shape, first, low, high, fresh = walk[SHAPE], walk[FIRST], walk[LOW], walk[HIGH], walk[FRESH]
     walk[CLOCK] += left

@@ -44,7 +44,7 @@ _CALL_WORK, _PILOT_WORK = 2e8, 4e6
 
 
 @dataclass
-class Walkers:
+class TrackWalkers:
     lanes: Abreast
     own: Any
     """What the kernel keeps for each lane."""
@@ -111,7 +111,7 @@ class Tracks:
     def _odds(self) -> Odds:
         return odds_of(self.terrain)
 
-    def start(self, generator: np.random.Generator) -> Walkers:
+    def start(self, generator: np.random.Generator) -> TrackWalkers:
         return self.begin(generator, self.replicas)
 
     def begin(
@@ -120,7 +120,7 @@ class Tracks:
         walks: int,
         horizon: float = math.inf,
         doubted_after: int = _NO_DOUBT,
-    ) -> Walkers:
+    ) -> TrackWalkers:
         """For so many walks, of which `replicas` are in hand at a time."""
         number, terrain = min(walks, self.replicas), self.terrain
         boards, progress = new_boards(terrain, number, self._setting.margin), np.zeros(1, PROGRESS)
@@ -131,10 +131,10 @@ class Tracks:
         arrivals = np.full((number, len(MILESTONES) * self._explores), np.nan)
         lanes = Abreast(np.zeros(number, WALK), boards, arrivals, progress)
         if not self.poses:
-            return Walkers(lanes, new_rosters(self._odds, number, len(terrain.start)))
-        return Walkers(lanes, np.zeros(number, RUNNER))
+            return TrackWalkers(lanes, new_rosters(self._odds, number, len(terrain.start)))
+        return TrackWalkers(lanes, np.zeros(number, RUNNER))
 
-    def advance(self, walkers: Walkers, log: Log, work: float) -> tuple[bool, float]:
+    def advance(self, walkers: TrackWalkers, log: Log, work: float) -> tuple[bool, float]:
         """Do up to about so much work. Returns whether all walks have ended, and the work done."""
         progress, walks = walkers.lanes.progress[0], walkers.lanes.walks
         progress["work"] = 0
@@ -148,7 +148,7 @@ class Tracks:
                 return True, progress["work"]
         return False, progress["work"]
 
-    def _call_kernel(self, walkers: Walkers, log: Log, work: float) -> bool:
+    def _call_kernel(self, walkers: TrackWalkers, log: Log, work: float) -> bool:
         lanes, moves = walkers.lanes, rule.room_for_moves(self.terrain)
         if not self.poses:
             return tries_kernel.run(self._setting, self._odds, lanes, walkers.own, log, moves, work)
@@ -192,7 +192,7 @@ class Tracks:
 
     def run(
         self,
-        walkers: Walkers,
+        walkers: TrackWalkers,
         durations: np.ndarray,
         markers: Markers,
         generator: np.random.Generator | None = None,
@@ -213,7 +213,7 @@ class Tracks:
         columns = axes[: 2 - self._model.track.is_flat] + [log.visited[:, None]] * self._explores
         return np.concatenate(columns, axis=1), work
 
-    def visited(self, walkers: Walkers) -> np.ndarray:
+    def visited(self, walkers: TrackWalkers) -> np.ndarray:
         """The sites that the first walk has stood on, as rows of (x, y)."""
         sites = visited_sites(walkers.lanes.boards, 0)
         return np.column_stack(column_and_row(self.terrain.chart, sites))

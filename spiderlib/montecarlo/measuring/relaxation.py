@@ -17,7 +17,7 @@ from spiderlib.model import Dynamics
 from spiderlib.montecarlo.kernels.engine import Markers
 from spiderlib.montecarlo.measuring import scales
 from spiderlib.montecarlo.measuring.readings import Known, reading
-from spiderlib.montecarlo.running.rounds import Pass, Plan, Round, Sums
+from spiderlib.montecarlo.running.rounds import AnyRound, Pass, Round, Sums
 from spiderlib.montecarlo.running.simulation import Reading
 from spiderlib.solving.resampling import mean
 
@@ -35,7 +35,7 @@ _WORTH_SECONDS = 0.5
 """A round that is cheaper than this is not worth saving by a cautious V."""
 
 
-def relax(model: Dynamics) -> Generator[tuple[Reading, Plan], Sums, tuple[float, Reading]]:
+def relax(model: Dynamics) -> Generator[tuple[Reading, AnyRound], Sums, tuple[float, Reading]]:
     """Leaves the walkers stationary. Returns the relaxation time, and what is known of V."""
     legs = model.legs * model.count
     segment = np.arange(legs) * min(legs, _SEGMENTS) // legs
@@ -54,7 +54,7 @@ def relax(model: Dynamics) -> Generator[tuple[Reading, Plan], Sums, tuple[float,
             found = reading(
                 model, _early_velocity(speeds[-2], speeds[-1], np.bincount(segment) / legs, left)
             )
-            if plan.seconds < _WORTH_SECONDS or not model.plain:
+            if plan.seconds < _WORTH_SECONDS or not model.on_plain_line:
                 found.errors.clear()
         if BURN_IN * relaxation <= elapsed:
             return relaxation, found
@@ -63,7 +63,7 @@ def relax(model: Dynamics) -> Generator[tuple[Reading, Plan], Sums, tuple[float,
 
 def first_duration(model: Dynamics) -> float:
     """Long enough for a gap to cross the body, or for a spider to see all of a map."""
-    if not model.plain:
+    if not model.on_plain_line:
         return max(8 * scales.local_time(model), _MAP_TIMES * scales.relaxation_time(model))
     crossing = 0 if model.jumps else model.legs * model.count / scales.fastest_rate(model)
     return max(8 * scales.local_time(model), crossing)
@@ -86,7 +86,7 @@ def _early_velocity(
 def _tally(model: Dynamics, samples: np.ndarray, walkers: Any) -> Sums:
     axes = np.split(samples, 2 - model.track.is_flat, axis=1)
     watched = [np.ones_like(samples[:, :1]), *(np.diff(each, axis=1) for each in axes)]
-    if not model.plain:
+    if not model.on_plain_line:
         watched += [_waves(model, axis, each[:, :1]) for axis, each in enumerate(axes)]
     shape = np.concatenate(watched, axis=1)
     products = [np.einsum("tir,tjr->ij", shape[: len(shape) - lag], shape[lag:]) for lag in _LAGS]

@@ -38,7 +38,7 @@ def hop_time(model: Dynamics) -> float:
 
 def step_length(model: Dynamics) -> float:
     """About how far one move shifts a spider."""
-    if model.plain:
+    if model.on_plain_line:
         return (model.extent / 2 if model.jumps else 1) / model.legs
     hops = terrain_of(model).links[1:]
     weights = hops["factor"] / (hops["factor"].sum() or 1)
@@ -52,7 +52,7 @@ def bias(model: Dynamics) -> float:
 
 def slowest_site(model: Dynamics) -> float:
     """The factor by which the slowest kind of site holds a leg up, or speeds it on the line."""
-    if model.plain:
+    if model.on_plain_line:
         return float(model.substrate_rate)
     kinds = model.track.kinds.values()
     leave: list = [model.substrate_rate if each.leave is None else each.leave for each in kinds]
@@ -84,7 +84,9 @@ def rough_diffusion(model: Dynamics) -> float:
 def drift_time(model: Dynamics) -> float:
     """About 2 D / V^2, after which the drift outweighs the spreading."""
     hops = 2 * slowest_rate(model) * (model.slack + 1 if model.jumps else 1 / 2)
-    drive = max(bias(model), 1e-9 if model.plain else 1 / max(model.track.shape))  # as of a ratchet
+    drive = max(
+        bias(model), 1e-9 if model.on_plain_line else 1 / max(model.track.shape)
+    )  # as of a ratchet
     return 1 / (hops * drive**2 * (model.legs * model.count) ** 0.5 * 4)
 
 
@@ -96,7 +98,7 @@ def relaxation_time(model: Dynamics) -> float:
         diffusive = sites**2 / (4 * math.pi**2 * rough_diffusion(model))
         driven = sites**1.5 * (sites / count / model.legs) ** 0.5 / (10 * rate * max(drive, 1e-9))
         return local_time(model) + min(diffusive, driven) * (count > 1)
-    if not model.plain:  # the spider must also cross the map
+    if not model.on_plain_line:  # the spider must also cross the map
         crossing = (
             max(model.track.shape) ** 2
             / (10 * rough_diffusion(model))

@@ -66,7 +66,7 @@ def measure(model: Dynamics, profile: bool = False) -> Measurement:
     wanted, taken = _first_samples(model, interval), 0
     while True:
         total = add(total, (yield found, _round(model, interval, wanted, profile)))
-        found = reading(model, *_read(total, interval, bound, wary=not model.plain))
+        found = reading(model, *_read(total, interval, bound, wary=not model.on_plain_line))
         if profile:
             gaps = mean(total["gaps"] / total["passes"][:, None])
             found.values.update(gap_profile=gaps.value, gap_profile_error=gaps.error)
@@ -133,7 +133,7 @@ def _round(model: Dynamics, interval: float, samples: int, profile: bool = False
 
 def markers(model: Dynamics) -> Markers:
     """The mean of the legs, each weighted by the inverse of how often it moves in equilibrium."""
-    if not model.plain:  # where that is not known
+    if not model.on_plain_line:  # where that is not known
         return Markers(np.zeros(model.legs, int), np.full(model.legs, 1 / model.legs))
     room = np.ones(model.legs)
     if model.gaps_bind:

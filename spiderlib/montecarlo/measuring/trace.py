@@ -49,7 +49,7 @@ def _trace(
     needed = 16 * walks * len(times) * axes * len(legs) + 3 * engine.bytes(times[-1])
     require(needed, "the positions of these walks")
     # Short calls, so that Ctrl-C gets through. The engine for tracks sees to that itself.
-    calls = min(len(times), 1 + int(each / _CALL_SECONDS)) if model.plain else 1
+    calls = min(len(times), 1 + int(each / _CALL_SECONDS)) if model.on_plain_line else 1
     pieces = np.array_split(np.arange(len(times)), calls)
     durations, markers = np.diff(times, prepend=0), Markers(legs, np.ones(len(legs)))
     positions, done = np.empty((walks, len(times), axes * len(legs))), 0.0

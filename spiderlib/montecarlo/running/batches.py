@@ -15,7 +15,7 @@ from spiderlib.model import Dynamics
 from spiderlib.montecarlo.kernels.choice import engine_for_passage
 from spiderlib.montecarlo.kernels.log import Log, new_log
 from spiderlib.montecarlo.kernels.streams import stream
-from spiderlib.montecarlo.kernels.tracks import Tracks, Walkers
+from spiderlib.montecarlo.kernels.tracks import Tracks, TrackWalkers
 from spiderlib.montecarlo.running.rounds import Group
 
 COUNTED = ("durations", "shifts", "lengths", "ended", "moves")
@@ -25,7 +25,7 @@ _CHUNK_SECONDS, _CALL_SECONDS = 0.1, 3e-4
 
 class _Begun(NamedTuple):
     name: int
-    walkers: Walkers | None
+    walkers: TrackWalkers | None
     """None once they have all ended."""
     log: Log
 

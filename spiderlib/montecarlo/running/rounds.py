@@ -27,7 +27,7 @@ Tally = Callable[[np.ndarray, Any], Sums]
 """From samples[time, marker, replica] and the walkers, to sums that add up over passes."""
 
 
-class Plan(Protocol):
+class AnyRound(Protocol):
     """A round of any kind."""
 
     @property
@@ -128,7 +128,7 @@ class Group:
         return Group(self.name, self.walkers, self.chunks)
 
 
-def advance(plan: Plan, groups: list[Group], seconds: float, allowance: float) -> list[Group]:
+def advance(plan: AnyRound, groups: list[Group], seconds: float, allowance: float) -> list[Group]:
     """Copies of the groups, taken through the round one by one. That lasts for about so many
     seconds at most, or until the nominal work exceeds the `allowance`."""
     deadline, groups = time.monotonic() + seconds, deepcopy(groups)

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from spiderlib.montecarlo.running.rounds import GROUPS, Group, Plan, Sums, advance
+from spiderlib.montecarlo.running.rounds import GROUPS, AnyRound, Group, Sums, advance
 from spiderlib.solving.protocol import Options, Outcome, Step, Turn
 
 _ROUND_UP = 1.5
@@ -27,7 +27,7 @@ class Reading(NamedTuple):
     known yet is missing."""
 
 
-Measurement = Generator[tuple[Reading, Plan], Sums, None]
+Measurement = Generator[tuple[Reading, AnyRound], Sums, None]
 """Yields what it knows with the round that it wants next, and is sent that round's sums, stacked
 over the groups. It never sees the precision or the budget, so a long run extends a short one."""
 
