@@ -58,7 +58,8 @@ def exponents(results: xr.Dataset, crossovers: pd.DataFrame) -> pd.DataFrame:
     laws: list[tuple] = [
         ("t_lower", "density", dim, "x", -2) for dim in ("density", "sites") if dim in dims
     ]
-    laws += [("ratio", "count", "count", "count", 2)] * ("count" in dims)
+    if "count" in dims:
+        laws.append(("ratio", "count", "count", "count", 2))
     for quantity, against, dim, x, dilute in laws:
         others = [each for each in dims if each != dim]
         for labels, line in table.groupby(others) if others else [((), table)]:

@@ -36,8 +36,10 @@ def checked(results: Any) -> tuple[xr.Dataset, Measure]:
         )
     needed = ["status", "solver", "message", "gait", "legs", "substrate_rate"]
     needed += [name + end for name in measure.headline for end in ("", "_error")]
-    needed += ["count", "sites"] * ("lone_diffusion" in results)
-    needed += ["bias"] * ("forward" not in results.coords)
+    if "lone_diffusion" in results:
+        needed += ["count", "sites"]
+    if "forward" not in results.coords:
+        needed.append("bias")
     if missing := [name for name in needed if name not in results.variables]:
         raise InputError(f"results: {missing[0]!r} is missing; select points without dropping it")
     own = measure.variables[measure.headline[0]].dims

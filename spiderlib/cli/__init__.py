@@ -70,6 +70,7 @@ def main() -> None:
         sys.exit(1)
     except OSError as error:
         full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
-        advice = "the disk is full. Earlier results are whole: make room and run again. " * full
+        advice = "the disk is full. Earlier results are whole: make room and run again. "
+        advice = advice if full else ""
         print(f"error: {advice}{error}", file=sys.stderr)
         sys.exit(1)

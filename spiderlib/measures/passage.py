@@ -28,7 +28,7 @@ def _hopeful(model: Dynamics, options: Options, cost: Cost) -> bool:
 
 
 def _finish(model: Dynamics, options: Options, outcome: Outcome) -> Outcome:
-    goals = [*model.track.goals, *["distance"] * bool(options["distance"])]
+    goals = [*model.track.goals, "distance"] if options["distance"] else [*model.track.goals]
     return outcome._replace(values={**outcome.values, "goal": goals} if outcome.values else {})
 
 

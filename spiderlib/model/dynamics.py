@@ -146,7 +146,9 @@ class Dynamics:
         """
         rates = " ".join(f"{legs}:{right}:{left}" for legs, right, left in self.stretches)
         ring = f" {self.count} on {self.sites}" if self.sites else ""
-        more = f" rate {self.rate}" * (self.rate != 1) + f" drag {self.drag}" * bool(self.drag)
+        more = f" rate {self.rate}" if self.rate != 1 else ""
+        if self.drag:
+            more += f" drag {self.drag}"
         if not self.on_plain_line:
             more += (
                 f" {self.track.digest} {self.hops and self.hops.label} {self.one_clock} {self.bind}"

@@ -246,4 +246,4 @@ def advice(swept: Collection[str]) -> list[str]:
         "every list of forward is combined with every list of backward. To pair them up, use "
         "cases, or formulas with vary"
     )
-    return [pairs] * ("forward" in swept and "backward" in swept)
+    return [pairs] if "forward" in swept and "backward" in swept else []

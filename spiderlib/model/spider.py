@@ -155,10 +155,23 @@ class Spider:
         if abs(drag) * (2 * longest if gait.jumps else 1) > _STEEPEST:
             raise ImpossibleError(f"load: it would multiply a rate by more than exp({_STEEPEST})")
         stretches = self._stretches(values.exp(-drag))
-        shape = legs, max(1, min(widest, longest - legs + 2)), longest, gait.jumps
-        rates = stretches, self.substrate_rate, self.rate, drag
-        moves = self.track, self.hops, self.clock == "leg", self.bind or Fraction(0)
-        found = Dynamics(self.gait, self.span, *shape, *rates, chained, *moves)
+        found = Dynamics(
+            gait=self.gait,
+            span=self.span,
+            legs=legs,
+            widest=max(1, min(widest, longest - legs + 2)),
+            longest=longest,
+            jumps=gait.jumps,
+            stretches=stretches,
+            substrate_rate=self.substrate_rate,
+            rate=self.rate,
+            drag=drag,
+            chained=chained,
+            track=self.track,
+            hops=self.hops,
+            one_clock=self.clock == "leg",
+            bind=self.bind or Fraction(0),
+        )
         if not found.on_plain_line:
             self._check_start(bool(chained))
             found = replace(found, widest=max(widest, 2), longest=max(longest, legs))

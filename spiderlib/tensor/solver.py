@@ -22,7 +22,8 @@ _LONGEST_DRIVEN = 300
 """Legs, beyond which a driven centipede may well not settle."""
 _ROUNDING = 1e-13
 """Of the fastest rate."""
-_GOALS = {"velocity": "velocity_precision", "diffusion": "precision"}
+_VELOCITY, _DIFFUSION, _GAPS = 0, 1, slice(2, None)
+"""Where they are among the values of a sweep."""
 
 
 class _Found(NamedTuple):
@@ -54,7 +55,9 @@ def cost(model: Dynamics, options: Options) -> Cost:
     seconds = np.cumsum([_seconds(model, number) for number in range(needed)])
     keep = _kept(model, int(np.searchsorted(seconds, options["budget"])))
     memory = 8 * keep**2 * (model.legs * (7 + 4 * model.widest) + 30 * model.widest**2)
-    goals = tuple(options[name] for name in (*_GOALS.values(), "budget", "profile"))
+    goals = tuple(
+        options[name] for name in ("velocity_precision", "precision", "budget", "profile")
+    )
     hopeful = seconds[-1] <= options["budget"] and expected <= _LARGEST
     hopeful &= model.symmetric or model.legs <= _LONGEST_DRIVEN
     return Cost(min(seconds[-1], options["budget"]), memory, goals, hopeful=hopeful)
@@ -89,15 +92,13 @@ def _outcome(
 ) -> Outcome | None:
     """None if it should sweep again."""
     values, errors, ages = _settled(model, history)
-    wanted = [i for i, goal in enumerate(_GOALS.values()) if options[goal]]
-    short = [
-        i
-        for i, goal in enumerate(_GOALS.values())
-        if not errors[i] <= (options[goal] * abs(values[i]) if options[goal] else math.inf)
-        and (i in wanted or i == 0)
-    ]
-    short += [2] * bool(options["profile"] and np.isnan(errors[2:]).any())
-    basis, known = _FIRST * _GROWTH ** len(history), not np.isnan(errors[[0, *wanted]]).any()
+    goals = {_VELOCITY: options["velocity_precision"], _DIFFUSION: options["precision"]}
+    wanted = [_VELOCITY, _DIFFUSION] if goals[_DIFFUSION] else [_VELOCITY]
+    allowed = {i: goals[i] * abs(values[i]) if goals[i] else math.inf for i in wanted}
+    short = [i for i in wanted if not errors[i] <= allowed[i]]
+    if options["profile"] and np.isnan(errors[_GAPS]).any():
+        short.append(_GAPS.start)
+    basis, known = _FIRST * _GROWTH ** len(history), not np.isnan(errors[wanted]).any()
     if not short:
         status, why = "ok", ""
     elif spent + _seconds(model, len(history)) > options["budget"]:
@@ -110,10 +111,12 @@ def _outcome(
         return None
     if not known:
         raise _unsettled(why)
-    names: dict = {"velocity": 0, "diffusion": 1, "gap_profile": slice(2, None)}
+    names: dict = {"velocity": _VELOCITY, "diffusion": _DIFFUSION}
+    if options["profile"]:
+        names["gap_profile"] = _GAPS
     found = {
         name + end: numbers[where]
-        for name, where in [*names.items()][: 2 + options["profile"]]
+        for name, where in names.items()
         for end, numbers in (("", values), ("_error", errors))
     }
     return Outcome(status, found, why)
@@ -134,17 +137,17 @@ def _settled(model: Dynamics, history: list[_Found]) -> tuple[np.ndarray, np.nda
         history, history[1:], history[2:], strict=False
     ):
         error = _CAUTION * np.max([abs(new - old), abs(new - older), scatter], axis=0) + rounding
-        error[2:] = error[2:].max()
+        error[_GAPS] = error[_GAPS].max()
         errors.append(error)
         least[abs(new - best) > error + least] = np.nan
         earlier = errors[-4] if len(errors) > 3 else 0
         holds = (3 * error < earlier) | (error < 10 * rounding)
-        holds &= error < 0.05 * np.array([fastest, new[1], *[1] * (model.legs - 1)])
+        holds &= error < 0.05 * np.array([fastest, new[_DIFFUSION], *[1] * (model.legs - 1)])
         better = holds & ~(error >= least)
         best, least = np.where(better, new, best), np.where(better, error, least)
         ages = np.where(better, 0, ages + 1)
     if model.symmetric:
-        best[0] = least[0] = 0
+        best[_VELOCITY] = least[_VELOCITY] = 0
     return np.where(np.isnan(least), np.nan, best), least, ages
 
 

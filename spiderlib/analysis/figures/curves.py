@@ -94,7 +94,7 @@ def regimes(axis: Axes, curve: xr.Dataset, among_others: bool = False) -> None:
         "single file\n$A\\sqrt{t}$": (lower, np.fmin(upper, last), fit["amplitude"], 0.5),
         "as one\n$2D_N t$": (upper, last, 2 * fit["crowd_diffusion"], 1),
     }
-    label = "fitted asymptotes" + " of the longest curve" * among_others
+    label = "fitted asymptotes of the longest curve" if among_others else "fitted asymptotes"
     for name, (start, end, factor, power) in pieces.items():
         if start < end and np.isfinite(factor):
             times = np.geomspace(start, end, 5)

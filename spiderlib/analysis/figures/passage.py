@@ -68,7 +68,7 @@ def means(results: xr.Dataset) -> Figure:
     )
     units = {f"arrival_time_{goal}": "{time}" for goal in goals}
     return style.annotated(
-        sweeps.figure(results, quantities, units=units), [note] * bool(endless.any())
+        sweeps.figure(results, quantities, units=units), [note] if endless.any() else []
     )
 
 

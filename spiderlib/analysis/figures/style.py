@@ -153,7 +153,9 @@ def missing(results: xr.Dataset, *quantities: str) -> list[str]:
         str(each) if isinstance(each, str) else "masked" for each in results.status.values[lacking]
     )
     why = ", ".join(f"{number} {status}" for status, number in counts.items())
-    return [f"{counts.total()} of {results.status.size} points lack a value: {why}."] * bool(counts)
+    return (
+        [f"{counts.total()} of {results.status.size} points lack a value: {why}."] if counts else []
+    )
 
 
 def annotated(figure: Figure, notes: Sequence[str]) -> Figure:

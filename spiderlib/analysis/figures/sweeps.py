@@ -95,7 +95,9 @@ def _lines(
                 if behind and x:
                     behind(axis, every[i][1], x, places, quantity, looks[i]["color"])
                 _draw(axis, every[i][1], x, places, quantity, looks[i])
-            axis.set(ylabel=label + ", where not 0" * hidden, title=caption(labels, panel))
+            axis.set(
+                ylabel=f"{label}, where not 0" if hidden else label, title=caption(labels, panel)
+            )
             _scale_x(axis, results, x, quantity)
             _scale_y(axis, np.concatenate([every[i][1][quantity].values.ravel() for i in drawn]))
         for axis in row:
@@ -127,7 +129,7 @@ def _draw(
 ) -> None:
     """One line joins the best value at each place. It breaks where there is none."""
     value, error, solver = (
-        series[name].transpose(..., *[x] * bool(x)).values.reshape(-1, len(places))
+        series[name].transpose(..., *([x] if x else [])).values.reshape(-1, len(places))
         for name in (quantity, f"{quantity}_error", "solver")
     )
     if x and series[x].dtype.kind in "if" and x not in (*REPEATS, "case"):
@@ -144,7 +146,9 @@ def _draw(
             every[rough], (value - error)[rough], (value + error)[rough], look["color"], lw=0.8
         )
     if x is None:
-        text = f"{value.item():.6g}" + f" \N{PLUS-MINUS SIGN} {error.item():.2g}" * random.item()
+        text = f"{value.item():.6g}"
+        if random.item():
+            text += f" \N{PLUS-MINUS SIGN} {error.item():.2g}"
         axis.annotate(text, (0, value.item()), (8, 4), textcoords="offset points")
 
 

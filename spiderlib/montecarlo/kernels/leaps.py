@@ -141,7 +141,8 @@ def _shapes(model: Dynamics) -> tuple[np.ndarray, np.ndarray]:
             if all(step * (shape[leg] - shape[other]) < limit for other, limit in ties[way, leg]):
                 moved = (*shape[:leg], shape[leg] + step, *shape[leg + 1 :])
                 moves[shape, 2 * leg + way] = new = tuple(x - moved[0] for x in moved)
-                shapes += [new] * (new not in shapes)
+                if new not in shapes:
+                    shapes.append(new)
     index = {shape: i for i, shape in enumerate(sorted(shapes, key=lambda shape: shape[-1]))}
     after = np.full((len(shapes), 2 * model.legs), -1)
     for (shape, attempt), new in moves.items():

@@ -210,7 +210,9 @@ class Tracks:
         walkers.log, walkers.time = None, times[-1]
         with np.errstate(invalid="ignore"):
             axes = [log.places.real / log.weights, log.places.imag / log.weights]
-        columns = axes[: 2 - self._model.track.is_flat] + [log.visited[:, None]] * self._explores
+        columns = axes[:1] if self._model.track.is_flat else axes
+        if self._explores:
+            columns.append(log.visited[:, None])
         return np.concatenate(columns, axis=1), work
 
     def visited(self, walkers: TrackWalkers) -> np.ndarray:

@@ -57,7 +57,8 @@ def _read(model: Dynamics, total: Sums, times: np.ndarray) -> tuple[Reading, boo
     velocity, velocity_error, drifts = final_slope(times, mean.groups)
     diffusion, error, spreads = final_slope(times, variance.groups / 2)
     settled = drifts and spreads and is_linear(times, variance.groups)
-    known = [(velocity, velocity_error)] * drifts + [(diffusion, error)] * (
-        settled and diffusion > 0
-    )
-    return reading(model, *known), settled
+    if not drifts:
+        return reading(model), False
+    if not (settled and diffusion > 0):
+        return reading(model, (velocity, velocity_error)), settled
+    return reading(model, (velocity, velocity_error), (diffusion, error)), settled

@@ -38,7 +38,7 @@ def describe(project: Project, cores: int = 1) -> str:
         if memory > memory_limit().bytes:
             notes.append(f"{name}: some points need {needs}, which is more than this machine has")
     total = sum(seconds_left(project, name) for name in project.plans)
-    several = f", or {duration(total / cores)} on {cores}" * (cores > 1)
+    several = f", or {duration(total / cores)} on {cores}" if cores > 1 else ""
     verdict = f"About {duration(total)} of work is left on one core{several}."
     lines = [
         tabulate(rows, _COLUMNS, disable_numparse=True),

@@ -82,7 +82,8 @@ def foreign_checkpoints(folder: Path) -> list[Path]:
     found = [path for path in folder.glob("*.checkpoint") if not path.name.endswith(ours)]
     for path in folder.glob(f"{'[0-9a-f]' * 32}.journal"):
         with _if_still_there(), path.open("rb") as file:
-            found += [path] * (file.read(16).hex() == path.stem)
+            if file.read(16).hex() == path.stem:
+                found.append(path)
     return found
 
 

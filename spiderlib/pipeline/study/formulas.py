@@ -120,10 +120,9 @@ def parse(given: object, name: str) -> object:
     try:
         tree = _tree(ast.parse(text, mode="eval").body, text, names, name)
     except (SyntaxError, RecursionError, MemoryError):
-        hint = "; write a power as **" * ("^" in text)
-        hint += "; within a list, put a formula with commas in quotes" * (
-            text.count("(") != text.count(")")
-        )
+        hint = "; write a power as **" if "^" in text else ""
+        if text.count("(") != text.count(")"):
+            hint += "; within a list, put a formula with commas in quotes"
         raise InputError(f"{name}: {text[:40]!r} is not a number or a formula{hint}") from None
     formula = Formula(text, tree, tuple(dict.fromkeys(names)))
     try:
