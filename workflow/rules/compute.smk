@@ -17,7 +17,9 @@ rule shard:
         plan=lambda w: str(PROJECT.plan_path(w.sweep)),
         scheduler=STUDY.scheduler or "",
     shell:
-        JOB + " shard {params.plan:q} {wildcards.number} {threads} {resources.mem_mb} {params.scheduler:q}" + LOGGED
+        JOB
+        + " shard {params.plan:q} {wildcards.number} {threads} {resources.mem_mb} {params.scheduler:q}"
+        + LOGGED
 
 
 rule gather:
