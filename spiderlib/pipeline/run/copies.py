@@ -16,9 +16,9 @@ from pathlib import Path
 from spiderlib.measures.request import Request
 from spiderlib.pipeline.run import ledger
 from spiderlib.pipeline.run.ledger import Index
+from spiderlib.results.second_release import RELEASE, planned
 from spiderlib.solving.protocol import Outcome
 
-RELEASE = "1.1.0"
 WHY = (
     f"release {RELEASE} may have stored another point's numbers for them, such as another seed's, "
     "where `auto` had to change its solver"
@@ -28,13 +28,13 @@ WHY = (
 def in_store(finished: list[tuple[Request, Outcome]]) -> set[int]:
     """Which of the points of a store of that release may be copies.
 
-    A point is suspect if its result is not from the solver that is tried first. But today's first
-    solver may differ from that release's. So points are also suspect if they have the very same
-    numbers, although they differ in an option that their solver reads, such as the seed.
+    A point is suspect if its result is not from the solver that that release tried first. Points
+    are also suspect if they have the very same numbers, although they differ in an option that
+    their solver reads, such as the seed.
     """
     found, twins = set(), defaultdict(list)
     for number, (request, outcome) in enumerate(finished):
-        if outcome.solver != request.planned and outcome.release == RELEASE:
+        if outcome.release == RELEASE and outcome.solver != planned(request):
             found.add(number)
         if "budget" in (reads := request.measure.solvers[outcome.solver].reads):
             question = tuple(request.options[name] for name in reads)

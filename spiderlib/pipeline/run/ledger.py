@@ -19,6 +19,7 @@ from pathlib import Path
 from types import SimpleNamespace
 from typing import Any, BinaryIO, NamedTuple
 
+from spiderlib.pipeline.run.points import OutcomeKeys
 from spiderlib.results import first_release
 from spiderlib.runtime.files import write
 from spiderlib.runtime.version import __version__
@@ -108,11 +109,12 @@ class Ledger:
         scan([checkpoint_of(self._folder, key)], {key}, self._index)
         return self.get(key)
 
-    def outcome(self, keys: Iterable[bytes], budget: float) -> Outcome | None:
+    def outcome(self, keys: OutcomeKeys, budget: float) -> Outcome | None:
         """The first under these keys that a run with this budget would find too."""
-        for found in (value for key in keys for value in self._values(key)):
-            if (outcome := _as_outcome(found)).least_budget <= budget:
-                return outcome
+        for key in keys:
+            for outcome in map(_as_outcome, self._values(key)):
+                if outcome.least_budget <= budget and keys.accept(key, outcome):
+                    return outcome
         return None
 
     def add(self, entries: Iterable[Entry]) -> None:

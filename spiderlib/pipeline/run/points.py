@@ -9,7 +9,7 @@ from spiderlib.measures import MEASURES
 from spiderlib.measures.request import Request
 from spiderlib.model import build, dynamics_of
 from spiderlib.pipeline.study.sweep import Sweep
-from spiderlib.results import first_release, releases
+from spiderlib.results import first_release, releases, second_release
 from spiderlib.solving.protocol import Outcome
 
 
@@ -39,7 +39,10 @@ def outcome_key(request: Request, solver: str) -> bytes:
 
     What "auto" found with another solver than it would plan today is kept under its own name.
     """
-    method = solver if solver == request.planned else "auto"
+    return _key(request, solver if solver == request.planned else "auto")
+
+
+def _key(request: Request, method: str) -> bytes:
     reads = request.options if method == "auto" else request.measure.solvers[method].reads
     options = sorted((name, value) for name in reads if (value := request.options[name]))
     edits = releases.stamp(request, method).partition("+")[2]
@@ -54,14 +57,22 @@ class OutcomeKeys(NamedTuple):
     """For what "auto" found with another solver than the planned one."""
     planned_solver: bytes
     first_release: bytes
+    second_release: bytes
+    """For the solver that release 1.1.0 planned, if that is another. Only its results count."""
+
+    def accept(self, key: bytes, outcome: Outcome) -> bool:
+        """Whether what was found under one of them is a result of the request."""
+        return key != self.second_release or outcome.release == second_release.RELEASE
 
 
 def outcome_keys(request: Request) -> OutcomeKeys:
     takes_old = not releases.objection(request, request.solver, first_release.RELEASE)
+    earlier = second_release.planned(request)
     return OutcomeKeys(
         outcome_key(request, "auto") if request.method == "auto" else b"",
         outcome_key(request, request.solver),
         first_release.key(request) if takes_old else b"",
+        _key(request, earlier) if earlier != request.planned else b"",
     )
 
 

@@ -108,14 +108,19 @@ class Holdings:
 
     def _least_budgets(self, row: Row) -> Iterator[float]:
         """For each stored result of this point, the least budget with which it may be used."""
-        for key in row.keys or ():
-            if key in self._unwritten:
+        if not row.keys:
+            return
+        for key in row.keys:
+            is_sure = key != row.keys.second_release
+            if key in self._unwritten and is_sure:
                 yield self._unwritten[key] if row.budget else 0.0
             for place in self._index.get(key, ()):
-                if not row.budget:  # so most entries need not be read
+                if is_sure and not row.budget:  # so most entries need not be read
                     yield 0.0
-                elif outcome := ledger.outcome_at(self._layout.ledger, key, place):
-                    yield outcome.least_budget
+                    continue
+                outcome = ledger.outcome_at(self._layout.ledger, key, place)
+                if outcome and row.keys.accept(key, outcome):
+                    yield outcome.least_budget if row.budget else 0.0
 
     def _adopt(self, store: Path) -> None:
         """Copy its finished points into a journal, unless an earlier run has."""
