@@ -178,3 +178,12 @@ def test_unfinished_samples_of_another_release_are_dropped_with_a_line(tmp_path)
     studies.finish(planned := project(results, "long", legs=[2, 3]), "long")
     assert "unfinished samples of 2 points are of another release" in planned.notes[0]
     assert not list(folder.glob(f"{key.hex()}*"))
+
+
+def test_auto_takes_no_simulation_of_this_release_that_was_asked_for_by_name(tmp_path):
+    """Release 1.1.0 kept what "auto" simulated here under the name that "montecarlo" has."""
+    bridges = {"map": "---b", "repeat": "x", "kinds": {"b": {"back": 0, "becomes": "."}}}
+    motor = {"gait": "global", "legs": 1, "track": bridges, "velocity_precision": 0.1}
+    studies.compute(tmp_path, **motor, method="montecarlo")
+    assert studies.project(tmp_path, **motor).recalled["it"].stored == 0
+    assert studies.compute(tmp_path, **motor).solver == "exact"
