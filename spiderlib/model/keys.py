@@ -34,18 +34,21 @@ TRAIL = record(
 )
 
 
-class Merging(NamedTuple):
-    alike: bool
-    """Whether the legs can be exchanged."""
-    relative: bool
-    """Whether all copies of the map are the same to the walk."""
-    forgets: bool
-    """Whether to look for barriers."""
+class Barriers(NamedTuple):
     passes: np.ndarray
     """[kind, heading]: whether a leg can ever move that way from a site that is now of this
     kind."""
     longest_hop: int
     """In columns."""
+
+
+class Merging(NamedTuple):
+    alike: bool
+    """Whether the legs can be exchanged."""
+    relative: bool
+    """Whether all copies of the map are the same to the walk."""
+    barriers: Barriers | None
+    """None if they are not looked for, which also spares compiling that."""
 
 
 def merging_of(model: Dynamics, terrain: Terrain, named_legs: bool = False) -> Merging:
@@ -58,12 +61,11 @@ def merging_of(model: Dynamics, terrain: Terrain, named_legs: bool = False) -> M
     one_way = not passes[NO_SITE + 1 :, [LEFT, RIGHT]].all()
     burns = not traits["enter"][traits["becomes"][NO_SITE + 1 :]].all()
     worthwhile = repeats == 1 or (repeats == 0 and terrain.chart.grid.size <= _SMALL_MAP)
+    barriers = Barriers(passes, int(abs(terrain.links["columns"]).max()))
     return Merging(
         alike=len(model.stretches) == 1 and not (model.chained or named_legs),
         relative=bool(repeats and terrain.distance == np.inf),
-        forgets=bool(terrain.kinds.change and worthwhile and (one_way or burns)),
-        passes=passes,
-        longest_hop=int(abs(terrain.links["columns"]).max()),
+        barriers=barriers if terrain.kinds.change and worthwhile and (one_way or burns) else None,
     )
 
 
@@ -91,48 +93,64 @@ def key_of(
     terrain: Terrain, merging: Merging, board: Board, trail: Record
 ) -> tuple[bool, np.uint64, np.uint64]:
     """False if the search should give up, and else True with the two words of the key."""
-    chart, corner = terrain.chart, 0
-    height, width = chart.grid.shape
-    left = right = top = 0
-    for number in range(len(board.legs) if merging.relative or merging.forgets else 0):
-        x, y = column_and_row(chart, board.legs[number].site)
-        left, right, top = (min(left, x), max(right, x), min(top, y)) if number else (x, x, y)
+    (height, width), corner = terrain.chart.grid.shape, 0
     if merging.relative:
-        corner = left // width * width + chart.stride * (top // height * height)
-
-    high, low = trail.high, trail.low
-    if merging.forgets and trail.changes:
-        first = _last_seen(terrain, merging, board, left, trail.leftmost, -1)
-        last = _last_seen(terrain, merging, board, right, trail.rightmost, 1)
-        beyond_legs = max(left - first, last - right)
-        widest = _WIDEST_COPIES * width + _WIDEST_HOPS * merging.longest_hop
-        if merging.relative and beyond_legs > widest:
-            return False, high, low
-        high = low = np.uint64(0)
-        for x in range(first, last + 1):
-            for y in range(height):
-                site = site_at(chart, x, y)
-                kind = peek(terrain, board, site) & KIND
-                if kind != chart.grid[y, x % width]:
-                    more = _hashed(site - corner, kind)
-                    high, low = high + more[0], low + more[1]
+        left, _, top = _extent(terrain, board)
+        corner = left // width * width + terrain.chart.stride * (top // height * height)
+    is_narrow, high, low = _key_of_changes(terrain, merging.barriers, board, trail, corner)
     for number in range(len(board.legs)):
         leg = board.legs[number]
         if leg.kind != AIR:
             more = _hashed(leg.site - corner, _LEG if merging.alike else _LEG + number)
             high, low = high + more[0], low + more[1]
-    return True, high, low
+    return is_narrow or not merging.relative, high, low
+
+
+@tight
+def _extent(terrain: Terrain, board: Board) -> tuple[int, int, int]:
+    """The first and the last column of the legs, and their first row."""
+    left, top = column_and_row(terrain.chart, board.legs[0].site)
+    right = left
+    for number in range(1, len(board.legs)):
+        x, y = column_and_row(terrain.chart, board.legs[number].site)
+        left, right, top = min(left, x), max(right, x), min(top, y)
+    return left, right, top
+
+
+@tight
+def _key_of_changes(
+    terrain: Terrain, barriers: Barriers | None, board: Board, trail: Record, corner: int
+) -> tuple[bool, np.uint64, np.uint64]:
+    """Whether the changes that may still matter are near the legs, and the sum of their hashes."""
+    if barriers is None:
+        return True, trail.high, trail.low
+    high = low = np.uint64(0)
+    if not trail.changes:
+        return True, high, low
+    chart, (height, width) = terrain.chart, terrain.chart.grid.shape
+    left, right, _ = _extent(terrain, board)
+    first = _last_seen(terrain, barriers, board, left, trail.leftmost, -1)
+    last = _last_seen(terrain, barriers, board, right, trail.rightmost, 1)
+    for x in range(first, last + 1):
+        for y in range(height):
+            site = site_at(chart, x, y)
+            kind = peek(terrain, board, site) & KIND
+            if kind != chart.grid[y, x % width]:
+                more = _hashed(site - corner, kind)
+                high, low = high + more[0], low + more[1]
+    widest = _WIDEST_COPIES * width + _WIDEST_HOPS * barriers.longest_hop
+    return max(left - first, last - right) <= widest, high, low
 
 
 @tight
 def _last_seen(
-    terrain: Terrain, merging: Merging, board: Board, edge: int, changed: int, way: int
+    terrain: Terrain, barriers: Barriers, board: Board, edge: int, changed: int, way: int
 ) -> int:
     """The last column in the direction `way` that a leg may ever look at, but not beyond the last
     that has `changed`. No leg is further out than the column `edge`."""
     # Columns are multiplied by `way` here, so that further out is always larger.
     edge, changed = way * edge, way * changed
-    column = edge - merging.longest_hop  # from further in, no hop gets beyond the edge
+    column = edge - barriers.longest_hop  # from further in, no hop gets beyond the edge
     while column <= edge < changed:
         fan = fan_in_column(terrain, way * column)
         for y in range(terrain.chart.grid.shape[0]):
@@ -142,13 +160,13 @@ def _last_seen(
                 link = terrain.links[number]
                 if (
                     column + way * link.columns > edge
-                    and merging.passes[cell & KIND, link.heading]
+                    and barriers.passes[cell & KIND, link.heading]
                     and _is_open(terrain, cell)
                     and _is_open(terrain, peek(terrain, board, site + link.step))
                 ):
                     edge = column + way * link.columns
         column += 1
-    return way * min(edge + merging.longest_hop, changed)
+    return way * min(edge + barriers.longest_hop, changed)
 
 
 @tight

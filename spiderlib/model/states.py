@@ -104,7 +104,7 @@ class Skeleton:
     def is_finite(self) -> bool:
         """Whether a search may find all the states."""
         kinds, merging = self.terrain.kinds, self.merging
-        return not (kinds.by_chance or (kinds.change and merging.relative and not merging.forgets))
+        return not (kinds.by_chance or (kinds.change and merging.relative and not merging.barriers))
 
     def within(self, distance: float) -> Self:
         """The same, for walks that end at this shorter distance."""
@@ -167,6 +167,8 @@ def _digest(value: Any) -> bytes:
         value = tuple(value[name] for name in value.dtype.names)
     if isinstance(value, tuple):
         return hashlib.blake2b(b"".join(map(_digest, value))).digest()
+    if value is None:
+        return b""
     return hashlib.blake2b(repr(np.shape(value)).encode() + np.array(value).tobytes()).digest()
 
 

@@ -174,7 +174,7 @@ class Tracks:
 
     @cached_property
     def _merging(self) -> Merging:
-        return merging_of(self._model, self.terrain)._replace(relative=False, forgets=False)
+        return merging_of(self._model, self.terrain)._replace(relative=False, barriers=None)
 
     def _settle_doubts(self, lanes: Abreast, doubted: np.ndarray, log: Log) -> float:
         """A walk that is shut in need only go on to the last time. Returns the work done."""
