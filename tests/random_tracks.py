@@ -83,7 +83,7 @@ def simulating_by(way):
 
     largest = 0 if "tiles" in way else terrain._LARGEST_ARRAY
     with (
-        patch.object(poses, "_MOST_SLOTS", poses._MOST_SLOTS if "tables" in way else 0),
+        patch.object(poses, "_MOST_STEPS", poses._MOST_STEPS if "tables" in way else 0),
         patch.multiple(terrain, _LARGEST_ARRAY=largest, _LARGEST_FOR_PASSAGE=largest),
     ):
         forget()

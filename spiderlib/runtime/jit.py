@@ -23,7 +23,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.extending import register_jitable
+from numba.extending import intrinsic, register_jitable
 
 from spiderlib.runtime import progress
 from spiderlib.runtime.files import write
@@ -114,10 +114,36 @@ def tight(function: F) -> F:
     return cast(F, register_jitable(**_TIGHT)(function))
 
 
+@intrinsic
+def stay_apart(typing: Any) -> Any:
+    """Called in a helper, it keeps that from being compiled into its caller. A hot loop then has
+    all the registers to itself."""
+
+    def mark(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        builder.function.attributes.discard("alwaysinline")
+        builder.function.attributes.add("noinline")
+        return context.get_dummy_value()
+
+    return numba.void(), mark
+
+
 def pasted(function: F) -> F:
     """As `tight`, for a large helper that is called in one place. It is compiled only there, and
     not also by itself."""
     return cast(F, numba.njit(inline="always")(function))
+
+
+@intrinsic
+def either(typing: Any, condition: Any, one: Any, other: Any) -> Any:
+    """In a kernel, `one if condition else other` with no branch. That is much faster where the
+    processor cannot guess the condition."""
+
+    def select(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        chosen = builder.select(*arguments)
+        chosen.set_metadata("unpredictable", builder.module.add_metadata([]))
+        return chosen
+
+    return one(numba.boolean, one, one), select
 
 
 def record(**fields: Any) -> np.dtype:

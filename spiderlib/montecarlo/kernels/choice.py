@@ -8,6 +8,10 @@ from spiderlib.montecarlo.kernels.attempts import Attempts
 from spiderlib.montecarlo.kernels.engine import REPLICAS, Engine
 from spiderlib.montecarlo.kernels.tracks import Tracks
 
+_PASSAGE_LANES = 8
+"""Enough to keep the processor busy. With more, the last walks of a batch would run alone for
+longer."""
+
 
 @lru_cache(maxsize=8)
 def engine_of(model: Dynamics, explores: bool, replicas: int = REPLICAS) -> Engine:
@@ -24,7 +28,7 @@ def engine_of(model: Dynamics, explores: bool, replicas: int = REPLICAS) -> Engi
 
 @lru_cache(maxsize=8)
 def engine_for_passage(model: Dynamics, distance: float | None) -> Tracks:
-    return Tracks(model, with_goals=True, distance=distance)
+    return Tracks(model, replicas=_PASSAGE_LANES, with_goals=True, distance=distance)
 
 
 def engine_for_legs(model: Dynamics, replicas: int, with_goals: bool) -> Attempts | Tracks:

@@ -7,6 +7,10 @@ would be if every target existed and were as welcoming as any site is.
 
 For example, let `o` have the digit 0 and `-` the digit 1. A biped then has four poses for each
 shape. With its first leg on `-` and its second on `o`, it is in pose 1 + 2 * 0 of its shape.
+
+A *step* is a move of a pose. Each pose has as many in a row, and is known by the index of the
+first, which stays where it is. The others are picked by Walker's alias method: take any of them
+alike, and then either keep it or take the one `other` that it names.
 """
 
 from typing import NamedTuple
@@ -22,40 +26,50 @@ from spiderlib.model.tracks.numbering import AIR, NO_GOAL, NO_SITE
 from spiderlib.montecarlo.kernels.streams import alias_tables
 from spiderlib.runtime.jit import record
 
-_MOST_SHAPES, _MOST_SLOTS = 60_000, 2 * 10**6
+_MOST_SHAPES, _MOST_STEPS = 60_000, 2 * 10**6
+_MOST_LEGS = 12
 _RAREST = 1e-7
 """A move is picked by 32 random bits, so none may have less than this share of its pose's rate."""
-UNWELCOME, UNUSUAL = 254, 255
-"""In place of a digit: a move onto such a cell may be refused, or it needs a closer look."""
+_FASTEST = 1e25
+"""Waits have single precision, so no rate may be above this, or below its inverse."""
+UNUSUAL = 255
+"""In place of a digit: a move onto such a cell needs a closer look."""
+_SURE = 2**31
 
-SLOT = record(
-    mean_wait=np.float64,  # of the pose
-    threshold=np.uint32,  # a slot picks the step with its own number below this
-    other=np.uint32,  # and else this one
-)
-STEP = record(
-    source=np.int64,  # these three are counted from the anchor: the site that changes,
-    target=np.int64,  # the one that the leg lands on,
-    anchor=np.int64,  # and the new anchor
-    pose=np.uint32,  # the next, if the target's digit is 0
-    stride=np.uint16,  # what each further digit adds to that
-    becomes=np.uint8,  # the cell of the source afterwards
-    leg=np.uint8,
-)
-SHAPE = record(places=np.complex128, bound=np.int64)
+
+def _step_record(offset: type) -> np.dtype:
+    return record(
+        mean_wait=np.float32,  # of the pose
+        source=offset,  # these three are counted from the anchor: the site that changes,
+        target=offset,  # the one that the leg lands on,
+        anchor=offset,  # and the new anchor
+        threshold=np.uint32,  # the step is kept if 32 random bits are below this
+        other=np.uint32,
+        pose=np.uint32,  # the next, if the target's digit is 0
+        stride=np.uint16,  # what each further digit adds to that
+        becomes=np.uint8,  # the cell of the source afterwards
+        moves=np.uint8,  # 0 for the step that stays, and else 1
+    )
+
+
+_MOVE = record(leg=np.uint32, link=np.uint32)
+_TARGET = record(digit=np.uint32, welcome=np.uint32)
+"""Of a cell. A move onto it is made if 31 random bits are below `welcome`."""
+_SHAPE = record(places=np.complex128, bound=np.int64)
 """Of its bound legs: the sum of their places, seen from the anchor, and their number."""
 
 
 class Poses(NamedTuple):
-    slots: np.ndarray
     steps: np.ndarray
-    links: np.ndarray
-    """Each pose has `width` of these three in a row, and is known by the index of its first. A step
-    is a move, along that link."""
-    width: int
-    base: int
+    moves: np.ndarray
+    shifts: np.ndarray
+    """For each step: its leg and link, and by what share of the distance to go it shifts the
+    spider. Without a distance there are no shifts."""
+    per_pose: int
     per_shape: int
-    """The number of digits, and that of the slots of all the poses of a shape."""
+    """The numbers of their steps."""
+    base: int
+    """The number of digits."""
     shapes: np.ndarray
     legs: np.ndarray
     """[shape, leg]: the LEG records, with sites and places seen from the anchor."""
@@ -63,74 +77,80 @@ class Poses(NamedTuple):
     """For each kind, the chance that a move onto it is made."""
     digits: np.ndarray
     """Of each kind."""
-    usual_digits: np.ndarray
-    """For each value of a cell, its digit, or UNWELCOME or UNUSUAL."""
+    targets: np.ndarray
+    """A _TARGET for each value that a cell can have."""
+    needs_luck: bool
+    """Whether any of those takes a leg only by chance."""
     places: np.ndarray
     period: complex
     """Of the sites of a table, and how far apart its copies are. A lattice is a table of one."""
     first_anchor: int
-    farthest: float
-    """The most that a move can shift the spider."""
 
 
 def poses_of(
     model: Dynamics, terrain: Terrain, counts_sites: bool, named_legs: bool
 ) -> Poses | None:
     """None if the tables would be too large, or cannot hold this rule."""
-    traits, legs = terrain.kinds.traits, model.legs
-    if legs > 12 or (terrain.one_clock and terrain.load):
+    if model.legs > _MOST_LEGS or (terrain.one_clock and terrain.load):
         return None
-    welcoming = NO_SITE + int(traits["enter"][NO_SITE:].argmax())
-    welcome = traits["enter"] / (traits["enter"][welcoming] or 1)
-    welcome[AIR] = 1
-    kinds = _kinds_under_legs(model, terrain)
-    per_shape, bare = len(kinds) ** legs, bare_terrain(model)
-    most = min(_MOST_SHAPES, _MOST_SLOTS // per_shape // legs)
+    kinds, bare = _kinds_under_legs(model, terrain), bare_terrain(model)
+    poses = len(kinds) ** model.legs  # of one shape
+    most = min(_MOST_SHAPES, _MOST_STEPS // poses // model.legs)
     graph = most and states.graph_of(Skeleton.of(model, bare, named_legs), most, poses=True)
     if not graph or not len(graph.edges):
         return None
-    width, shapes = int(np.diff(graph.starts).max()), len(graph.poses) + 1  # the last is to be lost
-    if shapes * per_shape * width > _MOST_SLOTS or per_shape * width >= 2**16:
+    legs, per_pose = _from_the_anchor(terrain, bare, graph), 1 + int(np.diff(graph.starts).max())
+    if len(legs) * poses * per_pose > _MOST_STEPS or poses * per_pose >= 2**16:
         return None
 
-    # From here on, arrays are [edge, pattern], where a pattern is the digits of a pose.
-    edges, shape = graph.edges, np.repeat(np.arange(shapes - 1), np.diff(graph.starts))
-    patterns = np.arange(per_shape)[:, None] // len(kinds) ** np.arange(legs) % len(kinds)
-    slot = (shape[:, None] * per_shape + np.arange(per_shape)) * width
-    slot += (np.arange(len(edges)) - graph.starts[shape])[:, None]
-    rates = np.zeros(shapes * per_shape * width)
-    by_kind = np.array([_rates(terrain, graph, kind, welcoming) for kind in kinds]).T
-    rates[slot] = np.take_along_axis(by_kind, patterns.T[edges["leg"]], axis=1)
-    if (slots := _slots(rates.reshape(-1, width))) is None:
+    # Tables are made as [shape, pattern, step], where a pattern is the digits of a pose.
+    size, edges = (len(legs), poses, per_pose), graph.edges
+    patterns = np.arange(poses)[:, None] // len(kinds) ** np.arange(model.legs) % len(kinds)
+    shape = np.repeat(np.arange(len(graph.poses)), np.diff(graph.starts))
+    own = shape, slice(None), 1 + np.arange(len(edges)) - graph.starts[shape]  # [edge, pattern]
+
+    enter = terrain.kinds.traits["enter"]
+    most_welcoming = NO_SITE + int(enter[NO_SITE:].argmax())
+    by_kind = np.array([_rates(terrain, graph, kind, most_welcoming) for kind in kinds]).T
+    rates = np.zeros(size)
+    rates[own] = np.take_along_axis(by_kind, patterns.T[edges["leg"]], axis=1)
+    least = np.maximum(_RAREST * rates.sum(axis=2, keepdims=True), 1 / _FASTEST)
+    if np.any((rates > 0) & (rates < least)) or rates.max() > _FASTEST:
         return None
 
-    standing = _from_the_anchor(terrain, bare, graph)
-    steps, links = np.zeros(len(slots), STEP), np.zeros(len(slots), np.uint32)
-    links[slot] = edges["link"][:, None]
-    for name, values in _steps(terrain, graph, standing, shape, kinds, patterns).items():
-        steps[name][slot] = values * (width if name in ("pose", "stride") else 1)
-    digits = np.zeros(KIND + 1, np.uint8)
-    digits[kinds] = np.arange(len(kinds))
-    bound = standing["kind"] != AIR
+    steps = np.zeros(size, _step_record(np.int32 if len(terrain.chart.blank) else np.int64))
+    _fill_in_staying(steps, legs, kinds[patterns])
+    for name, values in _moving(terrain, graph, legs, shape, kinds, patterns).items():
+        steps[name][own] = values * (per_pose if name in ("pose", "stride") else 1)
+    _fill_in_picking(steps.reshape(-1, per_pose), rates.reshape(-1, per_pose))
+    moves = np.zeros(size, _MOVE)
+    moves["leg"][own], moves["link"][own] = edges["leg"][:, None], edges["link"][:, None]
+    shifts = np.zeros(size if terrain.distance < np.inf else 0, np.complex64)
+    if shifts.size:
+        shifts[own] = edges["shift"][:, None] / terrain.distance
+
+    shapes, bound = np.zeros(len(legs), _SHAPE), legs["kind"] != AIR
+    shapes["places"], shapes["bound"] = (legs["place"] * bound).sum(axis=1), bound.sum(axis=1)
+    welcome, digits = enter / (enter[most_welcoming] or 1), np.zeros(KIND + 1, np.uint8)
+    welcome[AIR], digits[kinds] = 1, np.arange(len(kinds))
+    targets = _targets(terrain, welcome, digits, counts_sites)
     table = model.track.sites.places
     return Poses(
-        slots=slots,
-        steps=steps,
-        links=links,
-        width=width,
+        steps=steps.ravel(),
+        moves=moves.ravel(),
+        shifts=shifts.ravel(),
+        per_pose=per_pose,
+        per_shape=poses * per_pose,
         base=len(kinds),
-        per_shape=per_shape * width,
-        shapes=np.array(
-            [*zip((standing["place"] * bound).sum(axis=1), bound.sum(axis=1), strict=True)], SHAPE
-        ),
-        legs=standing,
+        shapes=shapes,
+        legs=legs,
         welcome=welcome,
         digits=digits,
-        usual_digits=_usual_digits(terrain, welcome, digits, counts_sites),
+        targets=targets,
+        needs_luck=bool(np.any(targets["welcome"] % _SURE)),
         places=np.array(table or [(0, 0)]) @ (1, 1j),
         period=complex(*(*model.track.period, 0, 0)[:2]) if table else 1 + 1j,
         first_anchor=int(terrain.start["site"].min()),
-        farthest=abs(edges["shift"]).max() or 1.0,
     )
 
 
@@ -153,17 +173,22 @@ def _rates(terrain: Terrain, graph: Graph, stance: int, target: int) -> np.ndarr
     return rates
 
 
-def _slots(rates: np.ndarray) -> np.ndarray | None:
-    """From rates[pose, step]."""
+def _fill_in_picking(steps: np.ndarray, rates: np.ndarray) -> None:
+    """Both are [pose, step]."""
     totals = rates.sum(axis=1, keepdims=True)
-    if np.any((rates > 0) & (rates < _RAREST * totals)):
-        return None
-    shares, others = alias_tables(rates + (totals == 0))
-    slots = np.empty(rates.shape, SLOT)
-    slots["mean_wait"] = np.divide(1, totals, np.full_like(totals, np.inf), where=totals > 0)
-    slots["threshold"] = np.clip(shares * 2**32, 0, 2**32 - 1)
-    slots["other"] = others + np.arange(0, rates.size, rates.shape[1])[:, None]
-    return slots.ravel()
+    shares, others = alias_tables(rates[:, 1:] + (totals == 0))
+    steps["mean_wait"] = np.divide(1, totals, np.full_like(totals, np.inf), where=totals > 0)
+    steps["threshold"][:, 1:] = np.clip(shares * 2**32, 0, 2**32 - 1)
+    steps["other"][:, 1:] = others + np.arange(1, rates.size, rates.shape[1])[:, None]
+
+
+def _fill_in_staying(steps: np.ndarray, legs: np.ndarray, under: np.ndarray) -> None:
+    """Make every step one that stays. It writes the kind under a bound leg back into its cell.
+    `under` are those kinds, as [pattern, leg]."""
+    bound = (legs["kind"] != AIR).argmax(axis=1)
+    steps["pose"] = np.arange(0, steps.size, steps.shape[2]).reshape(len(legs), -1, 1)
+    steps["source"] = legs["site"][np.arange(len(legs)), bound, None, None]
+    steps["becomes"] = under.T[bound, :, None] | VISITED
 
 
 def _from_the_anchor(terrain: Terrain, bare: Terrain, graph: Graph) -> np.ndarray:
@@ -178,7 +203,7 @@ def _from_the_anchor(terrain: Terrain, bare: Terrain, graph: Graph) -> np.ndarra
     return legs
 
 
-def _steps(
+def _moving(
     terrain: Terrain,
     graph: Graph,
     legs: np.ndarray,
@@ -186,7 +211,7 @@ def _steps(
     kinds: np.ndarray,
     patterns: np.ndarray,
 ) -> dict[str, np.ndarray]:
-    """The fields of a STEP, as [edge, pattern]."""
+    """The fields of the steps that move, as [edge, pattern]. `shape` is that of each edge."""
     edges, every = graph.edges, np.arange(len(shape))
     mover, after = edges["leg"], np.where(edges["target"] < 0, len(legs) - 1, edges["target"])
     sites, bound = legs["site"][shape], legs["kind"][shape] != AIR
@@ -212,7 +237,7 @@ def _steps(
         "target": target,
         "anchor": np.where(bound.any(axis=1), sites.min(axis=1), source),
         "stride": stride,
-        "leg": mover,
+        "moves": np.ones_like(mover),
     }
     return {name: each[:, None] for name, each in fields.items()} | {
         "pose": after[:, None] * len(patterns) + values @ patterns.T,
@@ -220,18 +245,20 @@ def _steps(
     }
 
 
-def _usual_digits(
+def _targets(
     terrain: Terrain, welcome: np.ndarray, digits: np.ndarray, counts_sites: bool
 ) -> np.ndarray:
-    kinds, cells = terrain.kinds, np.arange(2 * OCCUPIED)
-    usual = np.full(KIND + 1, UNUSUAL, np.uint8)
+    kinds, usual = terrain.kinds, np.full(KIND + 1, np.array((UNUSUAL, _SURE), _TARGET))
     for kind in range(NO_SITE, kinds.first_mixture):
-        if kinds.traits[kind]["goal"] == NO_GOAL and welcome[kind] == 1:
-            usual[kind] = digits[kind]
-        # A leg that lets go has its own site for a target, and must not be refused there.
-        elif kinds.traits[kind]["goal"] == NO_GOAL and not (
-            terrain.one_clock or (terrain.binds and kind != NO_SITE)
-        ):
-            usual[kind] = UNWELCOME
-    is_new = counts_sites & (cells & VISITED == 0) & (cells & KIND != NO_SITE)
-    return np.where(is_new, np.uint8(UNUSUAL), usual[cells & KIND])
+        chance = welcome[kind]
+        # With one clock, a leg that is refused goes elsewhere. And one that lets go has its own
+        # site for a target, where it must not be refused.
+        can_refuse = not (terrain.one_clock or (terrain.binds and kind != NO_SITE))
+        is_simple = chance == 1 or (can_refuse and not 0 < chance < _RAREST)
+        if is_simple and kinds.traits[kind]["goal"] == NO_GOAL:
+            usual[kind] = digits[kind], round(chance * _SURE)
+    values = np.arange(2 * OCCUPIED)
+    targets = usual[values & KIND]
+    if counts_sites:
+        targets[(values & VISITED == 0) & (targets["welcome"] > 0)] = UNUSUAL, _SURE
+    return targets

@@ -20,8 +20,8 @@ from spiderlib.montecarlo.kernels.engine import MILESTONES, REPLICAS, Markers
 from spiderlib.montecarlo.kernels.log import Log, new_log
 from spiderlib.montecarlo.kernels.odds import Odds, new_rosters, odds_of
 from spiderlib.montecarlo.kernels.poses import poses_of
-from spiderlib.montecarlo.kernels.poses_kernel import RUNNER, SWEEPS, Scratch
 from spiderlib.montecarlo.kernels.streams import stream
+from spiderlib.montecarlo.kernels.sweeps import SWEEPS, TRY, new_block
 from spiderlib.montecarlo.kernels.walks import (
     DOUBTED,
     FREE,
@@ -36,7 +36,9 @@ from spiderlib.montecarlo.kernels.walks import (
 _NO_DOUBT = 2**62
 _BUILDING = 2.5
 """Making the tables takes so many times their memory."""
-_MOVES_PER_STATE = 16
+_CACHE_BYTES = 2**20
+"""A larger table is slower to read."""
+_MOVES_PER_STATE = 64
 """The search from a doubted walk may find one state for so many of the walk's moves."""
 _DOUBT_COST, _STATE_COST = 2e5, 150
 _CALL_WORK, _PILOT_WORK = 2e8, 4e6
@@ -98,9 +100,11 @@ class Tracks:
 
         fan, ties = int(np.diff(terrain.fans).max()), terrain.ties.shape[1]
         list_cost = 10 + fan * (3 + ties / 2)
-        try_cost: float = 6 + 2 * (not len(terrain.chart.blank)) if self.poses else 22 + ties
-        if terrain.one_clock and not self.poses:
-            try_cost += list_cost
+        if self.poses:
+            try_cost = 7.0 if len(terrain.chart.blank) else 14.0
+            try_cost += 4 * (self.poses.steps.nbytes > _CACHE_BYTES)
+        else:
+            try_cost = 22 + ties + (list_cost if terrain.one_clock else 0)
         patience = 4 + int(len(terrain.start) * list_cost / 20)
         # A kernel sees to its room once in so many steps.
         tiles = margin(terrain) * (1 + SWEEPS // model.legs if self.poses else 1)
@@ -132,7 +136,7 @@ class Tracks:
         lanes = Abreast(np.zeros(number, WALK), boards, arrivals, progress)
         if not self.poses:
             return TrackWalkers(lanes, new_rosters(self._odds, number, len(terrain.start)))
-        return TrackWalkers(lanes, np.zeros(number, RUNNER))
+        return TrackWalkers(lanes, np.zeros(number, TRY))
 
     def advance(self, walkers: TrackWalkers, log: Log, work: float) -> tuple[bool, float]:
         """Do up to about so much work. Returns whether all walks have ended, and the work done."""
@@ -149,20 +153,13 @@ class Tracks:
         return False, progress["work"]
 
     def _call_kernel(self, walkers: TrackWalkers, log: Log, work: float) -> bool:
-        lanes, moves = walkers.lanes, rule.room_for_moves(self.terrain)
+        lanes, own, moves = walkers.lanes, walkers.own, rule.room_for_moves(self.terrain)
         if not self.poses:
-            return tries_kernel.run(self._setting, self._odds, lanes, walkers.own, log, moves, work)
-        shape = SWEEPS, len(lanes.walks)
-        scratch = Scratch(
-            np.empty(shape, np.uint64),
-            np.empty(shape),
-            np.empty(shape[1], np.uint64),
-            np.empty(shape[1], int),
-            moves,
-        )
-        tiled = True if lanes.boards.tiles.size else None
+            return tries_kernel.run(self._setting, self._odds, lanes, own, log, moves, work)
+        block = new_block(lanes.boards)
+        tiles = (self.terrain, lanes.boards) if lanes.boards.tiles.size else None
         return poses_kernel.run(
-            self._setting, self.poses, lanes, walkers.own, log, scratch, tiled, work
+            self._setting, self.poses, lanes, own, log, moves, block, tiles, work
         )
 
     def _roomier(self, boards: Board) -> Board:

@@ -25,7 +25,7 @@ FIRST_SECONDS = 0.008
 """The work of a first round. Until so much is done, batches grow fast."""
 _WALKS_PER_GROUP, _GROUP_SECONDS = 64, 0.02
 """A batch has as many groups as leaves each of them so many walks, and so much work."""
-FIRST_DOUBT, _DOUBT = 512, 10
+FIRST_DOUBT, _DOUBT = 2048, 10
 """A walk is doubted after so many moves, or so many times those of a mean walk that ends."""
 _COVER, _OPEN_HOPS = 3, 1000
 """By default a curve lasts so many times the longest of the first walks, or else for so many
