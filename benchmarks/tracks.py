@@ -13,8 +13,8 @@ from benchmarks import peers, suite
 from benchmarks.common import agree, has, limit_row, ratio_row, timed
 from spiderlib import Spider, Track
 
-_SECONDS = 1.5
-"""About how long each side of a comparison runs."""
+_SECONDS, _TURNS = 0.15, 3
+"""About how long one run of C takes, and how many there are."""
 MAPS = {  # the width, the height, and the share of missing sites
     "30 by 30": (30, 30, 0.1),
     "corridor": (80, 4, 0.0),
@@ -27,19 +27,25 @@ RATES = (1, 0.3, 0.01)
 
 
 def beside_c(spider, theirs, **options):
-    """How many times as fast as C. `theirs` runs that for so many walks."""
+    """How many times as fast as C. `theirs` runs that for so many walks. The two take turns, and
+    the best run of each counts, since a shared machine slows down for seconds at a time."""
 
-    def ours(precision):
-        return timed(sl.passage, spider, method="montecarlo", precision=precision, **options)
+    def ours(precision, seed):
+        options.update(method="montecarlo", precision=precision, seed=seed)
+        return timed(sl.passage, spider, **options)
 
-    ours(1)
-    first = theirs(20)
-    report = theirs(max(100, int(20 * _SECONDS / 2 / max(first["seconds"], 1e-4))))
-    error = report["mean_time_error"]
-    found, seconds = ours(min(error / report["mean_time"] / 2, 0.02))
-    mean, own_error = float(found.mean_time), float(found.mean_time_error)
-    agree("C", report["mean_time"], mean, 5 * math.hypot(error, own_error))
-    return report["seconds"] * (error / own_error) ** 2 / seconds
+    ours(1, 0)
+    walks = max(100, int(20 * _SECONDS / max(theirs(20)["seconds"], 1e-4)))
+    own, others = [], []  # the seconds that each would take for an error of 1
+    for seed in range(_TURNS):
+        report = theirs(walks)
+        mean, error = report["mean_time"], report["mean_time_error"]
+        found, seconds = ours(min(error / mean / 2, 0.04), seed)
+        own_error = float(found.mean_time_error)
+        agree("C", mean, float(found.mean_time), 5 * math.hypot(error, own_error))
+        own.append(seconds * own_error**2)
+        others.append(report["seconds"] * error**2)
+    return min(others) / min(own)
 
 
 def on_maps(spiders, seed):
