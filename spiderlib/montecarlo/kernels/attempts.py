@@ -52,6 +52,8 @@ class Attempts:
     """With `explores`, a lone spider starts on adjacent sites, and the number of sites that it has
     visited follows the markers in each sample."""
 
+    in_lockstep = False
+
     def __init__(self, model: Dynamics, explores: bool, replicas: int) -> None:
         self.replicas, self._model, self._explores = replicas, model, explores
         self.update_seconds = _JUMP_SECONDS if model.jumps else _HOP_SECONDS

@@ -17,9 +17,21 @@ class Markers(NamedTuple):
     weights: np.ndarray
 
 
+class Explorers(Protocol):
+    """The walkers of a lone spider whose visited sites are counted."""
+
+    def arrival_times(self) -> np.ndarray:
+        """times[replica, milestone], or NaN."""
+
+    def share_stuck(self) -> float:
+        """The share of the walks that are known to have no move left."""
+
+
 class Engine(Protocol):
     replicas: int
     """The walks in one group."""
+    in_lockstep: bool
+    """Whether they share their choice of the leg that tries to move. Their number is then fixed."""
     update_seconds: float
     """The nominal cost of an update. Budgets count in it, so they do not depend on a clock."""
 

@@ -33,7 +33,7 @@ class LaneWalkers(NamedTuple):
 
 
 class Lanes:
-    replicas = LANES
+    replicas, in_lockstep = LANES, True
 
     def __init__(self, model: Dynamics) -> None:
         count, sites = model.count, model.sites

@@ -56,6 +56,8 @@ class LeapWalkers:
 class Leaps:
     """As `Attempts` for a spider that explores."""
 
+    in_lockstep = False
+
     def __init__(self, model: Dynamics, replicas: int) -> None:
         self.replicas, self._model = replicas, model
         self._rates, self._fastest = leg_rates(model).T.ravel(), max(float(model.substrate_rate), 1)

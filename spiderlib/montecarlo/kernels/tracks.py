@@ -78,7 +78,7 @@ class Tracks:
     """With `explores`, the number of visited sites follows the markers in each sample. Where the
     track is not flat, the markers along y follow those along x."""
 
-    update_seconds = 1e-9
+    in_lockstep, update_seconds = False, 1e-9
 
     def __init__(
         self,

@@ -11,7 +11,7 @@ import numpy as np
 from spiderlib.model import Dynamics, facts
 from spiderlib.montecarlo.measuring import scales, spreading
 from spiderlib.montecarlo.measuring.readings import reading
-from spiderlib.montecarlo.running.rounds import GROUPS, Sums, add
+from spiderlib.montecarlo.running.rounds import GROUPS, Sums, add, growing_repeats
 from spiderlib.montecarlo.running.simulation import Measurement, Reading
 from spiderlib.solving.resampling import final_slope, is_linear
 
@@ -25,7 +25,7 @@ def measure(model: Dynamics) -> Measurement:
     duration, found = _first_duration(model), reading(model)
     while True:
         total: Sums = {}
-        for repeats in spreading.growing_repeats():
+        for repeats in growing_repeats():
             plan = spreading.round_of(model, duration * _FRACTIONS, 2 * repeats)
             total = add(total, (yield found, plan))
             found, settled = _read(model, total, duration * _FRACTIONS)

@@ -6,19 +6,17 @@ times at little cost. Anything else ages, and is averaged over walks alone.
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 
 from spiderlib.model import Dynamics
-from spiderlib.montecarlo.kernels.engine import MILESTONES, REPLICAS, Markers
-from spiderlib.montecarlo.kernels.lanes import Lanes
-from spiderlib.montecarlo.measuring import scales
+from spiderlib.montecarlo.kernels.engine import MILESTONES, Explorers, Markers
+from spiderlib.montecarlo.measuring import long_walks, scales
 from spiderlib.montecarlo.measuring.relaxation import BURN_IN
-from spiderlib.montecarlo.running.rounds import GROUPS, Pass, Round, Sums, add
+from spiderlib.montecarlo.running.rounds import Pass, Round, Sums, add, growing_repeats
 from spiderlib.montecarlo.running.simulation import Measurement, Reading
 from spiderlib.solving import grids
 from spiderlib.solving.resampling import Estimate, jackknife, mean
@@ -28,8 +26,6 @@ _FEWEST_BOUND, _ENOUGH_BOUND = 30, 0.1
 this share of them is left."""
 _MOST_TAGGED = 64
 _LONG_SECONDS = 5
-_EARLY, _INDEPENDENT_HOPS = 1024, 100
-"""The late times of a curve begin at this fraction of its length, if that is so many hops."""
 _WALKS = 2.0
 """So many walks, over the square of the precision, are about enough. It decides only estimates."""
 
@@ -64,59 +60,10 @@ def measure(model: Dynamics, times: np.ndarray) -> Measurement:
 
 
 def _rounds(model: Dynamics, times: np.ndarray) -> Iterator[Round]:
-    """Long walks start with few of them, so that a small budget gives a rough curve."""
-    whole, repeats = round_of(model, times, 1), growing_repeats()
-    if whole.seconds > _LONG_SECONDS and _splits(whole, times):
-        yield from _by_lanes(whole, times)
-    if whole.seconds > _LONG_SECONDS and not isinstance(whole.engine, Lanes):
-        yield from (replace(whole, share=walks / REPLICAS) for walks in (1, 1, 2, 4, 8))
-        next(repeats)
-    yield from (replace(whole, repeats=each) for each in repeats)
-
-
-def _splits(whole: Round, times: np.ndarray) -> bool:
-    hops = times[-1] / _EARLY * scales.slowest_rate(whole.model)
-    return isinstance(whole.engine, Lanes) and whole.model.symmetric and hops >= _INDEPENDENT_HOPS
-
-
-def _by_lanes(whole: Round, times: np.ndarray) -> Iterator[Round]:
-    """For a large crowd in equilibrium, only some of the groups make the long walks.
-
-    Its lanes share only which leg tries to move, and not which way. After many hops that leaves
-    them independent, so at late times the k-th lanes of those groups stand in for the k-th group.
-    The early times come from short walks of all the groups.
-    """
-
-    def passes(tally: Callable, *plan: tuple[float, int]) -> tuple[Pass, ...]:
-        each = (
-            Pass(np.append(0, times[times <= times[-1] / fraction]), tally)
-            for fraction, number in plan
-            for _ in range(number)
-        )
-        return tuple(one for one in each if len(one.times) > 1)
-
-    early = replace(
-        whole, passes=passes(whole.passes[0].tally or dict, (_EARLY, 1), (4 * _EARLY, 4))
-    )
-    tally = partial(_tally_by_lane, whole.model.count, times > times[-1] / _EARLY)
-    late = replace(
-        whole, passes=passes(tally, (1, 1), (16, 2)), pooled=("count", "first", "second", "centre")
-    )
-    done = 0
-    while True:
-        done += (more := 2 * max(1, done // 8))
-        repeats = -(-more // GROUPS)
-        if early.passes:
-            yield replace(early, repeats=more // 2)
-        yield replace(late, groups=more // repeats, repeats=repeats)
-
-
-def growing_repeats() -> Iterator[int]:
-    """Each round adds half to the walks so far."""
-    done = 0
-    while True:
-        yield (repeats := max(1, done // 2))
-        done += repeats
+    whole = round_of(model, times, 1)
+    if whole.seconds > _LONG_SECONDS:
+        return long_walks.rounds(whole, times, partial(_by_walk, len(times), model.count, 1))
+    return (replace(whole, repeats=each) for each in growing_repeats())
 
 
 def seconds(model: Dynamics, times: np.ndarray, precision: float) -> float:
@@ -141,10 +88,7 @@ def round_of(model: Dynamics, times: np.ndarray, repeats: int) -> Round:
     tally = partial(_tally, len(times), count * (not explores), 2 - model.track.is_flat)
 
     def up_to(end: float) -> Pass:
-        return Pass(
-            np.append(0, times[times <= end]),
-            tally,
-        )
+        return Pass(np.append(0, times[times <= end]), tally)
 
     passes = [up_to(times[-1])]
     if not explores and model.substrate_rate == 1:
@@ -155,7 +99,7 @@ def round_of(model: Dynamics, times: np.ndarray, repeats: int) -> Round:
     return Round(model, markers, tuple(passes), repeats, restarts=True, explores=explores)
 
 
-def _tally(length: int, crowd: int, axes: int, samples: np.ndarray, walkers: Any) -> Sums:
+def _tally(length: int, crowd: int, axes: int, samples: np.ndarray, walkers: Explorers) -> Sums:
     """Means over the walks of a group, of a lone spider or of a crowd of so many."""
     sums = {
         name: each.mean(axis=0) for name, each in _by_walk(length, crowd, axes, samples).items()
@@ -165,14 +109,6 @@ def _tally(length: int, crowd: int, axes: int, samples: np.ndarray, walkers: Any
         sums["visited"] = samples[1:, -1].mean(axis=1)
         sums["arrivals"] = walkers.arrival_times().mean(axis=0)
     return sums
-
-
-def _tally_by_lane(crowd: int, late: np.ndarray, samples: np.ndarray, walkers: Any) -> Sums:
-    """Each lane counts as that share of a group."""
-    sums = _by_walk(len(late), crowd, 1, samples)
-    return {
-        k: (each.swapaxes(1, -1) * late).swapaxes(1, -1) / len(each) for k, each in sums.items()
-    }
 
 
 def _by_walk(length: int, crowd: int, axes: int, samples: np.ndarray) -> Sums:

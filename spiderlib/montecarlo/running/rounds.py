@@ -6,7 +6,7 @@ depend on who runs a group, or on where the work was interrupted.
 """
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from copy import deepcopy
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Protocol
@@ -16,7 +16,6 @@ import numpy as np
 from spiderlib.model import Dynamics
 from spiderlib.montecarlo.kernels.choice import engine_of
 from spiderlib.montecarlo.kernels.engine import REPLICAS, Engine, Markers
-from spiderlib.montecarlo.kernels.lanes import Lanes
 from spiderlib.montecarlo.kernels.streams import stream
 
 GROUPS = 64
@@ -78,7 +77,7 @@ class Round:
     def overhead(self, chunks: int, observations: int) -> float:
         """The nominal seconds spent outside the dynamics."""
         each = 1e-6 + 3e-10 * len(self.markers.owner) * self.engine.replicas
-        return chunks * (1.5e-4 if isinstance(self.engine, Lanes) else 4e-4) + observations * each
+        return chunks * (1.5e-4 if self.engine.in_lockstep else 4e-4) + observations * each
 
     def is_done(self, group: "Group") -> bool:
         return group.passes == self.repeats * len(self.passes) or group.name[-1] >= self.groups
@@ -140,6 +139,14 @@ def advance(plan: AnyRound, groups: list[Group], seconds: float, allowance: floa
             if time.monotonic() > deadline or allowance < 0:
                 return groups
     return groups
+
+
+def growing_repeats() -> Iterator[int]:
+    """Each round adds half to the walks so far."""
+    done = 0
+    while True:
+        yield (repeats := max(1, done // 2))
+        done += repeats
 
 
 def add(sums: Sums, more: Sums) -> Sums:

@@ -1,0 +1,71 @@
+"""The rounds of a curve whose walks are long. They are small at first, so that a small budget gives
+a rough curve."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from spiderlib.montecarlo.kernels.engine import REPLICAS
+from spiderlib.montecarlo.measuring import scales
+from spiderlib.montecarlo.running.rounds import GROUPS, Pass, Round, Sums, growing_repeats
+
+_EARLY, _INDEPENDENT_HOPS = 1024, 100
+"""The late times of a curve begin at this fraction of its length, if that is so many hops."""
+
+ByWalk = Callable[[np.ndarray], Sums]
+"""From samples[time, marker, walk] to values[walk, time]."""
+
+
+def rounds(whole: Round, times: np.ndarray, by_walk: ByWalk) -> Iterator[Round]:
+    """In place of repeats of the `whole` round."""
+    repeats, hops = growing_repeats(), times[-1] / _EARLY * scales.slowest_rate(whole.model)
+    if not whole.engine.in_lockstep:
+        yield from (replace(whole, share=walks / REPLICAS) for walks in (1, 1, 2, 4, 8))
+        next(repeats)
+    elif whole.model.symmetric and hops >= _INDEPENDENT_HOPS:
+        yield from _by_few_groups(whole, times, by_walk)
+    yield from (replace(whole, repeats=each) for each in repeats)
+
+
+def _by_few_groups(whole: Round, times: np.ndarray, by_walk: ByWalk) -> Iterator[Round]:
+    """For a large crowd in equilibrium, only some of the groups make the long walks.
+
+    Walks in lockstep share only which leg tries to move, and not which way. After many hops that
+    leaves them independent, so at late times the k-th walks of those groups stand in for the k-th
+    group. The early times come from short walks of all the groups.
+    """
+
+    def passes(tally: Callable, *plan: tuple[float, int]) -> tuple[Pass, ...]:
+        each = (
+            Pass(np.append(0, times[times <= times[-1] / fraction]), tally)
+            for fraction, number in plan
+            for _ in range(number)
+        )
+        return tuple(one for one in each if len(one.times) > 1)
+
+    early = replace(
+        whole, passes=passes(whole.passes[0].tally or dict, (_EARLY, 1), (4 * _EARLY, 4))
+    )
+    tally = partial(_tally_as_groups, by_walk, times > times[-1] / _EARLY)
+    late = replace(
+        whole, passes=passes(tally, (1, 1), (16, 2)), pooled=("count", "first", "second", "centre")
+    )
+    done = 0
+    while True:
+        done += (more := 2 * max(1, done // 8))
+        repeats = -(-more // GROUPS)
+        if early.passes:
+            yield replace(early, repeats=more // 2)
+        yield replace(late, groups=more // repeats, repeats=repeats)
+
+
+def _tally_as_groups(
+    by_walk: ByWalk, late: np.ndarray, samples: np.ndarray, walkers: object
+) -> Sums:
+    """Each walk counts as its share of a group, at the `late` times alone."""
+    return {
+        name: (each.swapaxes(1, -1) * late).swapaxes(1, -1) / len(each)
+        for name, each in by_walk(samples).items()
+    }
