@@ -69,8 +69,8 @@ def main() -> None:
         print("error: the memory ran out. Finished points are kept: run again.", file=sys.stderr)
         sys.exit(1)
     except OSError as error:
-        full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
-        advice = "the disk is full. Earlier results are whole: make room and run again. "
-        advice = advice if full else ""
+        advice = ""
+        if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            advice = "the disk is full. Earlier results are whole: make room and run again. "
         print(f"error: {advice}{error}", file=sys.stderr)
         sys.exit(1)

@@ -20,6 +20,9 @@ from spiderlib.model.states import Graph, Skeleton
 from spiderlib.model.terrain import Terrain, terrain_of
 from spiderlib.solving.protocol import Cost, Options, Outcome, from_cumulants
 
+_FIRST, _SECOND = 0, 1
+"""The indices of the cumulants that give V and D."""
+
 
 def skeleton_of(model: Dynamics, terrain: Terrain) -> Skeleton:
     """It refuses a model whose states have no end."""
@@ -67,18 +70,24 @@ def transport(model: Dynamics, options: Options, graph: Graph | None) -> Outcome
         chances = np.bincount(chain.parts, spent @ chain.jumps)[closed]
     shifts = graph.edges["shift"]
     axes = [shifts.real, shifts.imag][: len(model.track.repeat)]
-    # [part, direction, value or error, order]
     found = np.array([[_cumulants(each, order) for each in _part(chain, k, axes)] for k in closed])
-    mean = np.tensordot(chances, found, 1)
-    mean[0, :, 1] = mean[:, :, 1].mean(axis=0)
-    cumulants, errors = mean[0]
-    same = (np.ptp(found[:, :, 0], axis=0) <= 4 * found[:, :, 1].max(axis=0)).all(axis=0)
-    cumulants[2:] = np.where(np.cumprod(same)[1:-1], cumulants[2:], math.nan)
-    if same[0]:
+    values, doubts = np.moveaxis(found, 2, 0)  # each is [part, direction, cumulant]
+    cumulants, errors = _mean_of_parts(values, chances), _mean_of_parts(doubts, chances)
+    # A cumulant of the whole is the parts' mean only if they agree on all the lower ones.
+    agree = (np.ptp(values, axis=0) <= 4 * doubts.max(axis=0)).all(axis=0)
+    cumulants[2:] = np.where(np.cumprod(agree)[1:-1], cumulants[2:], math.nan)
+    if agree[_FIRST]:
         return from_cumulants(cumulants, errors)
-    cumulants[1] = math.inf
+    cumulants[_SECOND] = math.inf
     message = "the track splits into parts with different V, so V is their mean and D is infinite"
     return from_cumulants(cumulants, errors)._replace(message=message)
+
+
+def _mean_of_parts(values: np.ndarray, chances: np.ndarray) -> np.ndarray:
+    by_direction = np.tensordot(chances, values, 1)
+    along_x = by_direction[0].copy()
+    along_x[_SECOND] = by_direction[:, _SECOND].mean()
+    return along_x
 
 
 def _part(whole: Chain, part: int, axes: list[np.ndarray]) -> list[Chain]:

@@ -9,7 +9,7 @@ state, so the count of shapes is checked against the one worked out beforehand.
 import math
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -24,7 +24,18 @@ from spiderlib.runtime.jit import kernel
 class Shapes(Chain):
     exact_rates: list[Fraction]
     gaps: np.ndarray
-    """One shape of each state."""
+    shapes: np.ndarray
+    """For each state: one of its shapes, and how many it has."""
+    heights: np.ndarray
+    """The sum of the legs' positions, modulo the period that makes it a function of the state."""
+
+    @cached_property
+    def weights(self) -> np.ndarray:
+        return self.shapes
+
+    @cached_property
+    def phases(self) -> np.ndarray:
+        return self.heights
 
 
 def chain_of(model: Dynamics, method: str = "exact") -> Shapes | None:
@@ -60,7 +71,7 @@ def _build(model: Dynamics, size: Size) -> Shapes:
     moves = moves._replace(
         starts=moves.starts[: states + 1], targets=moves.targets[:used], kinds=moves.kinds[:used]
     )
-    chain = Shapes(
+    return Shapes(
         moves,
         steps_per_length=legs,
         dimensions=gaps.shape[1],
@@ -68,11 +79,9 @@ def _build(model: Dynamics, size: Size) -> Shapes:
         symmetric=model.symmetric,
         exact_rates=exact_rates,
         gaps=gaps[:states],
+        shapes=shapes[:states],
+        heights=heights[:states] % max(period, 1),
     )
-    # A phase is the sum of the legs' positions, modulo the period that makes it a function of the
-    # state.
-    vars(chain).update(weights=shapes[:states], phases=heights[:states] % max(period, 1))
-    return chain
 
 
 def _hashes(model: Dynamics, gaps: int, images: int) -> tuple[np.ndarray, np.ndarray]:

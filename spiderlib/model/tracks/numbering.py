@@ -18,13 +18,18 @@ AIR, NO_SITE = 0, 1
 """The first two kinds. A leg that has let go is in the air."""
 NO_GOAL = -1
 
-TRAITS = record(
-    leave=np.float64,
-    enter=np.float64,
-    back=np.float64,
-    goal=np.int32,  # which of the track's goals it is
-    becomes=np.uint32,
-)
+
+class _Traits(NamedTuple):
+    leave: Fraction = Fraction(0)
+    enter: Fraction = Fraction(0)
+    back: Fraction = Fraction(1)
+    goal: int = NO_GOAL
+    """Which of the track's goals it is."""
+    becomes: int = AIR
+
+
+TRAITS = record(leave=float, enter=float, back=float, goal=np.int32, becomes=np.uint32)
+"""The same, in an array."""
 
 Mixture = tuple[tuple[int, Fraction], ...]
 """Numbers of kinds, each with its chance."""
@@ -52,11 +57,11 @@ def numbered(track: Track, substrate_rate: Fraction, with_goals: bool) -> tuple[
     definite = {name: kind for name, kind in track.kinds.items() if not kind.chances}
     goals = track.goals if with_goals else []
     own = {
-        name: (
-            substrate_rate if kind.leave is None else kind.leave,
-            kind.enter,
-            kind.back,
-            goals.index(name) if name in goals else NO_GOAL,
+        name: _Traits(
+            leave=substrate_rate if kind.leave is None else kind.leave,
+            enter=kind.enter,
+            back=kind.back,
+            goal=goals.index(name) if name in goals else NO_GOAL,
         )
         for name, kind in definite.items()
     }
@@ -79,12 +84,12 @@ def numbered(track: Track, substrate_rate: Fraction, with_goals: bool) -> tuple[
         return every.setdefault(odds(chances, name), NO_SITE + len(every))
 
     codes = {ord(name): code(kind.chances, name) for name, kind in track.kinds.items()}
-    known: dict[int, tuple] = {
-        number[k]: (*own[k], code(kind.becomes, k)) for k, kind in definite.items()
+    known = {
+        number[name]: own[name]._replace(becomes=code(kind.becomes, name))
+        for name, kind in definite.items()
     }
-    size = NO_SITE + len(every)
-    known[AIR] = 0, 1, 1, NO_GOAL, AIR
-    traits = np.array([known.get(k, (0, 0, 1, NO_GOAL, k)) for k in range(size)], TRAITS)
+    known[AIR], size = _Traits(enter=Fraction(1), becomes=AIR), NO_SITE + len(every)
+    traits = np.array([known.get(k, _Traits(becomes=k)) for k in range(size)], TRAITS)
     chances = np.zeros((size, size))
     for mixture, each in every.items():
         for kind in range(size) if each >= first_mixture else ():

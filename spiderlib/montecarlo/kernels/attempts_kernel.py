@@ -87,7 +87,8 @@ def run(
     samples[sample, marker, walk] gets the markers, and then the number of visited sites.
     """
     for i in range(len(walks)):
-        walk, body = walks[i], Body(bodies[0][i], bodies[1][i], bodies[2][i], bodies[3][i])
+        walk = walks[i]
+        body = Body(bodies.legs[i], bodies.ends[i], bodies.cells[i], bodies.arrivals[i])
         while walk.samples < attempts.shape[1]:
             if _advance(line, jumps, walk, body, attempts[i, walk.samples], seed):
                 return True
