@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.optimize import brentq
 from scipy.sparse.linalg import ArpackError, eigs
 
@@ -23,7 +24,7 @@ _MOST_POINTS = 10**7
 _SOLVES, _MATRICES = 10, 3  # the time and the memory of one point, over those of V and D
 
 
-def over(model: Dynamics, points: Any, name: str, function: Callable) -> Any:
+def over(model: Dynamics, points: ArrayLike, name: str, function: Callable) -> Any:
     """function(chain, x) at one point or at an array of them."""
     if isinstance(points, range):  # which may be too long to write out
         points = values.listed(points, name, _MOST_POINTS)

@@ -7,14 +7,14 @@ when a leg first looks at it, and is found again through a hash table.
 Compiled code makes no arrays. So it pauses while `is_short` holds, and `with_room` makes more.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from spiderlib.model.chart import copy_kinds, first_kind
 from spiderlib.model.terrain import Terrain
 from spiderlib.model.tracks.numbering import AIR, NO_SITE, Kinds
-from spiderlib.runtime.jit import record, tight, tight_kernel
+from spiderlib.runtime.jit import Index, record, tight, tight_kernel
 
 KIND, VISITED, OCCUPIED = 63, 64, 128
 """The bits of a cell."""
@@ -72,7 +72,7 @@ def new_boards(terrain: Terrain, walks: int, margin: int) -> Board:
 
 
 @tight
-def board_of(boards: Board, walk: Any) -> Board:
+def board_of(boards: Board, walk: Index) -> Board:
     legs, spiders, cells, tiles, slots, header = boards
     return Board(legs[walk], spiders[walk], cells[walk], tiles[walk], slots[walk], header[walk])
 

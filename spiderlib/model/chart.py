@@ -6,13 +6,13 @@ they fit into one array. Otherwise the rectangle is so large that no walk reache
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from spiderlib.model.tracks.numbering import NO_SITE
 from spiderlib.model.tracks.track import Site, Track
-from spiderlib.runtime.jit import tight
+from spiderlib.runtime.jit import Index, tight
 
 _ENDLESS_STRIDE, _ENDLESS_ROWS = 2**35, 2**27
 
@@ -66,12 +66,12 @@ def chart_of(
 
 
 @tight
-def site_at(chart: Chart, x: Any, y: Any) -> Any:
+def site_at(chart: Chart, x: Index, y: Index) -> Index:
     return x - chart.left + chart.stride * (y - chart.top)
 
 
 @tight
-def column_and_row(chart: Chart, site: Any) -> tuple[Any, Any]:
+def column_and_row(chart: Chart, site: Index) -> tuple[Index, Index]:
     """Of a site, or of an array of them."""
     row, column = divmod(site, chart.stride)
     return chart.left + column, chart.top + row

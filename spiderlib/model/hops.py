@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from fractions import Fraction
-from typing import Any
 
 from spiderlib.errors import InputError
 from spiderlib.model import values
@@ -12,7 +11,7 @@ class Hops(tuple[tuple[Fraction, Fraction], ...]):
     """Pairs of a length and a factor, from the shortest."""
 
     @classmethod
-    def parse(cls, given: Any, name: str) -> "Hops":
+    def parse(cls, given: object, name: str) -> "Hops":
         """From a mapping, or from text such as "1: 1, 2: 0.02"."""
         given = values.bare(given)
         if isinstance(given, str):

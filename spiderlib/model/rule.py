@@ -9,7 +9,6 @@ or `rate_of`, and if it raises any, then also in `ceilings`.
 """
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -133,7 +132,7 @@ def rate_on_board(terrain: Terrain, board: Board, move: Record, weights: float) 
 
 
 @tight
-def list_moves(terrain: Terrain, board: Board, first: Any, last: Any, moves: np.ndarray) -> int:
+def list_moves(terrain: Terrain, board: Board, first: Index, last: Index, moves: np.ndarray) -> int:
     """Fill `moves` with those of the legs first:last, and return their number."""
     found = 0
     for number in range(np.uint32(first), np.uint32(last)):

@@ -10,7 +10,7 @@ All others are known by their keys, which `keys` explains.
 import hashlib
 import threading
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -162,7 +162,7 @@ def _without_rates(terrain: Terrain) -> Terrain:
     )
 
 
-def _digest(value: Any) -> bytes:
+def _digest(value: np.ndarray | tuple | float | bytes | None) -> bytes:
     if isinstance(value, np.ndarray) and value.dtype.names:  # its bytes include padding
         value = tuple(value[name] for name in value.dtype.names)
     if isinstance(value, tuple):

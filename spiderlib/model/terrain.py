@@ -8,7 +8,7 @@ is one leg of the spider on one kind of site, and holds the factors that depend 
 import math
 from fractions import Fraction
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,7 +18,7 @@ from spiderlib.model.dynamics import MOST_OFF_THE_LINE, Dynamics
 from spiderlib.model.tracks.neighbours import NEAREST, Pairs, pairs
 from spiderlib.model.tracks.numbering import AIR, NO_SITE, Kinds, numbered
 from spiderlib.model.tracks.track import LINE, METRICS, Site
-from spiderlib.runtime.jit import record, tight
+from spiderlib.runtime.jit import Index, record, tight
 
 LEFT, LEVEL, RIGHT = range(3)
 """The headings of a link along x."""
@@ -137,7 +137,7 @@ def _neighbours(model: Dynamics) -> Pairs:
     return pairs(model.track, reach, model.hops)
 
 
-def _fan_of(model: Dynamics, column: Any) -> Any:
+def _fan_of(model: Dynamics, column: Index) -> Index:
     return 1 + column % max(len(model.track.sites.places), 1)
 
 

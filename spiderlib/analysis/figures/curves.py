@@ -70,7 +70,14 @@ def figure(results: xr.Dataset) -> Figure:
     return style.annotated(figure, notes)
 
 
-def band(axis: Axes, x: Any, y: Any, error: Any, look: dict[str, Any], **line: Any) -> None:
+def band(
+    axis: Axes,
+    x: xr.DataArray,
+    y: xr.DataArray,
+    error: xr.DataArray,
+    look: dict[str, Any],
+    **line: Any,
+) -> None:
     """A line with a marker every decade, in a band of one standard error."""
     axis.plot(
         x, y, markevery=(4, 10) if np.isfinite(y).sum() > 10 else 1, markersize=3, **look, **line

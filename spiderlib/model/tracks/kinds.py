@@ -38,7 +38,7 @@ _BUILT_IN = {
 }
 
 
-def parse(given: Any) -> dict[str, Kind]:
+def parse(given: object) -> dict[str, Kind]:
     """The user's own kinds."""
     if not isinstance(given, Mapping) or len(given) > MOST_KINDS:
         raise InputError(f"kinds: give up to {MOST_KINDS} characters, each with its properties")
@@ -96,7 +96,7 @@ def _kind(name: str, keys: dict[str, Any]) -> Kind:
     return Kind(**factors, becomes=() if chances == ((name, 1),) else chances, goal=goal)
 
 
-def _chances(given: Any, key: str) -> Chances:
+def _chances(given: object, key: str) -> Chances:
     if not isinstance(given, Mapping):
         raise InputError(f"{key}: give kinds with their chances, as in {{o: 0.3, '.': 0.7}}")
     chances = {str(name).strip(): values.share(chance, key) for name, chance in given.items()}

@@ -7,9 +7,9 @@ at the last time share the work, so that the curves are known even if the means 
 import math
 from dataclasses import replace
 from itertools import count
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from spiderlib.model import Dynamics, facts
 from spiderlib.model.rule import FAR, GOAL, GOING, LOST, STUCK
@@ -38,6 +38,8 @@ _RAREST = 1e-3
 """A chance to arrive that is smaller than this need only be known to `precision` times this."""
 _NUMBER = 0
 """The first field of SUMS."""
+
+Values = np.ndarray | float
 
 
 class _Series:
@@ -77,7 +79,7 @@ def measure(
 ) -> Measurement:
     names = count(step=2**32)
 
-    def series(times: Any, cut: bool) -> _Series:
+    def series(times: ArrayLike, cut: bool) -> _Series:
         first = Batch(
             model,
             distance,
@@ -129,7 +131,7 @@ def _read(model: Dynamics, distance: float | None, whole: _Series, cut: _Series 
         errors["precision"] = max(
             0.5 / math.sqrt(walks), precision(whole.total["durations"], arrivals)
         )
-    values = {"time": counted[0].batch.times}
+    values: dict[str, Values] = {"time": counted[0].batch.times}
     for name, (value, error) in estimates.items():
         values |= {name: value, f"{name}_error": error}
     return Reading(values, errors)
@@ -146,12 +148,12 @@ def precision(durations: np.ndarray, arrivals: list[int]) -> float:
     mean, error = _mean(*durations.sum(axis=0))
     arrived, doubt = _chance(durations[arrivals, _NUMBER].sum(), durations[:, _NUMBER].sum())
     of_time = error / mean if mean and not durations[NEVER, _NUMBER] else 0
-    return max(of_time, doubt / max(arrived, _RAREST) if arrivals else 0)
+    return float(max(of_time, doubt / max(arrived, _RAREST) if arrivals else 0))
 
 
 def _means(
     durations: np.ndarray, shifts: np.ndarray, arrivals: list[int]
-) -> dict[str, tuple[Any, Any]]:
+) -> dict[str, tuple[Values, Values]]:
     arrived, times, squares = durations[arrivals].T
     all_end = not durations[NEVER, _NUMBER]
     return {
@@ -164,13 +166,13 @@ def _means(
     }
 
 
-def _chance(hits: Any, walks: float, possible: bool = True) -> tuple[Any, Any]:
+def _chance(hits: Values, walks: float, possible: bool = True) -> tuple[Values, Values]:
     """The error counts one more hit and one more miss, so it is not 0 for what has not been
     seen."""
     smoothed = (hits + 1) / (walks + 2)
     return hits / walks, np.sqrt(smoothed * (1 - smoothed) / walks) * possible
 
 
-def _mean(number: Any, total: Any, squares: Any) -> tuple[Any, Any]:
+def _mean(number: Values, total: Values, squares: Values) -> tuple[Values, Values]:
     mean = total / number
     return mean, np.sqrt(np.maximum(squares / number - mean**2, 0) / (number - 1))

@@ -9,7 +9,6 @@ in length until that correlation falls within it.
 import math
 from collections.abc import Generator
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -83,7 +82,7 @@ def _early_velocity(
     return float(velocity.value), math.hypot(velocity.error, left * doubt)
 
 
-def _tally(model: Dynamics, samples: np.ndarray, walkers: Any) -> Sums:
+def _tally(model: Dynamics, samples: np.ndarray, walkers: object) -> Sums:
     axes = np.split(samples, 2 - model.track.is_flat, axis=1)
     watched = [np.ones_like(samples[:, :1]), *(np.diff(each, axis=1) for each in axes)]
     if not model.on_plain_line:

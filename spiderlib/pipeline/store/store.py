@@ -27,7 +27,7 @@ _CHUNK = "16 MiB"
 _LEAST_WIDTH, _SPARE_WIDTH, _SPARE_CHARACTERS = 16, 400, 10**7
 
 
-def load(path: str | Path) -> Any:
+def load(path: str | Path) -> xr.Dataset:
     """Results in memory: a sweep's store, or anything that was saved by `to_zarr` or `to_netcdf`.
 
     Unlike `xarray.open_zarr`, it checks that a store is whole. Results of earlier releases gain the
@@ -44,7 +44,7 @@ def load(path: str | Path) -> Any:
     return results
 
 
-def read(path: str | Path) -> Any:
+def read(path: str | Path) -> xr.Dataset:
     """As `load`, but without its warning."""
     if not (path := expanded(path)).exists():
         raise InputError(f"{path} does not exist")

@@ -42,7 +42,7 @@ class Keys(BaseModel):
 
     @model_validator(mode="before")
     @classmethod
-    def _tidy_keys(cls, given: Any) -> dict[str, Any]:
+    def _tidy_keys(cls, given: object) -> dict[str, Any]:
         return values.known_keys(given, cls.model_fields)
 
 

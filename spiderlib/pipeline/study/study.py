@@ -69,7 +69,7 @@ class Study(_Keys):
         return [of_sweep(name, sweep, digests[name]) for name, sweep in self.sweeps.items()]
 
     @classmethod
-    def of(cls, given: Any, folder: Path = Path()) -> Self:
+    def of(cls, given: object, folder: Path = Path()) -> Self:
         """The study, or one message with the sweep, the key and the cause.
 
         The files that it names are looked for in `folder` first.

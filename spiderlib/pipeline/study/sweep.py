@@ -29,7 +29,7 @@ _OWN = Parameter(values.number, None, "")
 _RESERVED = {*KEYS, *VARIABLES, *FUNCTIONS, *keyword.kwlist, "measure", "vary", "cases"}
 
 
-def _vary(given: Any, key: str) -> dict[str, Axis]:
+def _vary(given: object, key: str) -> dict[str, Axis]:
     if not isinstance(given, dict) or not given:
         raise InputError(f"{key}: give each new dimension a name and values, as in f: [0, 1, 2]")
     found = {}
@@ -43,7 +43,7 @@ def _vary(given: Any, key: str) -> dict[str, Axis]:
     return found
 
 
-def _cases(given: Any, key: str) -> dict[Any, dict[str, Axis]]:
+def _cases(given: object, key: str) -> dict[Any, dict[str, Axis]]:
     """A list has the labels 0, 1, and so on."""
     if not isinstance(given, dict | list | tuple) or not given:
         raise InputError(f"{key}: give a list of cases, or a name for each, with its own keys")
