@@ -57,14 +57,23 @@ def of_a_job(job, method):
     return Request.of(dynamics_of(job.spider), MEASURES[job.measure], method, **goal, **job.options)
 
 
+def warm_up(method):
+    """Load the kernels, with jobs that leave no tables behind for the suite's."""
+    small = Spider("global", 2, 2, track="plane")
+    for spider, options in (small, {"distance": 3}), (suite.walker(6), {}):
+        of_a_job(suite.Job("", "passage", spider, options, 1), method).step(Turn())
+    request(Spider("centipede", 4, 2, bias=1, track="plane"), method).step(Turn())
+
+
+def compile_all(jobs):
+    for job in jobs:
+        of_a_job(job._replace(precision=2), "montecarlo").step(Turn())
+    warm_up("exact")
+
+
 def measured_job(job, method):
     """As `measured`, for a job on a track. The time includes that of the estimate."""
-    if method == "exact":
-        small = suite.Job("", "passage", Spider("global", 2, 2, track="plane"), {"distance": 3})
-        of_a_job(small, method).step(Turn())
-        request(Spider("centipede", 4, 2, bias=1, track="plane"), method).step(Turn())
-    else:
-        of_a_job(job._replace(precision=2), method).step(Turn())
+    warm_up(method)
     before = psutil.Process().memory_info().rss
     _, seconds = timed(of_a_job(job, method).step, Turn())
     return _peak() - before, seconds
@@ -84,6 +93,8 @@ def _within_two(ratio):
 def on_tracks():
     """Python's own use of memory varies by some megabytes, so both sides get that much more."""
     simulated = [(job, "montecarlo") for job in suite.SIMULATED if job.measure != "walk"]
+    with apart(compile_all, [job for job, _ in simulated]) as future:
+        future.result()
     for job, method in [(job, "exact") for job in suite.EXACT] + simulated:
         with apart(measured_job, job, method) as future:
             memory, seconds = future.result()

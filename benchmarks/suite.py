@@ -182,4 +182,11 @@ EXACT = [
         Spider("global", 3, 3, bias=0.3, track=Track(drawn(30, 20, 0.1, 3), repeat="x")),
         {},
     ),
+    Job("V and D, strip", "transport", Spider("centipede", 7, 2, bias=0.7, track=_STRIP), {}),
+    Job(
+        "V and D, plane with holes",
+        "transport",
+        Spider("global", 2, 3, bias=0.1, track=Track(drawn(25, 25, 0.15, 2), repeat="xy")),
+        {},
+    ),
 ]

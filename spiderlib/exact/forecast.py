@@ -34,8 +34,8 @@ _STATES_PER_SECOND, _FEWEST, _MOST = 2500, 10**4, 10**8
 _PROBED, _QUICK = 60_000, 4_000_000
 """The most states that are explored for an estimate, and that take only a second or two."""
 _HOPE, _DOUBT = 1.25, 3
-"""If a chain seems to have so many times the most states, "auto" still tries it, and it may still
-turn out to have few enough."""
+"""The number of states is only a guess. So "auto" takes a chain that seems to have up to _HOPE times
+as many as the budget allows, and "exact" searches one that seems to have up to _DOUBT times."""
 _OVERRUN = 2
 _STATE_BYTES, _MOVE_BYTES = 60, 32
 """Of the search alone."""
@@ -229,8 +229,11 @@ def passage_needs(track: Track, size: ChainSize, tries: float) -> Cost:
     return Cost(seconds, 200 * size.states + 100 * size.moves + 26 * entries)
 
 
-def transport_needs(size: ChainSize, order: int) -> Cost:
-    seconds = 0.003 + 2e-6 * size.states + 1.5e-8 * size.moves * size.depth
+def transport_needs(track: Track, size: ChainSize, order: int) -> Cost:
+    """An iteration sweeps over the moves, and holds its result against the earlier ones."""
+    iterations = 12 * size.depth * len(track.repeat)
+    earlier = min(size.states * min(3 * size.depth, 400), 1e7)  # numbers in all
+    seconds = 0.003 + 2e-6 * size.states + iterations * (2.5e-9 * size.moves + 6e-10 * earlier)
     return Cost(seconds * max(1, order / 2), 900 * size.states + 150 * size.moves)
 
 

@@ -18,6 +18,8 @@ _PILOT_SECONDS, _LONGEST_PILOT, _PILOT_WALKS = 0.002, 0.25, 50
 """A short run for the estimates doubles until so many walks have ended, but takes no longer than
 this, or this share of the budget."""
 _COPIES, _SUMS_BYTES = 3, 1e6
+_SECONDS_PER_BYTE = 5e-9
+"""To make the tables of a kernel."""
 
 
 def cost(model: Dynamics, options: Options) -> Cost:
@@ -44,7 +46,8 @@ def _seconds(model: Dynamics, options: Options) -> float:
     longest = _LONGEST_PILOT * min(options["budget"], 1)
     each, scatter = _pilot(model, options["distance"], longest)
     walks = max(passages.FIRST_WALKS, (max(scatter, 0.5) / options["precision"]) ** 2)
-    return 2 * passages.FIRST_SECONDS + 1.25 * walks * each  # the last batch overshoots
+    tables = _SECONDS_PER_BYTE * engine_for_passage(model, options["distance"]).table_bytes
+    return tables + 2 * passages.FIRST_SECONDS + 1.25 * walks * each  # the last batch overshoots
 
 
 @lru_cache(maxsize=64)

@@ -34,7 +34,7 @@ from spiderlib.montecarlo.kernels.sweeps import SWEEPS, Block, Tiles
 from spiderlib.montecarlo.kernels.walks import DOUBTED, FREE, RUNNING, Abreast, Setting
 from spiderlib.runtime.jit import Index, Record, pasted, tight, tight_kernel
 
-_ATTENTION_COST = 40.0
+_ATTENTION_COST = 60.0
 
 
 @tight_kernel

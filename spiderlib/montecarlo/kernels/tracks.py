@@ -101,8 +101,8 @@ class Tracks:
         fan, ties = int(np.diff(terrain.fans).max()), terrain.ties.shape[1]
         list_cost = 10 + fan * (3 + ties / 2)
         if self.poses:
-            try_cost = 7.0 if len(terrain.chart.blank) else 14.0
-            try_cost += 4 * (self.poses.steps.nbytes > _CACHE_BYTES)
+            try_cost = 8.0 if len(terrain.chart.blank) else 14.0
+            try_cost += 7 * (self.poses.steps.nbytes > _CACHE_BYTES)
         else:
             try_cost = 22 + ties + (list_cost if terrain.one_clock else 0)
         patience = 4 + int(len(terrain.start) * list_cost / 20)
