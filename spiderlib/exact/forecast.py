@@ -33,9 +33,9 @@ _STATES_PER_SECOND, _FEWEST, _MOST = 2500, 10**4, 10**8
 """Of the budget. The search itself finds millions in a second."""
 _PROBED, _QUICK = 60_000, 4_000_000
 """The most states that are explored for an estimate, and that take only a second or two."""
-_HOPE, _DOUBT = 1.25, 3
-"""The number of states is only a guess. So "auto" takes a chain that seems to have up to _HOPE times
-as many as the budget allows, and "exact" searches one that seems to have up to _DOUBT times."""
+_HOPEFUL, _HOPELESS = 1.25, 3
+"""The number of states is only a guess. So "auto" takes a chain that seems to have up to 1.25 times
+as many as the budget allows. Beyond 3 times, even "exact" makes only a short search."""
 _OVERRUN = 2
 _STATE_BYTES, _MOVE_BYTES = 60, 32
 """Of the search alone."""
@@ -49,7 +49,8 @@ class ChainSize(NamedTuple):
     states: float
     moves: float
     cyclic: float
-    """The states that share a part with others, and so must be factorised."""
+    """The states in a *part* of more than one, which must be factorised. In a part, each state can
+    reach every other."""
     width: float
     depth: float
     """The largest part falls into `depth` layers, by the moves that it takes to reach a state. The
@@ -65,7 +66,7 @@ def most_states(options: Options) -> int:
 def explore(skeleton: Skeleton, options: Options) -> Graph:
     """Refuses once it has found as many states as the budget allows."""
     most, size = most_states(options), size_of(skeleton)
-    limit = min(most, int(2 * size.states) if size.states <= _DOUBT * most else _PROBED)
+    limit = min(most, int(2 * size.states) if size.states <= _HOPELESS * most else _PROBED)
     while True:
         each = _STATE_BYTES + _MOVE_BYTES * size.moves / size.states
         require(each * limit / 2, f"a search for {limit:,} states")
@@ -240,10 +241,10 @@ def transport_needs(track: Track, size: ChainSize, order: int) -> Cost:
 def cost(skeleton: Skeleton, options: Options, needs: Callable[[ChainSize], Cost]) -> Cost:
     """`needs` gives the time and the memory of a solve."""
     size, most = size_of(skeleton), most_states(options)
-    if size.states > _DOUBT * most:
+    if size.states > _HOPELESS * most:
         return Cost(1e-6 * most, hopeful=False, capped=True)  # that of a search in vain
     needed = needs(size)
-    hopeful = size.states <= _HOPE * most and needed.seconds <= options["budget"]
+    hopeful = size.states <= _HOPEFUL * most and needed.seconds <= options["budget"]
     return needed._replace(hopeful=hopeful, capped=True)
 
 

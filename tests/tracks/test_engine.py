@@ -106,6 +106,23 @@ def test_walks_that_have_all_stopped_in_one_place_have_settled():
     assert found.msd[-1] == 0 < found.msd_error[-1] < 0.01
 
 
+@pytest.mark.parametrize(
+    "model",
+    [
+        Spider("centipede", 4, 2, bias=1, track="plane"),
+        Spider("global", 1, track=Track("S--/--t", kinds={"t": {"leave": 0}}, repeat="x")),
+        Spider("global", 1, track=Track("Sxt", kinds={"t": {"leave": 0}}, repeat="x")),
+    ],
+)
+@pytest.mark.slow
+def test_walks_that_get_stuck_are_said_to_have_no_v_and_d(model):
+    step = request(model, "montecarlo").step(Turn())
+    assert step.outcome.status == "unsettled"
+    assert "stuck" in step.outcome.message
+    assert math.isnan(step.outcome.values["velocity"])
+    assert step.seconds < 2
+
+
 @pytest.mark.parametrize("distance", [800, 1e5])
 def test_a_long_passage_keeps_to_its_budget(distance):
     asked = {"distance": distance, "budget": 0.05}

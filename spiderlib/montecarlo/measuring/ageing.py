@@ -10,7 +10,7 @@ import numpy as np
 
 from spiderlib.model import Dynamics, facts
 from spiderlib.montecarlo.measuring import scales, spreading
-from spiderlib.montecarlo.measuring.readings import reading
+from spiderlib.montecarlo.measuring.readings import of_stuck_walks, reading
 from spiderlib.montecarlo.running.rounds import GROUPS, Sums, add, growing_repeats
 from spiderlib.montecarlo.running.simulation import Measurement, Reading
 from spiderlib.solving.resampling import final_slope, is_linear
@@ -29,6 +29,8 @@ def measure(model: Dynamics) -> Measurement:
             plan = spreading.round_of(model, duration * _FRACTIONS, 2 * repeats)
             total = add(total, (yield found, plan))
             found, settled = _read(model, total, duration * _FRACTIONS)
+            if np.array_equal(total["stuck"], total["passes"]):
+                found = of_stuck_walks(model)
             if not settled:
                 break
         duration *= _RATIO

@@ -22,3 +22,10 @@ def reading(model: Dynamics, velocity: Known = _UNKNOWN, diffusion: Known = _UNK
     if diffusion[0] > 0:
         errors["precision"] = diffusion[1] / diffusion[0]
     return Reading(values, errors)
+
+
+def of_stuck_walks(model: Dynamics) -> Reading:
+    return reading(model)._replace(
+        hopeless="walks come to be stuck on this track, so they have no steady motion; measure msd "
+        "or passage, or use exact"
+    )

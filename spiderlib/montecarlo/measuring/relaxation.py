@@ -9,13 +9,14 @@ in length until that correlation falls within it.
 import math
 from collections.abc import Generator
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from spiderlib.model import Dynamics
 from spiderlib.montecarlo.kernels.engine import Markers
 from spiderlib.montecarlo.measuring import scales
-from spiderlib.montecarlo.measuring.readings import Known, reading
+from spiderlib.montecarlo.measuring.readings import Known, of_stuck_walks, reading
 from spiderlib.montecarlo.running.rounds import AnyRound, Pass, Round, Sums
 from spiderlib.montecarlo.running.simulation import Reading
 from spiderlib.solving.resampling import mean
@@ -44,6 +45,8 @@ def relax(model: Dynamics) -> Generator[tuple[Reading, AnyRound], Sums, tuple[fl
         times = np.linspace(0, duration, _SAMPLES + 1)
         plan = Round(model, markers, (Pass(times, partial(_tally, model)),), pooled=("products",))
         sums = yield found, plan
+        if sums["stuck"].any():
+            yield of_stuck_walks(model), plan
         elapsed += duration
         relaxation = _decay_lag(sums) * times[1]
         speeds.append(sums["moved"] / duration)
@@ -89,7 +92,16 @@ def _tally(model: Dynamics, samples: np.ndarray, walkers: object) -> Sums:
         watched += [_waves(model, axis, each[:, :1]) for axis, each in enumerate(axes)]
     shape = np.concatenate(watched, axis=1)
     products = [np.einsum("tir,tjr->ij", shape[: len(shape) - lag], shape[lag:]) for lag in _LAGS]
-    return {"products": np.array(products), "moved": (axes[0][-1] - axes[0][0]).mean(axis=1)}
+    return {
+        "products": np.array(products),
+        "moved": (axes[0][-1] - axes[0][0]).mean(axis=1),
+        "stuck": share_stuck(model, walkers),
+    }
+
+
+def share_stuck(model: Dynamics, walkers: Any) -> np.ndarray:
+    """On the plain line, a model that can stick is never simulated."""
+    return np.array(0.0 if model.on_plain_line else walkers.share_stuck())
 
 
 def _waves(model: Dynamics, axis: int, places: np.ndarray) -> np.ndarray:

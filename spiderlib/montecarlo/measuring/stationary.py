@@ -19,8 +19,8 @@ from spiderlib.montecarlo.kernels.engine import Markers
 from spiderlib.montecarlo.kernels.lanes import suits
 from spiderlib.montecarlo.kernels.tethers import leg_rates
 from spiderlib.montecarlo.measuring import scales
-from spiderlib.montecarlo.measuring.readings import Known, reading
-from spiderlib.montecarlo.measuring.relaxation import BURN_IN, first_duration, relax
+from spiderlib.montecarlo.measuring.readings import Known, of_stuck_walks, reading
+from spiderlib.montecarlo.measuring.relaxation import BURN_IN, first_duration, relax, share_stuck
 from spiderlib.montecarlo.running.rounds import GROUPS, Pass, Round, Sums, add
 from spiderlib.montecarlo.running.simulation import Measurement
 from spiderlib.runtime.jit import kernel
@@ -67,6 +67,8 @@ def measure(model: Dynamics, profile: bool = False) -> Measurement:
     while True:
         total = add(total, (yield found, _round(model, interval, wanted, profile)))
         found = reading(model, *_read(total, interval, bound, wary=not model.on_plain_line))
+        if total["stuck"].any():
+            found = of_stuck_walks(model)
         if profile:
             gaps = mean(total["gaps"] / total["passes"][:, None])
             found.values.update(gap_profile=gaps.value, gap_profile_error=gaps.error)
@@ -123,11 +125,7 @@ def _first_samples(model: Dynamics, interval: float) -> int:
 def _round(model: Dynamics, interval: float, samples: int, profile: bool = False) -> Round:
     repeats = -(-samples // _LONGEST_PASS)
     times = interval * np.arange(samples // repeats + 1)
-    tally = (
-        partial(_tally_with_gaps, model.legs)
-        if profile
-        else partial(_tally, len(model.track.repeat))
-    )
+    tally = partial(_tally_with_gaps if profile else _tally, model)
     return Round(model, markers(model), (Pass(times, tally),), repeats)
 
 
@@ -142,16 +140,18 @@ def markers(model: Dynamics) -> Markers:
     return Markers(np.zeros(len(resistance), int), resistance / math.fsum(resistance))
 
 
-def _tally(axes: int, samples: np.ndarray, walkers: Any) -> Sums:
+def _tally(model: Dynamics, samples: np.ndarray, walkers: Any) -> Sums:
     """The moments are [axis, lag], for each direction in which the track repeats."""
-    each = [_moments(np.ascontiguousarray(samples[:, axis]), _LAGS) for axis in range(axes)]
+    axes = range(len(model.track.repeat))
+    each = [_moments(np.ascontiguousarray(samples[:, axis]), _LAGS) for axis in axes]
     first, second = np.stack(each, axis=1)
-    return {"count": np.maximum(len(samples) - _LAGS, 0), "first": first, "second": second}
+    count, stuck = np.maximum(len(samples) - _LAGS, 0), share_stuck(model, walkers)
+    return {"count": count, "first": first, "second": second, "stuck": stuck}
 
 
-def _tally_with_gaps(legs: int, samples: np.ndarray, walkers: Any) -> Sums:
-    gaps = np.append(walkers.distances().mean(axis=1) - 1, 0).reshape(-1, legs)[:, :-1]
-    return _tally(1, samples, walkers) | {"passes": np.array(1), "gaps": gaps.mean(axis=0)}
+def _tally_with_gaps(model: Dynamics, samples: np.ndarray, walkers: Any) -> Sums:
+    gaps = np.append(walkers.distances().mean(axis=1) - 1, 0).reshape(-1, model.legs)[:, :-1]
+    return _tally(model, samples, walkers) | {"passes": np.array(1), "gaps": gaps.mean(axis=0)}
 
 
 @kernel

@@ -25,6 +25,8 @@ class Reading(NamedTuple):
     errors: dict[str, float]
     """The relative errors that the user's goals are about, by the goals' names. One that is not
     known yet is missing."""
+    hopeless: str = ""
+    """Why no more work would help, if that is so."""
 
 
 Measurement = Generator[tuple[Reading, AnyRound], Sums, None]
@@ -111,7 +113,8 @@ class Simulation:
 
     @property
     def finished(self) -> bool:
-        return self.shortfall <= 1 or self.next_seconds > self._budget
+        is_spent = self.next_seconds > self._budget
+        return self.shortfall <= 1 or is_spent or bool(self.reading.hopeless)
 
     @property
     def state(self) -> str:
@@ -127,6 +130,8 @@ class Simulation:
     def outcome(self) -> Outcome:
         if self.shortfall <= 1:
             return Outcome("ok", self.reading.values)
+        if self.reading.hopeless:
+            return Outcome("unsettled", self.reading.values, self.reading.hopeless)
         status, gave = ("imprecise", f"gave {self.state}")
         if self.shortfall == math.inf:
             status, gave = "unsettled", "ran out while the result had not settled"
