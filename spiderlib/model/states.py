@@ -59,7 +59,12 @@ _STEP = record(
     trail=TRAIL,
 )
 _KNOWN = record(high=np.uint64, low=np.uint64)
-_RESULT = record(ending=np.int64, states=np.int64)
+_SEARCH = record(
+    walk=np.int64,  # whose board it starts from
+    most=np.int64,  # states that it may find
+    ending=np.int64,
+    states=np.int64,  # that it has found
+)
 
 
 class Graph(NamedTuple):
@@ -73,9 +78,7 @@ class Graph(NamedTuple):
 
 
 class _Work(NamedTuple):
-    walks: np.ndarray
-    results: np.ndarray
-    """The boards to search from, and a RESULT for each."""
+    searches: np.ndarray
     slots: np.ndarray
     """A hash table of the states."""
     keys: np.ndarray
@@ -176,9 +179,9 @@ def _explored(terrain: Terrain, merging: Merging, most: int, poses: bool) -> Gra
     tiles, moves = 8 * margin(terrain), _MOVES_PER_STATE * most
     while True:
         boards = new_boards(terrain, 1, tiles)
-        work, graph = _room(terrain, np.zeros(1, int), most, moves, poses, stops_early=False)
+        work, graph = _room(terrain, np.array([most]), moves, poses, stops_early=False)
         _search(terrain, merging, boards, graph, work)
-        ending, count = work.results[0]
+        ending, count = work.searches[0][["ending", "states"]]
         starts = graph.starts[: count + 1]
         if ending == COMPLETE:
             return Graph(starts, graph.edges[: starts[-1]], graph.poses[:count])
@@ -198,25 +201,28 @@ def may_have_dead_end(model: Dynamics, most: int) -> bool:
 
 
 def shut_in(
-    terrain: Terrain, merging: Merging, boards: Board, walks: np.ndarray, most: int
+    terrain: Terrain, merging: Merging, boards: Board, walks: np.ndarray, most: np.ndarray
 ) -> tuple[np.ndarray, int]:
     """Which of these walks are sure to go on for ever, and how many states it took to tell.
 
-    That is so if a walk can reach at most `most` states, and no move among those changes a site,
-    ends the walk or leaves it stuck.
+    That is so if a walk can reach at most its own `most` states, and no move among those changes a
+    site, ends the walk or leaves it stuck.
     """
-    work, graph = _room(terrain, walks, most, 4 * _MOVES_PER_STATE * most, False, stops_early=True)
+    work, graph = _room(terrain, most, 4 * _MOVES_PER_STATE * most.max(), False, stops_early=True)
+    work.searches["walk"] = walks
     _search(terrain, merging, boards, graph, work)
-    return work.results["ending"] == COMPLETE, int(work.results["states"].sum())
+    return work.searches["ending"] == COMPLETE, int(work.searches["states"].sum())
 
 
 def _room(
-    terrain: Terrain, walks: np.ndarray, most: int, moves: int, poses: bool, stops_early: bool
+    terrain: Terrain, limits: np.ndarray, moves: int, poses: bool, stops_early: bool
 ) -> tuple[_Work, Graph]:
-    """Pages of np.empty that are never written take no memory."""
+    """For a search with each of these limits on its states. Pages of np.empty that are never
+    written take no memory."""
+    searches, most = np.zeros(len(limits), _SEARCH), int(limits.max())
+    searches["most"] = limits
     work = _Work(
-        walks=walks,
-        results=np.zeros(len(walks), _RESULT),
+        searches=searches,
         slots=np.empty(2 ** (most.bit_length() + 1), np.int32),
         keys=np.empty(most, _KNOWN),
         path=np.empty(most + 1, _STEP),
@@ -231,18 +237,19 @@ def _room(
 
 @tight_kernel
 def _search(terrain: Terrain, merging: Merging, boards: Board, graph: Graph, work: _Work) -> None:
-    for i in range(len(work.walks)):
+    for i in range(len(work.searches)):
         for slot in range(len(work.slots)):
             work.slots[slot] = _EMPTY
-        board, result = board_of(boards, work.walks[i]), work.results[i]
+        search = work.searches[i]
+        board = board_of(boards, search.walk)
         if not work.stops_early:  # else the walk is under way
             set_up(terrain, board)
-        result.ending, result.states = _descend(terrain, merging, board, graph, work)
+        search.ending, search.states = _descend(terrain, merging, board, graph, work, search.most)
 
 
 @pasted
 def _descend(
-    terrain: Terrain, merging: Merging, board: Board, graph: Graph, work: _Work
+    terrain: Terrain, merging: Merging, board: Board, graph: Graph, work: _Work, most: int
 ) -> tuple[int, int]:
     """Returns how it has ended, and the number of states. It leaves the legs as they were."""
     path = work.path
@@ -255,7 +262,7 @@ def _descend(
             is_narrow, high, low = key_of(terrain, merging, board, step.trail)
             slot = _slot_of(work, high, low)
             state = work.slots[slot]
-            if not is_narrow or (state == _EMPTY and states == len(work.keys)):
+            if not is_narrow or (state == _EMPTY and states >= most):
                 ending = TOO_MANY
             elif state == _EMPTY:
                 work.slots[slot], work.keys[states].high, work.keys[states].low = states, high, low

@@ -123,6 +123,15 @@ def test_walks_that_get_stuck_are_said_to_have_no_v_and_d(model):
     assert step.seconds < 2
 
 
+@pytest.mark.slow
+def test_a_large_pocket_is_found_while_small_ones_keep_freeing_lanes():
+    kinds = {"d": {"back": 0, "becomes": "."}, "?": {"chances": {"-": 0.03, ".": 0.97}}}
+    leg = Spider("global", 1, track=Track("GSd--?" + "-" * 100, kinds=kinds))
+    for seed in range(3):
+        step = request(leg, "montecarlo", "passage", times=[10], seed=seed, budget=4).step(Turn())
+        assert step.outcome.status == "ok"
+
+
 @pytest.mark.parametrize("distance", [800, 1e5])
 def test_a_long_passage_keeps_to_its_budget(distance):
     asked = {"distance": distance, "budget": 0.05}

@@ -38,7 +38,7 @@ _BUILDING = 2.5
 """Making the tables takes so many times their memory."""
 _CACHE_BYTES = 2**20
 """A larger table is slower to read."""
-_MOVES_PER_STATE = 64
+_WALKED_PER_STATE = 64
 """The search from a doubted walk may find one state for so many of the walk's moves."""
 _DOUBT_COST, _STATE_COST = 2e5, 150
 _CALL_WORK, _PILOT_WORK = 2e8, 4e6
@@ -176,12 +176,10 @@ class Tracks:
     def _settle_doubts(self, lanes: Abreast, doubted: np.ndarray, log: Log) -> float:
         """A walk that is shut in need only go on to the last time. Returns the work done."""
         walks = lanes.walks
-        most = int(walks["moves"][doubted].min()) // _MOVES_PER_STATE
+        most = walks["moves"][doubted] // _WALKED_PER_STATE
         is_shut, found = states.shut_in(self.terrain, self._merging, lanes.boards, doubted, most)
-        walks["state"][doubted], walks["doubted_after"][doubted] = (
-            RUNNING,
-            2 * walks["moves"][doubted],
-        )
+        walks["state"][doubted] = RUNNING
+        walks["doubted_after"][doubted] = 2 * walks["moves"][doubted]
         shut, last = doubted[is_shut], max(log.times[:-1], default=0)
         walks["fate"][shut], walks["doubted_after"][shut] = NEVER, _NO_DOUBT
         walks["horizon"][shut] = np.maximum(walks["clock"][shut], last)
