@@ -145,8 +145,8 @@ def test_a_job_that_lacks_memory_fails_while_a_retry_would_have_enough(monkeypat
     monkeypatch.setenv("SLURM_JOB_ID", "7")
     monkeypatch.setattr(resources, "ask_slurm", lambda *command: "")
 
-    def retries(attempt, lacked, given=None):
-        asked = resources.megabytes(1e8, attempt)
+    def retries(attempt, lacked, given=None, asked=None):
+        asked = asked or resources.megabytes(1e8, attempt)
         monkeypatch.setenv("SLURM_MEM_PER_NODE", str(given or asked))
         machine._of_this_process.cache_clear()
         return resources.retry_has_room(1e8, 1, asked, lacked)
@@ -156,6 +156,7 @@ def test_a_job_that_lacks_memory_fails_while_a_retry_would_have_enough(monkeypat
     assert not retries(3, 1.6e9)
     assert not retries(1, 1e10)
     assert not retries(1, 1.3e9, given=600)  # an allocation of the user's own
+    assert not retries(1, 1.3e9, asked=1100)  # as with --set-resources, which no retry changes
 
 
 def test_a_shard_asks_for_enough_memory_for_a_wide_patch(monkeypatch):

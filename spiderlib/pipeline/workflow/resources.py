@@ -21,12 +21,16 @@ def megabytes(needed: float, attempt: int, threads: int = 1) -> int:
     return int(min(wanted, _largest_node()[0]))
 
 
-def retry_has_room(needed: float, threads: int, asked: float, lacked: float) -> bool:
-    """Whether this job is held to the megabytes that it `asked` for, and a later attempt would ask
-    for enough to have the bytes that it `lacked`."""
-    is_held = math.isclose(memory_limit().bytes, usable(2**20 * asked), rel_tol=0.1)
-    most = megabytes(needed, len(_MEMORY_MARGINS), threads)
-    return is_held and asked < most and 0 < lacked <= usable(2**20 * most)
+def retry_has_room(
+    estimated_bytes: float, threads: int, asked_mb: float, required_bytes: float
+) -> bool:
+    """Whether this job is held to what it asked for, and a later attempt would ask for enough. It
+    would not if the request was the user's own, or was cut down to the size of a node."""
+    is_held = math.isclose(memory_limit().bytes, usable(2**20 * asked_mb), rel_tol=0.1)
+    attempts = range(1, len(_MEMORY_MARGINS) + 1)
+    *earlier, last = (megabytes(estimated_bytes, attempt, threads) for attempt in attempts)
+    will_grow = asked_mb in earlier and asked_mb < last
+    return is_held and will_grow and 0 < required_bytes <= usable(2**20 * last)
 
 
 def minutes(seconds: float, attempt: int) -> int:
