@@ -36,24 +36,29 @@ def may_stick(model: Dynamics) -> bool:
     """Whether a spider that has moved might come to have no move left. It cannot, if every move can
     be taken back."""
     both_ways = all(stretch.forward and stretch.backward for stretch in model.stretches)
-    kinds = _sites(model)
-    by_chance = any(kind.chances for kind in model.track.kinds.values())  # it may not start at all
-    burns = any(NONE in dict(kind.becomes) for kind in kinds)
-    holds = not all(_leave(model, kind) and kind.enter and kind.back for kind in kinds)
-    return by_chance or burns or holds or not both_ways
+    one_way = not (both_ways and all(kind.back for kind in _sites(model)))
+    return one_way or _has_traps(model)
 
 
 def may_end(model: Dynamics, distance: float | None) -> bool:
     """Whether anything might end a passage, once it has begun."""
-    if distance or model.bind or model.track.goals:
+    if distance or model.bind or model.track.goals or _has_traps(model):
         return True
     if model.on_plain_line or not may_stick(model):
         return model.on_plain_line and model.stuck and may_stick(model)
-    # How slow the substrate is makes no difference to where a spider can go.
+    if not model.track.repeat or NONE in "".join(model.track.sites.rows):
+        return True  # it might be driven into a corner
     search = import_module("spiderlib.model.states")  # which has to wait for numba
-    return search.may_have_dead_end(
-        model.forgetful if model.substrate_rate else model, _MOST_STATES
-    )
+    return search.may_have_dead_end(model.forgetful, _MOST_STATES)  # for a shape with no move
+
+
+def _has_traps(model: Dynamics) -> bool:
+    """Whether sites might hold a leg for good, or vanish around it."""
+    kinds = _sites(model)
+    by_chance = any(kind.chances for kind in model.track.kinds.values())  # it may not start at all
+    burns = any(NONE in dict(kind.becomes) for kind in kinds)
+    holds = not (model.substrate_rate and all(kind.leave != 0 and kind.enter for kind in kinds))
+    return by_chance or burns or holds
 
 
 def _sites(model: Dynamics) -> list[Kind]:

@@ -9,7 +9,7 @@ from spiderlib import Spider, Track
 from spiderlib.model import dynamics_of, facts, rule, states
 from spiderlib.model.states import Skeleton
 from spiderlib.model.terrain import terrain_of
-from tests.random_tracks import cases, few, spider
+from tests.random_tracks import KINDS, cases, few, spider
 from tests.support import assert_within
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
@@ -37,7 +37,24 @@ def test_a_walk_that_can_be_stuck_is_never_said_not_to(case):
     has_moves = np.diff(graph_of(model).starts) > 0
     assume(has_moves[0])
     assert facts.may_stick(model) or has_moves.all()
+    assert facts.may_end(model, None) or has_moves.all()
+
+
+@settings(few, max_examples=30)
+@given(cases("---ae", ("x", "xy")))
+def test_on_an_open_track_a_walk_may_end_only_if_it_can_be_stuck(case):
+    case["track"]["kinds"] = {name: KINDS[name] for name in "ae"}
+    model = dynamics_of(spider(case))
+    has_moves = np.diff(graph_of(model).starts) > 0
+    assume(has_moves[0])
     assert facts.may_end(model, None) == (not has_moves.all())
+
+
+def test_a_driven_walk_among_holes_has_its_steps_although_it_never_ends():
+    leg = Spider("global", 1, bias=1, track=Track("--/-.", repeat="xy"))
+    found = sl.passage(leg, [1, 5])
+    assert found.mean_time == np.inf
+    assert 0 < found.steps[0] < found.steps[1]
 
 
 @settings(few, max_examples=60)
