@@ -18,7 +18,7 @@ from spiderlib.model.tracks.numbering import AIR, NO_SITE
 from spiderlib.runtime.jit import Index, Record, record, tight
 
 _LEG = 64
-"""A leg is hashed as if it were a kind with this number, or with its own number added."""
+"""A leg is hashed as if it were a kind with this number. If legs differ, its own number is added."""
 _SMALL_MAP = 200
 """On a finite map with more sites, looking for barriers would take too long."""
 _WIDEST_COPIES, _WIDEST_HOPS = 4, 100
@@ -32,6 +32,7 @@ TRAIL = record(
     leftmost=np.int64,  # of their columns
     rightmost=np.int64,
 )
+"""What a walk has done to the track so far."""
 
 
 class Barriers(NamedTuple):
@@ -94,7 +95,7 @@ def key_of(
 ) -> tuple[bool, np.uint64, np.uint64]:
     """False if the search should give up, and else True with the two words of the key."""
     (height, width), corner = terrain.chart.grid.shape, 0
-    if merging.relative:
+    if merging.relative:  # sites then count from the corner of the copy that the spider is in
         left, _, top = _extent(terrain, board)
         corner = left // width * width + terrain.chart.stride * (top // height * height)
     is_narrow, high, low = _key_of_changes(terrain, merging.barriers, board, trail, corner)

@@ -44,7 +44,7 @@ class LineWalkers:
         """times[replica, milestone], or NaN. The count of attempts is an unbiased clock."""
         return self.bodies.arrivals / self.ticks
 
-    def share_stuck(self) -> float:
+    def share_ended(self) -> float:
         return 0.0
 
 

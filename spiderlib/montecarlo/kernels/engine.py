@@ -23,7 +23,7 @@ class Explorers(Protocol):
     def arrival_times(self) -> np.ndarray:
         """times[replica, milestone], or NaN."""
 
-    def share_stuck(self) -> float:
+    def share_ended(self) -> float:
         """The share of the walks that are known to have no move left."""
 
 

@@ -49,7 +49,7 @@ class LeapWalkers:
     def arrival_times(self) -> np.ndarray:
         return self.arrivals / self.ticks
 
-    def share_stuck(self) -> float:
+    def share_ended(self) -> float:
         return 0.0
 
 

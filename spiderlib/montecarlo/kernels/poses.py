@@ -2,15 +2,15 @@
 
 A *shape* is where the legs are, seen from the *anchor*, which is the lowest of their sites. A
 *pose* is a shape together with the kind of site under each leg. Those kinds are the digits of a
-number, so the poses of a shape are numbered in a row. The tables hold each pose's moves as they
-would be if every target existed and were as welcoming as any site is.
+number, its *pattern*. For example, let `o` have the digit 0 and `-` the digit 1. A biped then has
+four poses for each shape. With its first leg on `-` and its second on `o`, the pattern is 1 + 2 * 0.
 
-For example, let `o` have the digit 0 and `-` the digit 1. A biped then has four poses for each
-shape. With its first leg on `-` and its second on `o`, it is in pose 1 + 2 * 0 of its shape.
+A *step* is a move of a pose, as it would be if its target existed and had the largest `enter` of
+any kind. A real target takes the leg with the chance `welcome`: its own `enter` over that one.
 
-A *step* is a move of a pose. Each pose has as many in a row, and is known by the index of the
-first, which stays where it is. The others are picked by Walker's alias method: take any of them
-alike, and then either keep it or take the one `other` that it names.
+Each pose has equally many steps in a row, and is known by the index of the first. That is the *null
+step*, which leaves the spider as it is. The others are picked by Walker's alias method: take any of
+them alike, and then either keep it or take the one `other` that it names.
 """
 
 from typing import NamedTuple
@@ -48,26 +48,27 @@ def _step_record(offset: type) -> np.dtype:
         pose=np.uint32,  # the next, if the target's digit is 0
         stride=np.uint16,  # what each further digit adds to that
         becomes=np.uint8,  # the cell of the source afterwards
-        moves=np.uint8,  # 0 for the step that stays, and else 1
+        is_move=np.uint8,  # 0 for the null step, and else 1
     )
 
 
-_MOVE = record(leg=np.uint32, link=np.uint32)
-_TARGET = record(digit=np.uint32, welcome=np.uint32)
-"""Of a cell. A move onto it is made if 31 random bits are below `welcome`."""
+_WAY = record(leg=np.uint32, link=np.uint32)
+_TARGET = record(digit=np.uint32, limit=np.uint32)
+"""Of a cell. A move onto it is made if 31 random bits are below `limit`."""
 _SHAPE = record(places=np.complex128, bound=np.int64)
 """Of its bound legs: the sum of their places, seen from the anchor, and their number."""
 
 
 class Poses(NamedTuple):
     steps: np.ndarray
-    moves: np.ndarray
+    ways: np.ndarray
+    """The leg and the link of each step."""
     shifts: np.ndarray
-    """For each step: its leg and link, and by what share of the distance to go it shifts the
-    spider. Without a distance there are no shifts."""
+    """By what share of the distance to go each step shifts the spider. Empty without a distance."""
     per_pose: int
+    """How many steps a pose has."""
     per_shape: int
-    """The numbers of their steps."""
+    """How many steps all the poses of a shape have."""
     base: int
     """The number of digits."""
     shapes: np.ndarray
@@ -94,18 +95,18 @@ def poses_of(
     if model.legs > _MOST_LEGS or (terrain.one_clock and terrain.load):
         return None
     kinds, bare = _kinds_under_legs(model, terrain), bare_terrain(model)
-    poses = len(kinds) ** model.legs  # of one shape
-    most = min(_MOST_SHAPES, _MOST_STEPS // poses // model.legs)
+    patterns = len(kinds) ** model.legs
+    most = min(_MOST_SHAPES, _MOST_STEPS // patterns // model.legs)
     graph = most and states.graph_of(Skeleton.of(model, bare, named_legs), most, poses=True)
     if not graph or not len(graph.edges):
         return None
     legs, per_pose = _from_the_anchor(terrain, bare, graph), 1 + int(np.diff(graph.starts).max())
-    if len(legs) * poses * per_pose > _MOST_STEPS or poses * per_pose >= 2**16:
+    if len(legs) * patterns * per_pose > _MOST_STEPS or patterns * per_pose >= 2**16:
         return None
 
-    # Tables are made as [shape, pattern, step], where a pattern is the digits of a pose.
-    size, edges = (len(legs), poses, per_pose), graph.edges
-    patterns = np.arange(poses)[:, None] // len(kinds) ** np.arange(model.legs) % len(kinds)
+    # Tables are made as [shape, pattern, step].
+    size, edges = (len(legs), patterns, per_pose), graph.edges
+    spelled = np.arange(patterns)[:, None] // len(kinds) ** np.arange(model.legs) % len(kinds)
     shape = np.repeat(np.arange(len(graph.poses)), np.diff(graph.starts))
     own = shape, slice(None), 1 + np.arange(len(edges)) - graph.starts[shape]  # [edge, pattern]
 
@@ -113,18 +114,18 @@ def poses_of(
     most_welcoming = NO_SITE + int(enter[NO_SITE:].argmax())
     by_kind = np.array([_rates(terrain, graph, kind, most_welcoming) for kind in kinds]).T
     rates = np.zeros(size)
-    rates[own] = np.take_along_axis(by_kind, patterns.T[edges["leg"]], axis=1)
+    rates[own] = np.take_along_axis(by_kind, spelled.T[edges["leg"]], axis=1)
     least = np.maximum(_RAREST * rates.sum(axis=2, keepdims=True), 1 / _FASTEST)
     if np.any((rates > 0) & (rates < least)) or rates.max() > _FASTEST:
         return None
 
     steps = np.zeros(size, _step_record(np.int32 if len(terrain.chart.blank) else np.int64))
-    _fill_in_staying(steps, legs, kinds[patterns])
-    for name, values in _moving(terrain, graph, legs, shape, kinds, patterns).items():
+    _fill_in_null_steps(steps, legs, kinds[spelled])
+    for name, values in _moving(terrain, graph, legs, shape, kinds, spelled).items():
         steps[name][own] = values * (per_pose if name in ("pose", "stride") else 1)
     _fill_in_picking(steps.reshape(-1, per_pose), rates.reshape(-1, per_pose))
-    moves = np.zeros(size, _MOVE)
-    moves["leg"][own], moves["link"][own] = edges["leg"][:, None], edges["link"][:, None]
+    ways = np.zeros(size, _WAY)
+    ways["leg"][own], ways["link"][own] = edges["leg"][:, None], edges["link"][:, None]
     shifts = np.zeros(size if terrain.distance < np.inf else 0, np.complex64)
     if shifts.size:
         shifts[own] = edges["shift"][:, None] / terrain.distance
@@ -137,17 +138,17 @@ def poses_of(
     table = model.track.sites.places
     return Poses(
         steps=steps.ravel(),
-        moves=moves.ravel(),
+        ways=ways.ravel(),
         shifts=shifts.ravel(),
         per_pose=per_pose,
-        per_shape=poses * per_pose,
+        per_shape=patterns * per_pose,
         base=len(kinds),
         shapes=shapes,
         legs=legs,
         welcome=welcome,
         digits=digits,
         targets=targets,
-        needs_luck=bool(np.any(targets["welcome"] % _SURE)),
+        needs_luck=bool(np.any(targets["limit"] % _SURE)),
         places=np.array(table or [(0, 0)]) @ (1, 1j),
         period=complex(*(*model.track.period, 0, 0)[:2]) if table else 1 + 1j,
         first_anchor=int(terrain.start["site"].min()),
@@ -182,8 +183,8 @@ def _fill_in_picking(steps: np.ndarray, rates: np.ndarray) -> None:
     steps["other"][:, 1:] = others + np.arange(1, rates.size, rates.shape[1])[:, None]
 
 
-def _fill_in_staying(steps: np.ndarray, legs: np.ndarray, under: np.ndarray) -> None:
-    """Make every step one that stays. It writes the kind under a bound leg back into its cell.
+def _fill_in_null_steps(steps: np.ndarray, legs: np.ndarray, under: np.ndarray) -> None:
+    """Make every step a null step. That writes the kind under a bound leg back into its cell.
     `under` are those kinds, as [pattern, leg]."""
     bound = (legs["kind"] != AIR).argmax(axis=1)
     steps["pose"] = np.arange(0, steps.size, steps.shape[2]).reshape(len(legs), -1, 1)
@@ -211,7 +212,8 @@ def _moving(
     kinds: np.ndarray,
     patterns: np.ndarray,
 ) -> dict[str, np.ndarray]:
-    """The fields of the steps that move, as [edge, pattern]. `shape` is that of each edge."""
+    """The fields of the steps that move, as [edge, pattern]. `shape` is that of each edge, and
+    patterns[pattern, leg] are the digits."""
     edges, every = graph.edges, np.arange(len(shape))
     mover, after = edges["leg"], np.where(edges["target"] < 0, len(legs) - 1, edges["target"])
     sites, bound = legs["site"][shape], legs["kind"][shape] != AIR
@@ -237,7 +239,7 @@ def _moving(
         "target": target,
         "anchor": np.where(bound.any(axis=1), sites.min(axis=1), source),
         "stride": stride,
-        "moves": np.ones_like(mover),
+        "is_move": np.ones_like(mover),
     }
     return {name: each[:, None] for name, each in fields.items()} | {
         "pose": after[:, None] * len(patterns) + values @ patterns.T,
@@ -260,5 +262,5 @@ def _targets(
     values = np.arange(2 * OCCUPIED)
     targets = usual[values & KIND]
     if counts_sites:
-        targets[(values & VISITED == 0) & (targets["welcome"] > 0)] = UNUSUAL, _SURE
+        targets[(values & VISITED == 0) & (targets["limit"] > 0)] = UNUSUAL, _SURE
     return targets

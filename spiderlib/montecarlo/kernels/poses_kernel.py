@@ -1,9 +1,8 @@
 """The kernel for one small spider on any track. It looks its moves up in the tables of `poses`.
 
-`sweeps` makes most of the tries. This file *attends* to the rest: one that meets a goal, the
+`laps` makes most of the tries. This file *attends* to the rest: one that meets a goal, the
 horizon or a site that is left to chance, and each lane's last try in a block. Only then are the
-walk and the legs on its board brought up to date. A try that has been attended to has the step that
-stays, and so says where the spider is now.
+walk and the legs on its board brought up to date. A try that has been attended to has the null step, and so says where the spider is now.
 
 A lane whose walk has stopped is *parked* for the rest of the block: its clock is infinite, so each
 of its tries comes here, and is undone.
@@ -27,10 +26,10 @@ from spiderlib.model.board import (
 from spiderlib.model.chart import column_and_row
 from spiderlib.model.terrain import LETTING_GO, Terrain
 from spiderlib.model.tracks.numbering import AIR
-from spiderlib.montecarlo.kernels import sweeps, walks
+from spiderlib.montecarlo.kernels import laps, walks
+from spiderlib.montecarlo.kernels.laps import LAPS, Block, Tiles
 from spiderlib.montecarlo.kernels.log import Log, observe
 from spiderlib.montecarlo.kernels.poses import UNUSUAL, Poses
-from spiderlib.montecarlo.kernels.sweeps import SWEEPS, Block, Tiles
 from spiderlib.montecarlo.kernels.walks import DOUBTED, FREE, RUNNING, Abreast, Setting
 from spiderlib.runtime.jit import Index, Record, pasted, tight, tight_kernel
 
@@ -44,43 +43,44 @@ def run(
     lanes: Abreast,
     latest: np.ndarray,
     log: Log,
-    moves: np.ndarray,
+    listed: np.ndarray,
     block: Block,
     tiles: Tiles,
     work: float,
 ) -> bool:
-    """As `tries_kernel.run`. `latest` has the TRY that was last attended to in each lane."""
-    progress, turns_before = lanes.progress[0], 0
+    """As `tries_kernel.run`. `latest` has the TRY that was last attended to in each lane, and
+    `listed` is room for the moves that the rule lists."""
+    progress, active_before = lanes.progress[0], 0
     while progress.work < work:
-        turns = 0
+        active = 0
         for lane in range(np.uint64(len(latest))):
             board, state = board_of(lanes.boards, lane), lanes.walks[lane].state
             if is_short(board, setting.margin):
                 return True
             if state == RUNNING or (state == FREE and progress.begun < progress.wanted):
-                block.lanes[turns], block.attended[turns], block.tries[turns] = (
+                block.lanes[active], block.attended[active], block.tries[active] = (
                     lane,
                     0,
                     latest[lane],
                 )
                 if state == FREE:
-                    _park(poses, board, lane, lanes.walks[lane], block.tries[turns])
-                turns += 1
-        if not turns:
+                    _park(poses, board, lane, lanes.walks[lane], block.tries[active])
+                active += 1
+        if not active:
             break
-        if turns != turns_before:  # lanes can leave, but not join
-            sweeps.number_tries(block, turns)
-        sweeps.draw(poses, block, turns, progress)
-        progress.work, turns_before = progress.work + setting.try_cost * SWEEPS * turns, turns
+        if active != active_before:  # lanes can leave, but not join
+            laps.number_tries(block, active)
+        laps.draw(poses, block, active, progress)
+        progress.work, active_before = progress.work + setting.try_cost * LAPS * active, active
 
-        first, last_sweep = 0, (SWEEPS - 1) * turns
-        while first < SWEEPS * turns:
-            last = max(first, last_sweep)
-            first = sweeps.hurry(poses, block, tiles, turns, first, last, progress.horizon) + 1
-            sweep, turn = divmod(np.uint32(first - 1 + turns), np.uint32(turns))
-            tries = block.tries[turn : first + turns : turns]
-            _attend(setting, poses, lanes, latest, log, moves, block, tiles, turn, tries)
-            block.attended[turn] = sweep
+        first, last_lap = 0, (LAPS - 1) * active
+        while first < LAPS * active:
+            last = max(first, last_lap)
+            first = laps.hurry(poses, block, tiles, active, first, last, progress.horizon) + 1
+            lap, turn = divmod(np.uint32(first - 1 + active), np.uint32(active))
+            tries = block.tries[turn : first + active : active]
+            _attend(setting, poses, lanes, latest, log, listed, block, tiles, turn, tries)
+            block.attended[turn] = lap
     return False
 
 
@@ -91,37 +91,42 @@ def _attend(
     lanes: Abreast,
     latest: np.ndarray,
     log: Log,
-    moves: np.ndarray,
+    listed: np.ndarray,
     block: Block,
     tiles: Tiles,
     turn: Index,
     tries: np.ndarray,
 ) -> None:
-    """Deal with the last of these tries, which are all that one lane has made in this block."""
+    """Deal with the last of these tries, which are all that one lane has made in this block.
+
+    It catches up on the observations, settles the try's step, lets its time pass and makes its
+    move. The walk may then end or be doubted, and a new one may begin.
+    """
     terrain, lane, progress = setting.terrain, block.lanes[turn], lanes.progress[0]
     walk, board, before, now = lanes.walks[lane], board_of(lanes.boards, lane), tries[-2], tries[-1]
+    ends_block = len(tries) > LAPS
     now.shift = before.shift  # until its step is made
     if walk.state != RUNNING:
         now.step = before.step
     else:
         _look_back(terrain, poses, log, board, walk, lane, tries[block.attended[turn] :])
-        progress.work += _ATTENTION_COST + _decide(setting, poses, board, walk, tries, moves)
-        if not board.spiders[0].bound:  # its last move was to let go of its last site
+        progress.work += _ATTENTION_COST + _decide(setting, poses, board, walk, tries, listed)
+        if not board.spiders[0].bound:  # it is lost, so it is late, and `_decide` has unpacked it
             walks.end_spider(terrain, log, board, walk, 0, rule.LOST)
         elif len(log.markers.owner) and now.clock > log.times[walk.passed]:
             _unpack(terrain, poses, board, now)
 
         if not (walk.spiders and walks.lasts_until(log, board, walk, lane, now.clock)):
             now.step, now.clock = _pose_of(poses, now), walk.clock
-        elif poses.steps[now.step].moves:
+        elif poses.steps[now.step].is_move:
             kind = _land(terrain, poses, board, walk, now, lanes.arrivals[lane])
-            now.anchor, now.step, now.moves = sweeps.take(poses, block, tiles, turn, now)
+            now.anchor, now.step, now.moves = laps.take(poses, block, tiles, turn, now)
             walk.moves, walk.moved_at = now.moves, now.clock
             _see_to_its_fate(terrain, poses, log, board, walk, now, kind)
 
         if not walk.spiders:
             walks.lasts_until(log, board, walk, lane, math.inf)
-        elif walk.state == RUNNING and len(tries) > SWEEPS and walk.moves >= walk.doubted_after:
+        elif walk.state == RUNNING and ends_block and walk.moves >= walk.doubted_after:
             _unpack(terrain, poses, board, now)
             stand(terrain, board)
             walk.state = DOUBTED
@@ -163,14 +168,14 @@ def _look_back(
     tries: np.ndarray,
 ) -> None:
     """Bring the walk from the first of these tries up to just before the last."""
-    last, sweep = len(tries) - 1, np.uint64(0)
+    last, lap = len(tries) - 1, np.uint64(0)
     while log.times[walk.passed] < tries[last - 1].clock:
-        while tries[sweep].clock <= log.times[walk.passed]:
-            sweep += np.uint64(1)
-        walk.moves = tries[sweep].moves
+        while tries[lap].clock <= log.times[walk.passed]:
+            lap += np.uint64(1)
+        walk.moves = tries[lap].moves
         if len(log.markers.owner):
-            _unpack(terrain, poses, board, tries[sweep])
-        observe(log, board, walk, lane, tries[sweep].clock)
+            _unpack(terrain, poses, board, tries[lap])
+        observe(log, board, walk, lane, tries[lap].clock)
     walk.moves, moved = tries[last].moves, last - 1
     while moved and tries[moved].moves == walk.moves:
         moved -= 1
@@ -180,27 +185,34 @@ def _look_back(
 
 @pasted
 def _decide(
-    setting: Setting, poses: Poses, board: Board, walk: Record, tries: np.ndarray, moves: np.ndarray
+    setting: Setting,
+    poses: Poses,
+    board: Board,
+    walk: Record,
+    tries: np.ndarray,
+    listed: np.ndarray,
 ) -> float:
     """Settle the step and the time of the last of these tries. Returns the work of asking the rule,
     if that was needed."""
     terrain, now = setting.terrain, tries[-1]
-    # Only the last try of a block can be replaced without bias, as it comes here whatever it is.
-    is_impatient = len(tries) > SWEEPS and tries[-min(setting.patience, SWEEPS)].moves == now.moves
-    is_late = now.clock >= walk.horizon  # by then a walk that is stuck must be known to be
+    # A try that is drawn again only if it is unusual would favour the others. The last of a block
+    # comes here whatever it is, so that one may be drawn again after a run of refusals.
+    ends_block = len(tries) > LAPS
+    is_impatient = ends_block and tries[-min(setting.patience, LAPS)].moves == now.moves
+    is_late = now.clock >= walk.horizon  # the list then tells a stuck walk from one that goes on
     first = last = 0  # the legs among whose moves the rule is to choose
     if is_impatient or is_late:
         last = len(board.legs)
     elif now.digit == UNUSUAL:
         welcome = poses.welcome[_target_of(terrain, poses, board, now)[1]]
         if welcome < 1 and uniform(board) >= welcome:
-            first, now.step = poses.moves[now.step].leg, _pose_of(poses, now)
+            first, now.step = poses.ways[now.step].leg, _pose_of(poses, now)
             last = first + 1 if terrain.one_clock else first  # then it goes elsewhere if it can
     if last > first:
         _unpack(terrain, poses, board, now)
         stand(terrain, board)
-        total = walks.choose_directly(terrain, board, first, last, moves)
-        now.step = _step_of(poses, now, moves[0]) if total else _pose_of(poses, now)
+        total = walks.choose_directly(terrain, board, first, last, listed)
+        now.step = _step_of(poses, now, listed[0]) if total else _pose_of(poses, now)
         if is_impatient or (is_late and not total):
             now.clock = tries[-2].clock + walks.wait(board, total)
     return setting.list_cost * (last - first)
@@ -208,7 +220,7 @@ def _decide(
 
 @tight
 def _pose_of(poses: Poses, made: Record) -> np.uint32:
-    """The pose before a try, which is also the step that stays."""
+    """The pose before a try, which is also the null step."""
     return np.uint32(made.step - made.step % np.uint32(poses.per_pose))
 
 
@@ -216,7 +228,7 @@ def _pose_of(poses: Poses, made: Record) -> np.uint32:
 def _step_of(poses: Poses, made: Record, move: Record) -> np.uint32:
     """The step that stands for a MOVE from the pose before this try."""
     step = _pose_of(poses, made) + 1
-    while poses.moves[step].leg != move.leg or poses.moves[step].link != move.link:
+    while poses.ways[step].leg != move.leg or poses.ways[step].link != move.link:
         step += 1
     return np.uint32(step)
 
@@ -233,7 +245,7 @@ def _target_of(
 ) -> tuple[np.uint64, np.uint32]:
     """The cell and the kind that the step of a try leads to."""
     cell = cell_of(terrain, board, _anchor_of(board, made) + poses.steps[made.step].target)
-    if terrain.binds and poses.moves[made.step].link == LETTING_GO:
+    if terrain.binds and poses.ways[made.step].link == LETTING_GO:
         return cell, np.uint32(AIR)
     return cell, kind_in(terrain.kinds, board, cell)
 

@@ -17,11 +17,11 @@ from spiderlib.model.keys import Merging, merging_of
 from spiderlib.model.terrain import terrain_of
 from spiderlib.montecarlo.kernels import poses_kernel, tries_kernel
 from spiderlib.montecarlo.kernels.engine import MILESTONES, REPLICAS, Markers
+from spiderlib.montecarlo.kernels.laps import LAPS, TRY, new_block
 from spiderlib.montecarlo.kernels.log import Log, new_log
 from spiderlib.montecarlo.kernels.odds import Odds, new_rosters, odds_of
 from spiderlib.montecarlo.kernels.poses import poses_of
 from spiderlib.montecarlo.kernels.streams import stream
-from spiderlib.montecarlo.kernels.sweeps import SWEEPS, TRY, new_block
 from spiderlib.montecarlo.kernels.walks import (
     DOUBTED,
     FREE,
@@ -58,7 +58,7 @@ class TrackWalkers:
         """times[replica, milestone], or NaN."""
         return self.lanes.arrivals
 
-    def share_stuck(self) -> float:
+    def share_ended(self) -> float:
         """The share of the walks that have no move left, including those lost or arrived."""
         walks = self.lanes.walks
         return float(np.mean(walks["fate"] == rule.STUCK))
@@ -107,7 +107,7 @@ class Tracks:
             try_cost = 22 + ties + (list_cost if terrain.one_clock else 0)
         patience = 4 + int(len(terrain.start) * list_cost / 20)
         # A kernel sees to its room once in so many steps.
-        tiles = margin(terrain) * (1 + SWEEPS // model.legs if self.poses else 1)
+        tiles = margin(terrain) * (1 + LAPS // model.legs if self.poses else 1)
         longest = int(abs(terrain.links["step"]).max())
         self._setting = Setting(terrain, patience, tiles, longest, float(try_cost), list_cost)
 
@@ -220,7 +220,7 @@ class Tracks:
         walkers = self.begin(stream("pilot"), REPLICAS)
         walks, log, spent = walkers.lanes.walks, new_log(np.zeros(0), self.fates), 0.0
         horizon, done = 1 / (self.terrain.stances["leaving"].max() or 1), True
-        while done and spent < _PILOT_WORK and walkers.share_stuck() < 1 and horizon < 1e300:
+        while done and spent < _PILOT_WORK and walkers.share_ended() < 1 and horizon < 1e300:
             horizon *= 4
             _resume(walkers.lanes, horizon)
             done, work = self.advance(walkers, log, 10 * _PILOT_WORK)

@@ -1,8 +1,9 @@
 """What both kernels for tracks do to a walk: begin it, let time pass, and end it.
 
-A kernel has several walks in hand, each in a *lane* with a board of its own. When one ends, the
-next begins in its lane, until as many have begun as are wanted. A walk that reaches its *horizon*,
-which is a time, ends too, but it can be taken up again.
+A kernel has several walks in hand, each in a *lane* with a board of its own. (The engine in
+`lanes.py` is another thing.) When a walk ends, the next begins in its lane, until as many have begun
+as are wanted. A walk that reaches its *horizon*, which is a time, ends too, but it can be taken up
+again.
 """
 
 import math
@@ -51,7 +52,7 @@ class Setting(NamedTuple):
     patience: int
     """After so many tries in vain, listing all the moves is the quicker way."""
     margin: int
-    """The most tiles that one step can need."""
+    """The most tiles that a walk can need between two checks for room."""
     longest_step: int
     """The most that a move can add to a site."""
     try_cost: float

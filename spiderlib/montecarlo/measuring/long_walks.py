@@ -38,6 +38,7 @@ def _by_few_groups(whole: Round, times: np.ndarray, by_walk: ByWalk) -> Iterator
     """
 
     def passes(tally: Callable, *plan: tuple[float, int]) -> tuple[Pass, ...]:
+        """Each pair is what to divide the duration by, and how many passes of that length."""
         each = (
             Pass(np.append(0, times[times <= times[-1] / fraction]), tally)
             for fraction, number in plan

@@ -95,13 +95,13 @@ def _tally(model: Dynamics, samples: np.ndarray, walkers: object) -> Sums:
     return {
         "products": np.array(products),
         "moved": (axes[0][-1] - axes[0][0]).mean(axis=1),
-        "stuck": share_stuck(model, walkers),
+        "stuck": share_ended(model, walkers),
     }
 
 
-def share_stuck(model: Dynamics, walkers: Any) -> np.ndarray:
+def share_ended(model: Dynamics, walkers: Any) -> np.ndarray:
     """On the plain line, a model that can stick is never simulated."""
-    return np.array(0.0 if model.on_plain_line else walkers.share_stuck())
+    return np.array(0.0 if model.on_plain_line else walkers.share_ended())
 
 
 def _waves(model: Dynamics, axis: int, places: np.ndarray) -> np.ndarray:

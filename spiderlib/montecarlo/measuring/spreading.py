@@ -105,7 +105,7 @@ def _tally(length: int, crowd: int, axes: int, samples: np.ndarray, walkers: Exp
         name: each.mean(axis=0) for name, each in _by_walk(length, crowd, axes, samples).items()
     }
     if not crowd:
-        sums["passes"], sums["stuck"] = np.ones(1), np.array([walkers.share_stuck()])
+        sums["passes"], sums["stuck"] = np.ones(1), np.array([walkers.share_ended()])
         sums["visited"] = samples[1:, -1].mean(axis=1)
         sums["arrivals"] = walkers.arrival_times().mean(axis=0)
     return sums

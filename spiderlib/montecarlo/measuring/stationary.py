@@ -20,7 +20,7 @@ from spiderlib.montecarlo.kernels.lanes import suits
 from spiderlib.montecarlo.kernels.tethers import leg_rates
 from spiderlib.montecarlo.measuring import scales
 from spiderlib.montecarlo.measuring.readings import Known, of_stuck_walks, reading
-from spiderlib.montecarlo.measuring.relaxation import BURN_IN, first_duration, relax, share_stuck
+from spiderlib.montecarlo.measuring.relaxation import BURN_IN, first_duration, relax, share_ended
 from spiderlib.montecarlo.running.rounds import GROUPS, Pass, Round, Sums, add
 from spiderlib.montecarlo.running.simulation import Measurement
 from spiderlib.runtime.jit import kernel
@@ -145,7 +145,7 @@ def _tally(model: Dynamics, samples: np.ndarray, walkers: Any) -> Sums:
     axes = range(len(model.track.repeat))
     each = [_moments(np.ascontiguousarray(samples[:, axis]), _LAGS) for axis in axes]
     first, second = np.stack(each, axis=1)
-    count, stuck = np.maximum(len(samples) - _LAGS, 0), share_stuck(model, walkers)
+    count, stuck = np.maximum(len(samples) - _LAGS, 0), share_ended(model, walkers)
     return {"count": count, "first": first, "second": second, "stuck": stuck}
 
 

@@ -111,11 +111,11 @@ class Holdings:
         if not row.keys:
             return
         for key in row.keys:
-            is_sure = key != row.keys.second_release
-            if key in self._unwritten and is_sure:
+            any_release_counts = key != row.keys.second_release
+            if key in self._unwritten and any_release_counts:
                 yield self._unwritten[key] if row.budget else 0.0
             for place in self._index.get(key, ()):
-                if is_sure and not row.budget:  # so most entries need not be read
+                if any_release_counts and not row.budget:  # so most entries need not be read
                     yield 0.0
                     continue
                 outcome = ledger.outcome_at(self._layout.ledger, key, place)

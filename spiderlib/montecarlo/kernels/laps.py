@@ -1,9 +1,10 @@
-"""The inner loop of `poses_kernel`, with no branch that could go either way.
+"""The inner loop of `poses_kernel`. Read `poses` (anchor, pose, step) and `walks` (lane) first.
 
-The spider is just an anchor and a pose. A *try* picks one of the pose's steps and reads the cell of
-its target. If that refuses the leg, the step that stays takes its place. Each try must wait for the
-one before it, so the lanes take turns: a *sweep* is one try of each. A *block* is the sweeps whose
-random numbers are drawn together, and whose tries are kept to be looked back on.
+A *try* picks one of the pose's steps and reads the cell of its target. If that refuses the leg, the
+null step takes its place. The loop has no `if` whose outcome is random, because the processor would
+guess those wrongly, which is slow. Each try must wait for the one before it, so the lanes take
+turns: a *lap* is one try of each lane that is `active`. A *block* is the laps whose random numbers
+are drawn together, and whose tries are kept to be looked back on.
 """
 
 from typing import NamedTuple
@@ -16,10 +17,11 @@ from spiderlib.montecarlo.kernels.poses import UNUSUAL, Poses
 from spiderlib.montecarlo.kernels.streams import exponential
 from spiderlib.runtime.jit import Index, Record, either, record, stay_apart, tight
 
-SWEEPS = 64
+LAPS = 64
 """In a block."""
 _NEARLY_THERE = np.float32(0.9998)
-"""A squared `shift` that is below this is short of 1, whatever its rounding."""
+"""A squared `shift` that is below this is short of 1, whatever its rounding. That stays small, as
+the shift is worked out afresh at each move that is attended to."""
 
 TRY = record(
     anchor=np.int64,  # these two are as they were before its step
@@ -28,7 +30,7 @@ TRY = record(
     shift=np.complex64,  # of the spider since time 0, as a share of the distance to go
     step=np.uint32,
     digit=np.uint32,  # of the step's target
-    luck=np.uint32,  # the target takes the leg if its `welcome` is above this
+    luck=np.uint32,  # the target takes the leg if this is below its `limit`
 )
 Tiles = tuple[Terrain, Board] | None
 """What it takes to find a site's cell. Boards of one array need none, which compiles to less."""
@@ -37,16 +39,17 @@ Tiles = tuple[Terrain, Board] | None
 class Block(NamedTuple):
     lanes: np.ndarray
     attended: np.ndarray
-    """For each turn in a sweep: its lane, and the sweep in which that was last attended to."""
+    """For each turn in a lap: its lane, and the lap in which that was last attended to."""
     tries: np.ndarray
-    """Sweep by sweep. Sweep 0 is where the lanes had stopped."""
+    """Lap by lap. Lap 0 is where the lanes had stopped."""
     numbers: np.ndarray
     """For each try, the index that it would have if all lanes took part. Its random numbers go by
     that, so that no walk depends on when the others end."""
     picks: np.ndarray
     wait_bits: np.ndarray
     waits: np.ndarray
-    """These three are for the next try of the same lane."""
+    """For each try, the random numbers of the next one of its lane: the bits that pick its step,
+    those of its wait, and that wait if the mean were 1."""
     cells: np.ndarray
     """Those of all the boards in a row. On boards of one array, an anchor is an index of these."""
 
@@ -56,59 +59,59 @@ def new_block(boards: Board) -> Block:
     return Block(
         lanes=np.empty(lanes, np.uint64),
         attended=np.empty(lanes, np.int64),
-        tries=np.zeros((SWEEPS + 1) * lanes, TRY),
-        numbers=np.empty(SWEEPS * lanes, np.uint64),
-        picks=np.empty(SWEEPS * lanes, np.uint32),
-        wait_bits=np.empty(SWEEPS * lanes, np.uint32),
-        waits=np.empty(SWEEPS * lanes, np.float32),
+        tries=np.zeros((LAPS + 1) * lanes, TRY),
+        numbers=np.empty(LAPS * lanes, np.uint64),
+        picks=np.empty(LAPS * lanes, np.uint32),
+        wait_bits=np.empty(LAPS * lanes, np.uint32),
+        waits=np.empty(LAPS * lanes, np.float32),
         cells=boards.cells.reshape(-1),
     )
 
 
 @tight
-def number_tries(block: Block, turns: int) -> None:
-    for sweep in range(SWEEPS):
-        for turn in range(turns):
-            block.numbers[sweep * turns + turn] = block.lanes[turn] + np.uint64(
-                sweep * len(block.lanes)
+def number_tries(block: Block, active: int) -> None:
+    for lap in range(LAPS):
+        for turn in range(active):
+            block.numbers[lap * active + turn] = block.lanes[turn] + np.uint64(
+                lap * len(block.lanes)
             )
 
 
 @tight
-def draw(poses: Poses, block: Block, turns: int, progress: Record) -> None:
+def draw(poses: Poses, block: Block, active: int, progress: Record) -> None:
     drawn = progress.random
-    for i in range(SWEEPS * turns):
+    for i in range(LAPS * active):
         bits = scrambled(drawn + block.numbers[i])
         block.picks[i], block.wait_bits[i] = bits >> np.uint64(32), bits
-    for i in range(SWEEPS * turns):  # apart, so that twice as many fit into a vector register
+    for i in range(LAPS * active):  # apart, so that twice as many fit into a vector register
         block.waits[i] = exponential(block.wait_bits[i])
     if poses.needs_luck:
-        for i in range(SWEEPS * turns):
-            block.tries[turns + i].luck = scrambled(~(drawn + block.numbers[i])) >> np.uint64(33)
+        for i in range(LAPS * active):
+            block.tries[active + i].luck = scrambled(~(drawn + block.numbers[i])) >> np.uint64(33)
     progress.random += np.uint64(len(block.numbers))
 
 
 @tight
 def hurry(
-    poses: Poses, block: Block, tiles: Tiles, turns: int, first: int, last: int, horizon: float
+    poses: Poses, block: Block, tiles: Tiles, active: int, first: int, last: int, horizon: float
 ) -> Index:
-    """Follow each of the tries first to last with the next one of its lane, or stop early at one
-    that needs attention. Returns the index of the last try that it has followed.
+    """For i from first to last, take the step of try i and draw the next try of its lane, which is
+    tries[i + active]. Returns i as soon as that needs attention, and else last.
 
     A step is taken only at the start of the next try. Its write to the board would otherwise hold
     up the reads of all the other lanes.
     """
     stay_apart()
-    steps, choices, next_tries = poses.steps, np.uint64(poses.per_pose - 1), block.tries[turns:]
+    steps, choices, next_tries = poses.steps, np.uint64(poses.per_pose - 1), block.tries[active:]
     for i in range(np.uint64(first), np.uint64(last + 1)):
-        before, now, turn = block.tries[i], next_tries[i], np.uint32(i) % np.uint32(turns)
+        before, now, turn = block.tries[i], next_tries[i], np.uint32(i) % np.uint32(active)
         anchor, pose, moves = take(poses, block, tiles, turn, before)
         pick = np.uint64(block.picks[i]) * choices  # whose lower half is still random
         own = pose + np.uint64(1) + (pick >> np.uint64(32))
         step = either(np.uint32(pick) < steps[own].threshold, own, np.uint64(steps[own].other))
         clock = before.clock + block.waits[i] * steps[own].mean_wait
         target = poses.targets[block.cells[_cell(block, tiles, turn, anchor + steps[step].target)]]
-        step, digit = either(now.luck < target.welcome, step, pose), target.digit
+        step, digit = either(now.luck < target.limit, step, pose), target.digit
         now.anchor, now.moves, now.clock, now.step, now.digit = anchor, moves, clock, step, digit
         if len(poses.shifts):
             now.shift = shift = before.shift + poses.shifts[step]
@@ -126,7 +129,7 @@ def take(
     """Take the step of a try. Returns the anchor, the pose and the number of moves after it."""
     step = poses.steps[made.step]
     pose = np.uint64(step.pose) + np.uint64(step.stride) * np.uint64(made.digit)
-    after = made.anchor + step.anchor, pose, made.moves + step.moves
+    after = made.anchor + step.anchor, pose, made.moves + step.is_move
     block.cells[_cell(block, tiles, turn, made.anchor + step.source)] = step.becomes
     return after
 
