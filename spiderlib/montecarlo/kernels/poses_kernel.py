@@ -33,7 +33,7 @@ from spiderlib.montecarlo.kernels.poses import UNUSUAL, Poses
 from spiderlib.montecarlo.kernels.walks import DOUBTED, FREE, RUNNING, Abreast, Setting
 from spiderlib.runtime.jit import Index, Record, pasted, tight, tight_kernel
 
-_ATTENTION_COST = 60.0
+_ATTENTION_COST = 90.0
 
 
 @tight_kernel

@@ -36,7 +36,7 @@ from spiderlib.montecarlo.kernels.walks import (
 _NO_DOUBT = 2**62
 _BUILDING = 2.5
 """Making the tables takes so many times their memory."""
-_CACHE_BYTES = 2**20
+_CACHE_BYTES = 2**19
 """A larger table is slower to read."""
 _WALKED_PER_STATE = 64
 """The search from a doubted walk may find one state for so many of the walk's moves."""
@@ -101,8 +101,8 @@ class Tracks:
         fan, ties = int(np.diff(terrain.fans).max()), terrain.ties.shape[1]
         list_cost = 10 + fan * (3 + ties / 2)
         if self.poses:
-            try_cost = 8.0 if len(terrain.chart.blank) else 14.0
-            try_cost += 7 * (self.poses.steps.nbytes > _CACHE_BYTES)
+            try_cost = 8.0 if len(terrain.chart.blank) else 22.0
+            try_cost += 5 * math.log2(max(self.poses.steps.nbytes / _CACHE_BYTES, 1))
         else:
             try_cost = 22 + ties + (list_cost if terrain.one_clock else 0)
         patience = 4 + int(len(terrain.start) * list_cost / 20)
