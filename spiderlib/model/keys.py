@@ -18,7 +18,7 @@ from spiderlib.model.tracks.numbering import AIR, NO_SITE
 from spiderlib.runtime.jit import Index, Record, record, tight
 
 _LEG = 64
-"""A leg is hashed as if it were a kind with this number. If legs differ, its own number is added."""
+"""A leg is hashed as if it were a kind with this number, plus its own if legs differ."""
 _SMALL_MAP = 200
 """On a finite map with more sites, looking for barriers would take too long."""
 _WIDEST_COPIES, _WIDEST_HOPS = 4, 100

@@ -3,7 +3,8 @@
 A *shape* is where the legs are, seen from the *anchor*, which is the lowest of their sites. A
 *pose* is a shape together with the kind of site under each leg. Those kinds are the digits of a
 number, its *pattern*. For example, let `o` have the digit 0 and `-` the digit 1. A biped then has
-four poses for each shape. With its first leg on `-` and its second on `o`, the pattern is 1 + 2 * 0.
+four poses for each shape. With its first leg on `-` and its second on `o`, the pattern is
+1 + 2 * 0.
 
 A *step* is a move of a pose, as it would be if its target existed and had the largest `enter` of
 any kind. A real target takes the leg with the chance `welcome`: its own `enter` over that one.

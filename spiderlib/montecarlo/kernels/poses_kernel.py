@@ -2,7 +2,8 @@
 
 `laps` makes most of the tries. This file *attends* to the rest: one that meets a goal, the
 horizon or a site that is left to chance, and each lane's last try in a block. Only then are the
-walk and the legs on its board brought up to date. A try that has been attended to has the null step, and so says where the spider is now.
+walk and the legs on its board brought up to date. A try that has been attended to has the null
+step, and so says where the spider is now.
 
 A lane whose walk has stopped is *parked* for the rest of the block: its clock is infinite, so each
 of its tries comes here, and is undone.

@@ -1,9 +1,9 @@
 """What both kernels for tracks do to a walk: begin it, let time pass, and end it.
 
 A kernel has several walks in hand, each in a *lane* with a board of its own. (The engine in
-`lanes.py` is another thing.) When a walk ends, the next begins in its lane, until as many have begun
-as are wanted. A walk that reaches its *horizon*, which is a time, ends too, but it can be taken up
-again.
+`lanes.py` is another thing.) When a walk ends, the next begins in its lane, until as many have
+begun as are wanted. A walk that reaches its *horizon*, which is a time, ends too, but it can be
+taken up again.
 """
 
 import math
