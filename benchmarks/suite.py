@@ -23,8 +23,8 @@ def drawn(width, height, missing, legs, seed=0, site="o"):
 
 
 def hexagons(side, legs, jitter=0.0):
-    """A table of sites 6 nm apart, with goals in its last column."""
-    generator, lines = np.random.default_rng(1), ["x [nm],y [nm],kind"]
+    """A table of sites 6 apart, with goals in its last column."""
+    generator, lines = np.random.default_rng(1), ["x,y,kind"]
     for row, column in np.ndindex(side, side):
         place = 6 * np.array([column + row % 2 / 2, row * 0.75**0.5])
         x, y = place + generator.uniform(-jitter, jitter, 2)

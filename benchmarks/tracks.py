@@ -83,8 +83,8 @@ def run(job, precision):
     call = getattr(sl, job.measure)
     found, seconds = timed(call, job.spider, precision=precision, **method, **job.options)
     name = "mean_time" if job.measure == "passage" else "msd"
-    if not math.isfinite(found[name].values.flat[-1]):
-        name = "arrival_chance"
+    if found.sizes.get("goal") and not job.spider.bind:  # one shut-in walk makes the other infinite
+        name = "arrival_time"
     return seconds, *(found[each].values.flat[-1] for each in (name, f"{name}_error"))
 
 
