@@ -114,23 +114,24 @@ def tight(function: F) -> F:
     return cast(F, register_jitable(**_TIGHT)(function))
 
 
-@intrinsic
-def stay_apart(typing: Any) -> Any:
-    """Called in a helper, it keeps that from being compiled into its caller. A hot loop then has
-    all the registers to itself."""
-
-    def mark(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        builder.function.attributes.discard("alwaysinline")
-        builder.function.attributes.add("noinline")
-        return context.get_dummy_value()
-
-    return numba.void(), mark
-
-
 def pasted(function: F) -> F:
     """As `tight`, for a large helper that is called in one place. It is compiled only there, and
     not also by itself."""
     return cast(F, numba.njit(inline="always")(function))
+
+
+@intrinsic
+def stay_apart_if_none(typing: Any, value: Any) -> Any:
+    """Called in a helper with None, it keeps that from being compiled into its caller. A hot loop
+    then has all the registers to itself."""
+
+    def mark(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        if value == numba.none:
+            builder.function.attributes.discard("alwaysinline")
+            builder.function.attributes.add("noinline")
+        return context.get_dummy_value()
+
+    return numba.void(value), mark
 
 
 @intrinsic

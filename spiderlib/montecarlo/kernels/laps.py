@@ -15,7 +15,7 @@ from spiderlib.model.board import Board, board_of, cell_of, scrambled
 from spiderlib.model.terrain import Terrain
 from spiderlib.montecarlo.kernels.poses import UNUSUAL, Poses
 from spiderlib.montecarlo.kernels.streams import exponential
-from spiderlib.runtime.jit import Index, Record, either, record, stay_apart, tight
+from spiderlib.runtime.jit import Index, Record, either, record, stay_apart_if_none, tight
 
 LAPS = 64
 """In a block."""
@@ -101,7 +101,7 @@ def hurry(
     A step is taken only at the start of the next try. Its write to the board would otherwise hold
     up the reads of all the other lanes.
     """
-    stay_apart()
+    stay_apart_if_none(tiles)  # to pass those at each call would cost more than it gains
     steps, choices, next_tries = poses.steps, np.uint64(poses.per_pose - 1), block.tries[active:]
     for i in range(np.uint64(first), np.uint64(last + 1)):
         before, now, turn = block.tries[i], next_tries[i], np.uint32(i) % np.uint32(active)
