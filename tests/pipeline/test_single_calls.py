@@ -57,8 +57,8 @@ EVERY_KIND = [
 def small_searches(monkeypatch):
     """So that the exact solver tries, and gives up on, models that are quick to simulate."""
     monkeypatch.setattr(forecast, "most_states", lambda options: int(100 * options["budget"]))
-    monkeypatch.setattr(forecast, "_HOPE", 1e6)
-    monkeypatch.setattr(forecast, "_DOUBT", 1e6)
+    monkeypatch.setattr(forecast, "_HOPEFUL", 1e6)
+    monkeypatch.setattr(forecast, "_HOPELESS", 1e6)
 
 
 @cache
