@@ -174,7 +174,7 @@ def _first_sites(skeleton: Skeleton) -> Pieces:
 
 def measured(graph: Graph, sites: float) -> ChainSize:
     count, targets = len(graph.starts) - 1, graph.edges["target"]
-    sources = np.repeat(np.arange(count), np.diff(graph.starts))
+    sources = np.repeat(np.arange(count, dtype=np.int32), np.diff(graph.starts))  # for SciPy 1.14
     targets = np.where(targets < 0, sources, targets)
     links = sparse.csr_array((np.ones(len(targets)), (sources, targets)), shape=(count, count))
     parts = connected_components(links, connection="strong")[1]
