@@ -115,6 +115,8 @@ PASSAGES = [
     (Spider("global", 1, bias=0.5, track=_RARE_GOAL), None, 6),
     (Spider("quick", 3, 2, bind=40, track=Track("SSS---G")), None, 5),  # few are lost
     (Spider("global", 2, 7, track=suite.hexagons(4, 2), clock="leg", load=-0.1), None, 4),
+    (Spider("global", 1, track=Track(suite.drawn(20, 20, 0.1, 1))), None, 100),
+    (Spider("global", 3, 3, track=Track(suite.drawn(15, 4, 0, 3))), None, 300),
     (Spider("centipede", 7, 2, hops={1: 1, 2: 0.1}, clock="leg", load=0.5), 1.5, 10),
 ]
 # Curves in which few walks have moved: one leg with four moves, each at a rate r until it is made.

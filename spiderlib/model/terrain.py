@@ -142,8 +142,8 @@ def _fan_of(model: Dynamics, column: Index) -> Index:
 
 
 @tight
-def fan_in_column(terrain: Terrain, column: int) -> int:
-    """As `_fan_of`, in compiled code."""
+def fan_in_column(terrain: Terrain, column: Index) -> Index:
+    """As `_fan_of`, from the terrain alone."""
     sites = len(terrain.fans) - 2
     return 1 + column % sites
 

@@ -10,7 +10,7 @@ from spiderlib.montecarlo.kernels.choice import engine_for_passage
 from spiderlib.montecarlo.kernels.log import new_log
 from spiderlib.montecarlo.kernels.streams import stream
 from spiderlib.montecarlo.measuring import passages
-from spiderlib.montecarlo.running.batches import as_floats
+from spiderlib.montecarlo.running.batches import COUNTED, as_floats
 from spiderlib.montecarlo.running.simulation import simulate
 from spiderlib.solving.protocol import Cost, Options, Step, Turn
 
@@ -63,4 +63,5 @@ def _pilot(model: Dynamics, distance: float | None, longest: float) -> tuple[flo
     if ended < _PILOT_WALKS:
         return spent / max(ended, 0.1), 0.8
     arrivals = passages.arrivals_of(model, distance)
-    return spent / ended, passages.precision(as_floats(log.durations), arrivals) * ended**0.5
+    total = {name: as_floats(getattr(log, name)) for name in COUNTED}
+    return spent / ended, passages.precision(total, arrivals) * ended**0.5

@@ -28,6 +28,7 @@ TRY = record(
     moves=np.int64,
     clock=np.float64,
     shift=np.complex64,  # of the spider since time 0, as a share of the distance to go
+    control=np.float32,  # of the walk so far: see `control`
     step=np.uint32,
     digit=np.uint32,  # of the step's target
     luck=np.uint32,  # the target takes the leg if this is below its `limit`
@@ -52,9 +53,11 @@ class Block(NamedTuple):
     those of its wait, and that wait if the mean were 1."""
     cells: np.ndarray
     """Those of all the boards in a row. On boards of one array, an anchor is an index of these."""
+    slopes: np.ndarray
+    """One for each of those cells, or none."""
 
 
-def new_block(boards: Board) -> Block:
+def new_block(poses: Poses, boards: Board) -> Block:
     lanes = len(boards.cells)
     return Block(
         lanes=np.empty(lanes, np.uint64),
@@ -65,6 +68,7 @@ def new_block(boards: Board) -> Block:
         wait_bits=np.empty(LAPS * lanes, np.uint32),
         waits=np.empty(LAPS * lanes, np.float32),
         cells=boards.cells.reshape(-1),
+        slopes=np.tile(poses.slopes, lanes),
     )
 
 
@@ -111,6 +115,9 @@ def hurry(
         step = either(np.uint32(pick) < steps[own].threshold, own, np.uint64(steps[own].other))
         clock = before.clock + block.waits[i] * steps[own].mean_wait
         target = poses.targets[block.cells[_cell(block, tiles, turn, anchor + steps[step].target)]]
+        if len(block.slopes):  # before a refusal, after which the mean surprise would not be 0
+            slope, surprise = block.slopes[np.uint64(anchor)], poses.surprises[step]
+            now.control = before.control + (slope.real * surprise.real + slope.imag * surprise.imag)
         step, digit = either(now.luck < target.limit, step, pose), target.digit
         now.anchor, now.moves, now.clock, now.step, now.digit = anchor, moves, clock, step, digit
         if len(poses.shifts):

@@ -13,6 +13,8 @@ from spiderlib.runtime.jit import Index, Record, record, tight
 
 SUMS = record(number=np.float64, first=np.float64, second=np.float64)
 """Of some values: their number, their sum, and the sum of their squares."""
+_CONTROLS = record(first=np.float64, second=np.float64, by_duration=np.float64)
+"""The sums of the walks' controls, of their squares, and of their products with the durations."""
 
 
 class Log(NamedTuple):
@@ -25,6 +27,8 @@ class Log(NamedTuple):
     lengths: np.ndarray
     """[fate]: the SUMS of the times at which spiders met it, of their displacements along x, and of
     their walks' moves by then. A spider that is still going at the horizon has the fate GOING."""
+    controls: np.ndarray
+    """[fate]: the _CONTROLS of the same walks."""
     ended: np.ndarray
     """[time, fate]: the spiders that met it after the time before, and by this one."""
     moves: np.ndarray
@@ -54,6 +58,7 @@ def new_log(
         durations=np.zeros(fates, SUMS),
         shifts=np.zeros(fates, SUMS),
         lengths=np.zeros(fates, SUMS),
+        controls=np.zeros(fates, _CONTROLS),
         ended=np.zeros((len(times) + 1, fates)),
         moves=np.zeros(len(times) + 1, SUMS),
         longest=np.zeros(1),
@@ -96,6 +101,9 @@ def note_fate(log: Log, walk: Record, spider: Record, fate: int) -> None:
     _add(log.durations[fate], walk.moved_at, 1)
     _add(log.shifts[fate], (rule.centre_of(spider) - spider.start).real, 1)
     _add(log.lengths[fate], float(walk.moves), 1)
+    log.controls[fate].first += walk.control
+    log.controls[fate].second += walk.control * walk.control
+    log.controls[fate].by_duration += walk.control * walk.moved_at
     before = np.int64(walk.passed)
     while before and log.times[before - 1] >= walk.moved_at:
         before -= 1

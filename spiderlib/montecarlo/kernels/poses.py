@@ -24,6 +24,7 @@ from spiderlib.model.chart import column_and_row, site_at
 from spiderlib.model.states import Graph, Skeleton
 from spiderlib.model.terrain import Terrain, bare_terrain
 from spiderlib.model.tracks.numbering import AIR, NO_GOAL, NO_SITE
+from spiderlib.montecarlo.kernels import control
 from spiderlib.montecarlo.kernels.streams import alias_tables
 from spiderlib.runtime.jit import record
 
@@ -66,6 +67,9 @@ class Poses(NamedTuple):
     """The leg and the link of each step."""
     shifts: np.ndarray
     """By what share of the distance to go each step shifts the spider. Empty without a distance."""
+    surprises: np.ndarray
+    slopes: np.ndarray
+    """Of each step and of each site, as `control` explains. Empty if walks have no control."""
     per_pose: int
     """How many steps a pose has."""
     per_shape: int
@@ -127,20 +131,27 @@ def poses_of(
     _fill_in_picking(steps.reshape(-1, per_pose), rates.reshape(-1, per_pose))
     ways = np.zeros(size, _WAY)
     ways["leg"][own], ways["link"][own] = edges["leg"][:, None], edges["link"][:, None]
-    shifts = np.zeros(size if terrain.distance < np.inf else 0, np.complex64)
-    if shifts.size:
-        shifts[own] = edges["shift"][:, None] / terrain.distance
+    shifts, none = np.zeros(size, np.complex64), np.zeros(0, np.complex64)
+    shifts[own] = edges["shift"][:, None]
 
     shapes, bound = np.zeros(len(legs), _SHAPE), legs["kind"] != AIR
     shapes["places"], shapes["bound"] = (legs["place"] * bound).sum(axis=1), bound.sum(axis=1)
     welcome, digits = enter / (enter[most_welcoming] or 1), np.zeros(KIND + 1, np.uint8)
     welcome[AIR], digits[kinds] = 1, np.arange(len(kinds))
     targets = _targets(terrain, welcome, digits, counts_sites)
-    table = model.track.sites.places
+    table, surprises, slopes = model.track.sites.places, none, none
+    if control.links_to_solve(terrain) and not counts_sites:
+        # Most targets have been visited before, and so are like the site that the leg leaves.
+        nexts = (steps["pose"] + steps["stride"] * digits[steps["becomes"] & KIND]) // per_pose
+        by_pose = (each.reshape(-1, per_pose) for each in (rates, shifts, nexts))
+        surprises = control.surprises_of(*by_pose)
+        slopes = control.slopes_of(model.track, terrain, abs(legs["place"]).mean())
     return Poses(
         steps=steps.ravel(),
         ways=ways.ravel(),
-        shifts=shifts.ravel(),
+        shifts=shifts.ravel() / np.float32(terrain.distance) if terrain.distance < np.inf else none,
+        surprises=surprises.astype(np.complex64).ravel(),
+        slopes=slopes.astype(np.complex64),
         per_pose=per_pose,
         per_shape=patterns * per_pose,
         base=len(kinds),

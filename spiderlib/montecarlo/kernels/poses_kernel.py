@@ -148,7 +148,7 @@ def _set_off(poses: Poses, board: Board, lane: Index, now: Record) -> None:
         pose, stride = pose + stride * poses.digits[board.legs[rank].kind], stride * poses.base
     origin = 0 if len(board.tiles) else np.int64(lane) * len(board.cells)
     now.anchor, now.step, now.digit = origin + poses.first_anchor, pose, 0
-    now.moves, now.clock, now.shift = 0, 0.0, 0
+    now.moves, now.clock, now.shift, now.control = 0, 0.0, 0, 0
 
 
 @tight
@@ -177,7 +177,7 @@ def _look_back(
         if len(log.markers.owner):
             _unpack(terrain, poses, board, tries[lap])
         observe(log, board, walk, lane, tries[lap].clock)
-    walk.moves, moved = tries[last].moves, last - 1
+    walk.moves, walk.control, moved = tries[last].moves, tries[last].control, last - 1
     while moved and tries[moved].moves == walk.moves:
         moved -= 1
     if moved:

@@ -15,7 +15,7 @@ from spiderlib.model.board import Board, forget, margin, new_boards, visited_sit
 from spiderlib.model.chart import column_and_row
 from spiderlib.model.keys import Merging, merging_of
 from spiderlib.model.terrain import terrain_of
-from spiderlib.montecarlo.kernels import poses_kernel, tries_kernel
+from spiderlib.montecarlo.kernels import control, poses_kernel, tries_kernel
 from spiderlib.montecarlo.kernels.engine import MILESTONES, REPLICAS, Markers
 from spiderlib.montecarlo.kernels.laps import LAPS, TRY, new_block
 from spiderlib.montecarlo.kernels.log import Log, new_log
@@ -97,6 +97,8 @@ class Tracks:
         self.poses = poses_of(model, terrain, explores, named_legs) if count == 1 else None
         tables = self.poses or self._odds
         self.table_bytes = _BUILDING * sum(getattr(each, "nbytes", 0) for each in tables)
+        if self.poses and len(self.poses.slopes):
+            self.table_bytes += control.BYTES_PER_LINK * control.links_to_solve(terrain)
 
         fan, ties = int(np.diff(terrain.fans).max()), terrain.ties.shape[1]
         list_cost = 10 + fan * (3 + ties / 2)
@@ -156,7 +158,7 @@ class Tracks:
         lanes, own, moves = walkers.lanes, walkers.own, rule.room_for_moves(self.terrain)
         if not self.poses:
             return tries_kernel.run(self._setting, self._odds, lanes, own, log, moves, work)
-        block = new_block(lanes.boards)
+        block = new_block(self.poses, lanes.boards)
         tiles = (self.terrain, lanes.boards) if lanes.boards.tiles.size else None
         return poses_kernel.run(
             self._setting, self.poses, lanes, own, log, moves, block, tiles, work

@@ -32,6 +32,7 @@ WALK = record(
     fate=np.int64,  # that it will have there
     spiders=np.int64,  # that are still on the track
     moves=np.int64,
+    control=np.float64,  # see `control`; the kernel of tries leaves it at 0
     doubted_after=np.int64,  # so many moves
     visited=np.int64,  # sites
     passed=np.uint64,  # how many of the log's times lie behind it

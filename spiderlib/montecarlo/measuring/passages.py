@@ -36,6 +36,11 @@ _FEWEST_ARRIVALS = 20
 """For a mean time with an error that can be trusted."""
 _RAREST = 1e-3
 """A chance to arrive that is smaller than this need only be known to `precision` times this."""
+_CONTROL_SHARE = 0.75
+"""Of the multiple of the control that leaves the least scatter. The error then falls by 4 at most.
+A far smaller one could be outweighed by a kind of walk that is too rare to have been drawn."""
+_IMPLAUSIBLE = 5
+"""A control whose mean is so many errors from 0 lacks a rare step so far, and is not used."""
 _NUMBER = 0
 """The first field of SUMS."""
 
@@ -127,10 +132,8 @@ def _read(model: Dynamics, distance: float | None, whole: _Series, cut: _Series 
     }
     errors = {}
     if whole.total:
-        estimates |= _means(whole.total["durations"], whole.total["shifts"], arrivals)
-        errors["precision"] = max(
-            0.5 / math.sqrt(walks), precision(whole.total["durations"], arrivals)
-        )
+        estimates |= _means(whole.total, arrivals)
+        errors["precision"] = max(0.5 / math.sqrt(walks), precision(whole.total, arrivals))
     values: dict[str, Values] = {"time": counted[0].batch.times}
     for name, (value, error) in estimates.items():
         values |= {name: value, f"{name}_error": error}
@@ -143,27 +146,44 @@ def arrivals_of(model: Dynamics, distance: float | None) -> list[int]:
     return [*arrivals, FAR] if distance else arrivals
 
 
-def precision(durations: np.ndarray, arrivals: list[int]) -> float:
+def precision(total: Sums, arrivals: list[int]) -> float:
     """The larger of the relative errors of the mean time and of the chance to arrive."""
-    mean, error = _mean(*durations.sum(axis=0))
+    durations, (mean, error) = total["durations"], _mean_time(total)
     arrived, doubt = _chance(durations[arrivals, _NUMBER].sum(), durations[:, _NUMBER].sum())
     of_time = error / mean if mean and not durations[NEVER, _NUMBER] else 0
     return float(max(of_time, doubt / max(arrived, _RAREST) if arrivals else 0))
 
 
-def _means(
-    durations: np.ndarray, shifts: np.ndarray, arrivals: list[int]
-) -> dict[str, tuple[Values, Values]]:
-    arrived, times, squares = durations[arrivals].T
-    all_end = not durations[NEVER, _NUMBER]
+def _means(total: Sums, arrivals: list[int]) -> dict[str, tuple[Values, Values]]:
+    walks = total["durations"][:, _NUMBER]
+    all_end = not walks[NEVER]
+    by_goal = np.full((2, len(arrivals)), np.nan)
+    for goal, fate in enumerate(arrivals):
+        if walks[fate] >= _FEWEST_ARRIVALS:
+            by_goal[:, goal] = _mean_time(total, [fate])
     return {
-        "arrival_chance": _chance(arrived, durations[:, _NUMBER].sum()),
-        "arrival_time": _mean(
-            np.where(arrived >= _FEWEST_ARRIVALS, arrived, np.nan), times, squares
-        ),
-        "mean_time": _mean(*durations.sum(axis=0)) if all_end else (math.inf, 0.0),
-        "run_length": _mean(*shifts.sum(axis=0)) if all_end else (math.nan, math.nan),
+        "arrival_chance": _chance(walks[arrivals], walks.sum()),
+        "arrival_time": (by_goal[0], by_goal[1]),
+        "mean_time": _mean_time(total) if all_end else (math.inf, 0.0),
+        "run_length": _mean(*total["shifts"].sum(axis=0)) if all_end else (math.nan, math.nan),
     }
+
+
+def _mean_time(total: Sums, fates: list[int] | slice = slice(None)) -> tuple[Values, Values]:
+    """Of the walks with these fates, less the part of their luck that the controls show.
+
+    `kernels.control` explains those. Their mean is 0 only over all the walks, whatever their fates.
+    """
+    number, durations, squares = total["durations"][fates].sum(axis=0)
+    own_controls, _, products = total["controls"][fates].sum(axis=0)
+    controls, control_squares, _ = total["controls"].sum(axis=0)
+    if abs(controls) < _IMPLAUSIBLE * math.sqrt(control_squares):
+        mean = durations / number
+        together = products - mean * own_controls
+        multiple = _CONTROL_SHARE * together / control_squares
+        error = _mean(number, durations, squares - (2 - _CONTROL_SHARE) * multiple * together)[1]
+        return mean - multiple * controls / number, error
+    return _mean(number, durations, squares)
 
 
 def _chance(hits: Values, walks: float, possible: bool = True) -> tuple[Values, Values]:

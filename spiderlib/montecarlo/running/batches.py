@@ -18,8 +18,8 @@ from spiderlib.montecarlo.kernels.streams import stream
 from spiderlib.montecarlo.kernels.tracks import Tracks, TrackWalkers
 from spiderlib.montecarlo.running.rounds import Group
 
-COUNTED = ("durations", "shifts", "lengths", "ended", "moves")
-"""The parts of a `Log` that add up. The last axis of SUMS runs over their three fields."""
+COUNTED = ("durations", "shifts", "lengths", "controls", "ended", "moves")
+"""The parts of a `Log` that add up. Records have three fields, which become a last axis."""
 _CHUNK_SECONDS, _CALL_SECONDS = 0.1, 3e-4
 
 
