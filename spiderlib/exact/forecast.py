@@ -19,7 +19,7 @@ from scipy.sparse.csgraph import connected_components, dijkstra
 from spiderlib.errors import RefusedError
 from spiderlib.exact import transient
 from spiderlib.model import states
-from spiderlib.model.chart import column_and_row
+from spiderlib.model.chart import places_of
 from spiderlib.model.states import Graph, Skeleton
 from spiderlib.model.terrain import bare_terrain
 from spiderlib.model.tracks import Track
@@ -157,15 +157,7 @@ def _first_sites(skeleton: Skeleton) -> Pieces:
     traits = terrain.kinds.traits
     stands = (traits["enter"] > 0) & (traits["goal"] == NO_GOAL)
     sites = np.setdiff1d(np.flatnonzero(stands[terrain.chart.blank]), terrain.start["site"])
-    x, y = column_and_row(terrain.chart, sites)
-    places = x + 1j * y
-    if track.sites.places:
-        copies, own = np.divmod(x, track.shape[0])
-        period = (*track.period, 0, 0)
-        places = (
-            (np.array(track.sites.places) @ (1, 1j))[own] + period[0] * copies + period[1] * y * 1j
-        )
-    away = abs(places - terrain.start["place"].mean())
+    away = abs(places_of(track, terrain.chart, sites) - terrain.start["place"].mean())
     legs, sites = len(terrain.start), sites[np.argsort(away, kind="stable")]
     whole = int(np.count_nonzero(away < skeleton.distance))
     numbers = np.unique(np.geomspace(1, whole + 1, 2 + int(8 * math.log(whole + 1))).astype(int))
@@ -187,7 +179,7 @@ def measured(graph: Graph, sites: float) -> ChainSize:
 
 def _breadth(track: Track, sites: float) -> float:
     """Of a region with so many sites, across its narrow way."""
-    if track.is_flat:
+    if track.is_flat or not sites:
         return 1.0
     if track.sites.places or track.repeat == "xy":
         return math.sqrt(sites)

@@ -77,6 +77,15 @@ def column_and_row(chart: Chart, site: Index) -> tuple[Index, Index]:
     return chart.left + column, chart.top + row
 
 
+def places_of(track: Track, chart: Chart, sites: np.ndarray) -> np.ndarray:
+    """Where these sites are, as x + iy in the track's unit of length."""
+    x, y = column_and_row(chart, sites)
+    if not track.sites.places:
+        return x + 1j * y
+    (copies, own), period = np.divmod(x, track.shape[0]), (*track.period, 0, 0)
+    return (np.array(track.sites.places) @ (1, 1j))[own] + period[0] * copies + period[1] * y * 1j
+
+
 @tight
 def first_kind(chart: Chart, site: int) -> int:
     """The kind that a site has at time 0."""

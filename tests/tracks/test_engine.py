@@ -261,3 +261,10 @@ def test_v_and_d_are_right_where_the_rule_is_not_tabulated():
     assert Tracks(dynamics_of(pulled)).poses is None
     assert_within(found.velocity, found.velocity_error, known.velocity)
     assert_within(found.diffusion, found.diffusion_error, known.diffusion)
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_a_distance_that_holds_no_site_is_reached_by_the_first_move():
+    table = Track("x,y,kind\n0,0,-\n1,0,S\n2,0,S\n3,0,-\n0,5,-")
+    found = sl.passage(Spider("global", 2, 2, track=table), [1], distance=0.3, method="exact")
+    assert found.mean_time.item() == pytest.approx(1 / 2)
