@@ -95,6 +95,7 @@ ON_TRACKS = [
     Spider("global", 2, 2, bias=0.1, track=_repeating("----.---/--------/----.---")),
 ]
 _RARE_GOAL = Track("AS---B", kinds={"A": {"goal": True, "enter": 0.01}, "B": {"goal": True}})
+_STICKY = Track("S----G/-----G/-----G/---t-G", kinds={"t": {"leave": 0}})
 # Each with its distance, and a time at which to check its curves.
 PASSAGES = [
     (Spider("centipede", 2, 2, substrate_rate=0.1), 5, 100),
@@ -117,6 +118,7 @@ PASSAGES = [
     (Spider("global", 2, 7, track=suite.hexagons(4, 2), clock="leg", load=-0.1), None, 4),
     (Spider("global", 1, track=Track(suite.drawn(20, 20, 0.1, 1))), None, 100),
     (Spider("global", 3, 3, track=Track(suite.drawn(15, 4, 0, 3))), None, 300),
+    (Spider("global", 1, bias=1, track=_STICKY), None, 4),
     (Spider("centipede", 7, 2, hops={1: 1, 2: 0.1}, clock="leg", load=0.5), 1.5, 10),
 ]
 # Curves in which few walks have moved: one leg with four moves, each at a rate r until it is made.

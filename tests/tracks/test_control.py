@@ -1,6 +1,7 @@
 """The control variate makes the mean time of a passage sharper, and keeps it right."""
 
 import math
+from unittest.mock import patch
 
 import numpy as np
 import pytest
@@ -9,6 +10,7 @@ from hypothesis import assume, given, settings
 import spiderlib as sl
 from spiderlib import Spider, Track
 from spiderlib.model import dynamics_of
+from spiderlib.montecarlo.kernels import control
 from spiderlib.montecarlo.kernels.log import new_log
 from spiderlib.montecarlo.kernels.tracks import Tracks
 from spiderlib.montecarlo.measuring import passages
@@ -20,14 +22,21 @@ GOALS = {"A": {"goal": True}, "B": {"goal": True}}
 HOLES = Track("A----.-----B/A-.SS---.--B/A-----.----B", kinds=GOALS)
 
 
+def summed_control(model, distance):
+    """Over many walks, with its error."""
+    engine = Tracks(dynamics_of(model), with_goals=True, distance=distance)
+    log = new_log(np.zeros(0), engine.fates)
+    engine.advance(engine.begin(np.random.default_rng(1), 4000, horizon=5), log, math.inf)
+    return log.controls["first"].sum(), math.sqrt(log.controls["second"].sum())
+
+
 @settings(few, max_examples=30)
 @given(cases("o--xGabcde.", ("", "x", "xy"), binds=True))
 def test_the_control_has_a_mean_of_zero_on_any_track(case):
-    engine = Tracks(dynamics_of(spider(case)), with_goals=True, distance=3)
-    log = new_log(np.zeros(0), engine.fates)
-    engine.advance(engine.begin(np.random.default_rng(1), 4000, horizon=5), log, math.inf)
-    assume(squares := log.controls["second"].sum())
-    assert_within(log.controls["first"].sum(), math.sqrt(squares), 0)
+    with patch.object(control, "_TRAP", math.inf):
+        total, error = summed_control(spider(case), 3)
+    assume(error > 1e-9)
+    assert_within(total, error, 0)
 
 
 def test_the_errors_of_mean_times_are_honest_for_each_goal():
@@ -53,8 +62,33 @@ def test_the_control_at_least_halves_the_error_on_open_tracks(track, monkeypatch
 
 
 def test_a_control_that_lacks_its_rare_steps_is_not_used():
-    """No walk steps back, so each has a little good luck at every try, and the longest has most."""
-    track = Track("SaaaG", kinds={"a": {"enter": 0.05}})
+    """Steps back are rarely drawn, so a walk has a little good luck at each of its tries."""
+    track = Track("S-a-a-a-G", kinds={"a": {"enter": 0.1}})
     leg = Spider("global", 1, bias=1 - 1e-6, track=track)
-    found, known = (sl.passage(leg, [1], method=each) for each in ("montecarlo", "exact"))
-    assert_within(found.mean_time, found.mean_time_error, known.mean_time)
+    known = sl.passage(leg, [1], method="exact")
+    for seed in range(3):
+        found = sl.passage(leg, [1], method="montecarlo", seed=seed)
+        assert_within(found.mean_time, found.mean_time_error, known.mean_time)
+
+
+def test_a_spider_that_is_stuck_has_no_luck():
+    track = Track("S----G/-----G/-----G/---t-G", kinds={"t": {"leave": 0}})
+    assert_within(*summed_control(Spider("global", 1, bias=1, track=track), None), 0)
+
+
+@pytest.mark.parametrize(
+    ("rows", "kinds"),
+    [
+        ("S------G/...a....", {"a": {"enter": 1e-4, "leave": 1e-4}}),
+        ("S------G/...a..../...-....", {"a": {"enter": 1e-4}}),
+        ("S---?---G", {"?": {"chances": {"a": 3e-4, "-": 0.9997}}, "a": {"leave": 1e-3}}),
+        ("GS" + 100 * "-", {}),
+    ],
+)
+def test_a_track_with_a_slow_trap_gets_no_control(rows, kinds):
+    def has_control(track):
+        engine = Tracks(dynamics_of(Spider("global", 1, track=track)), with_goals=True)
+        return len(engine.poses.slopes) > 0
+
+    assert has_control(Track("S------G/...-...."))
+    assert not has_control(Track(rows, kinds=kinds))

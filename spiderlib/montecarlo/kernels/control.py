@@ -7,30 +7,36 @@ where the way to the goal gets longer. Each try adds the scalar product of the t
 Surprises have a mean of 0, so the control has too, whatever the slopes are. It is thus a *control
 variate*: `measuring.passages` can take a multiple of it off each walk's duration, which leaves the
 mean as it is and lessens the scatter. Poor slopes only lose that gain, so rough ones will do.
+
+A smaller error is more easily outweighed by slow walks that are too rare to have been drawn. So a
+track that may have a slow trap gets no slopes, and its walks no control.
 """
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.csgraph import breadth_first_order
 from scipy.sparse.linalg import spsolve
 
 from spiderlib.model import rule
-from spiderlib.model.chart import column_and_row
+from spiderlib.model.chart import column_and_row, places_of
 from spiderlib.model.terrain import Terrain, fan_in_column
-from spiderlib.model.tracks.numbering import NO_GOAL
+from spiderlib.model.tracks.numbering import AIR, NO_GOAL, Kinds
 from spiderlib.model.tracks.track import Track
 
 _MOST_LINKS = 2**18 + 2**14
 """Of all sites together, which is enough for a map of 256 by 256. More would be slow to solve."""
 BYTES_PER_LINK = 300
-"""While they are solved."""
-_LONGEST = 1e9
-"""It stands for the endless time from a site that is cut off, where the fastest rate is 1."""
+"""The memory that it takes to find the slopes."""
+_LEAK = 1e-9
+"""A single leg also vanishes at this rate, so that its time is finite even where it is cut off."""
+_TRAP = 4
+"""A site is a trap if it may take so many times as long to arrive from there as from the start."""
 _LOOK_AHEAD = 6
-"""In steps."""
+"""The later steps whose mean shift counts towards a surprise."""
 
 
 def links_to_solve(terrain: Terrain) -> int:
-    """About how many links the slopes come from, or 0 if this track is to have none."""
+    """About how many links the slopes would come from, or 0 if this track cannot have any."""
     links = len(terrain.chart.blank) * int(np.diff(terrain.fans)[1:].mean().round())
     has_end = terrain.distance < np.inf or np.any(terrain.kinds.traits["goal"] != NO_GOAL)
     return links if has_end and links <= _MOST_LINKS else 0
@@ -46,38 +52,73 @@ def surprises_of(rates: np.ndarray, shifts: np.ndarray, nexts: np.ndarray) -> np
     chances, ahead = rates / np.where(totals, totals, 1), shifts
     for _ in range(_LOOK_AHEAD):
         ahead = shifts + np.einsum("ij,ij->i", chances, ahead)[nexts]
-    return ahead - np.einsum("ij,ij->i", chances, ahead)[:, None]
+    surprises = ahead - np.einsum("ij,ij->i", chances, ahead)[:, None]
+    return surprises * (totals > 0)  # a stuck spider still tries a step, but by no chances
 
 
 def slopes_of(track: Track, terrain: Terrain, body: float) -> np.ndarray:
-    """For each site: the gradient of the mean time that a single leg needs to arrive from there,
-    if it leaves all sites alike. The legs of the real spider are about `body` apart."""
-    kinds, blank = terrain.kinds, terrain.chart.blank
-    columns, rows = column_and_row(terrain.chart, np.arange(len(blank)))
-    enter = kinds.traits["enter"]
-    enter = (enter + np.diff(kinds.chances, prepend=0) @ enter)[blank]  # a mixture has the mean
-    goes_on = (enter > 0) & (kinds.traits["goal"][blank] == NO_GOAL)
-    if terrain.distance < np.inf:
-        places = np.array([track.place(site) for site in zip(columns, rows, strict=True)]) @ (1, 1j)
-        goes_on &= abs(places - terrain.start["place"][0]) < terrain.distance + body
+    """For each site, the gradient of t: the mean time that a single leg needs to arrive from there.
+    It is empty if there may be a trap. The legs of the real spider are about `body` apart.
 
-    # Each link of each site from which the leg goes on is a move.
-    fans, bounds = fan_in_column(terrain, columns), terrain.fans.astype(int)
-    firsts, sizes = bounds[fans], np.diff(bounds)[fans] * goes_on
-    sources = np.repeat(np.arange(len(blank)), sizes)
-    links = firsts[sources] + np.arange(len(sources)) - (np.cumsum(sizes) - sizes)[sources]
+    The single leg takes no notice of `leave` or of changes to sites, and its fastest rate is 1.
+    Over the moves from a site, the sum of rate * (t at the site - t at the target) is 1.
+    """
+    size, start = len(terrain.chart.blank), terrain.start["site"][0]
+    enter = _enter(terrain.kinds)[terrain.chart.blank]
+    goes_on = _goes_on(track, terrain, enter, body)
+    sources, links = _links_from(terrain, np.flatnonzero(goes_on))
     targets, shifts = sources + terrain.links["step"][links], terrain.links["shift"][links]
     weights = rule.ceilings(terrain)[1][links]
     rates = weights * enter[targets]
     rates /= rates.max(initial=0) or 1
 
-    moves = sparse.csc_matrix((rates, (sources, targets)), (len(blank), len(blank)))
-    leaving = sparse.diags(np.bincount(sources, rates, len(blank)) + 1 / _LONGEST)
+    moves = sparse.csc_matrix((rates, (sources, targets)), (size, size))
+    moves.eliminate_zeros()
+    leaving = sparse.diags(np.bincount(sources, rates, size) + _LEAK)
     times = spsolve(leaving - moves, goes_on.astype(float), use_umfpack=False)
+    reached = breadth_first_order(moves, start, return_predecessors=False)
+    if max(times[reached].max(), _longest_stay(terrain.kinds)) > _TRAP * times[start]:
+        return np.zeros(0, complex)
 
-    # The gradient is fitted to what the moves from a site change. Only its proportions matter.
-    slopes = np.zeros(len(blank), complex)
-    np.add.at(slopes, sources, rates * (times[targets] - times[sources]) * shifts)
-    squares = np.bincount(sources, weights * abs(shifts) ** 2, len(blank))
-    slopes /= np.where(squares, squares, 1)
-    return slopes / (abs(slopes).max() or 1)
+    # The gradient is fitted to what the moves from a site change.
+    changes, slopes = np.zeros(size, complex), np.zeros(size, complex)
+    np.add.at(changes, sources, rates * (times[targets] - times[sources]) * shifts)
+    squares = np.bincount(sources, weights * abs(shifts) ** 2, size)
+    slopes[reached] = (changes / np.where(squares, squares, 1))[reached]
+    # Only their proportions matter. The last digits of a solve differ between processors.
+    return np.round(slopes / (abs(slopes).max() or 1), 3)
+
+
+def _enter(kinds: Kinds) -> np.ndarray:
+    """Of each kind. A mixture has the mean of the kinds that it stands for."""
+    enter, chances = kinds.traits["enter"], np.diff(kinds.chances, prepend=0)
+    return enter + chances @ enter
+
+
+def _goes_on(track: Track, terrain: Terrain, enter: np.ndarray, body: float) -> np.ndarray:
+    """Whether a leg can stand on each site without having arrived."""
+    blank = terrain.chart.blank
+    goes_on = (enter > 0) & (terrain.kinds.traits["goal"][blank] == NO_GOAL)
+    if terrain.distance < np.inf:
+        places = places_of(track, terrain.chart, np.arange(len(blank)))
+        goes_on &= abs(places - terrain.start["place"][0]) < terrain.distance + body
+    goes_on[terrain.start["site"]] = True
+    return goes_on
+
+
+def _links_from(terrain: Terrain, sites: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Every link of every one of these sites, as the site and the link."""
+    fans = fan_in_column(terrain, column_and_row(terrain.chart, sites)[0])
+    bounds = terrain.fans.astype(int)
+    firsts, sizes = bounds[fans], np.diff(bounds)[fans]
+    within_fan = np.arange(sizes.sum()) - np.repeat(np.cumsum(sizes) - sizes, sizes)
+    return np.repeat(sites, sizes), np.repeat(firsts, sizes) + within_fan
+
+
+def _longest_stay(kinds: Kinds) -> float:
+    """By what factor the kinds of site can slow a move down, which the single leg may not see."""
+    traits = kinds.traits[AIR + 1 :]
+    entered = traits[traits["enter"] > 0]
+    left = entered[entered["goal"] == NO_GOAL]
+    factors = entered["enter"], left["leave"], np.append(left["back"], 1)
+    return np.prod([each.max() / each[each > 0].min() for each in factors if each.any()]).item()

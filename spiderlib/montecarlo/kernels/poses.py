@@ -69,7 +69,7 @@ class Poses(NamedTuple):
     """By what share of the distance to go each step shifts the spider. Empty without a distance."""
     surprises: np.ndarray
     slopes: np.ndarray
-    """Of each step and of each site, as `control` explains. Empty if walks have no control."""
+    """Of each step and of each site, as control.py explains. Empty if walks have no control."""
     per_pose: int
     """How many steps a pose has."""
     per_shape: int
@@ -141,11 +141,12 @@ def poses_of(
     targets = _targets(terrain, welcome, digits, counts_sites)
     table, surprises, slopes = model.track.sites.places, none, none
     if control.links_to_solve(terrain) and not counts_sites:
+        slopes = control.slopes_of(model.track, terrain, abs(legs["place"]).mean())
+    if len(slopes):
         # Most targets have been visited before, and so are like the site that the leg leaves.
         nexts = (steps["pose"] + steps["stride"] * digits[steps["becomes"] & KIND]) // per_pose
         by_pose = (each.reshape(-1, per_pose) for each in (rates, shifts, nexts))
         surprises = control.surprises_of(*by_pose)
-        slopes = control.slopes_of(model.track, terrain, abs(legs["place"]).mean())
     return Poses(
         steps=steps.ravel(),
         ways=ways.ravel(),

@@ -97,7 +97,7 @@ class Tracks:
         self.poses = poses_of(model, terrain, explores, named_legs) if count == 1 else None
         tables = self.poses or self._odds
         self.table_bytes = _BUILDING * sum(getattr(each, "nbytes", 0) for each in tables)
-        if self.poses and len(self.poses.slopes):
+        if self.poses and not explores:
             self.table_bytes += control.BYTES_PER_LINK * control.links_to_solve(terrain)
 
         fan, ties = int(np.diff(terrain.fans).max()), terrain.ties.shape[1]

@@ -37,10 +37,11 @@ _FEWEST_ARRIVALS = 20
 _RAREST = 1e-3
 """A chance to arrive that is smaller than this need only be known to `precision` times this."""
 _CONTROL_SHARE = 0.75
-"""Of the multiple of the control that leaves the least scatter. The error then falls by 4 at most.
-A far smaller one could be outweighed by a kind of walk that is too rare to have been drawn."""
-_IMPLAUSIBLE = 5
-"""A control whose mean is so many errors from 0 lacks a rare step so far, and is not used."""
+"""Only this share of the best multiple of the control is taken off, so at least a quarter of the
+error stays. A far smaller error could be outweighed by walks too rare to have been drawn."""
+_IMPLAUSIBLE = 3.5
+"""A control is not used if its sampled mean is so many errors from 0. That happens when it takes a
+rare step to balance the others, and none has been drawn."""
 _NUMBER = 0
 """The first field of SUMS."""
 
@@ -150,7 +151,7 @@ def precision(total: Sums, arrivals: list[int]) -> float:
     """The larger of the relative errors of the mean time and of the chance to arrive."""
     durations, (mean, error) = total["durations"], _mean_time(total)
     arrived, doubt = _chance(durations[arrivals, _NUMBER].sum(), durations[:, _NUMBER].sum())
-    of_time = error / mean if mean and not durations[NEVER, _NUMBER] else 0
+    of_time = np.abs(error / mean) if mean and not durations[NEVER, _NUMBER] else 0
     return float(max(of_time, doubt / max(arrived, _RAREST) if arrivals else 0))
 
 
@@ -170,19 +171,22 @@ def _means(total: Sums, arrivals: list[int]) -> dict[str, tuple[Values, Values]]
 
 
 def _mean_time(total: Sums, fates: list[int] | slice = slice(None)) -> tuple[Values, Values]:
-    """Of the walks with these fates, less the part of their luck that the controls show.
+    """Of the walks with these fates, less the luck that their controls show (kernels/control.py).
 
-    `kernels.control` explains those. Their mean is 0 only over all the walks, whatever their fates.
+    Let c be a walk's control, and y its duration less the mean, or 0 if it has another fate. The
+    estimate is the mean plus Σ(y - b c) / number. That sum runs over all walks, since only over all
+    has c a mean of 0. It scatters least for b = Σyc / Σc². With the share s of that multiple,
+    Σ(y - b c)² = Σy² - (2 - s) b Σyc.
     """
     number, durations, squares = total["durations"][fates].sum(axis=0)
-    own_controls, _, products = total["controls"][fates].sum(axis=0)
-    controls, control_squares, _ = total["controls"].sum(axis=0)
-    if abs(controls) < _IMPLAUSIBLE * math.sqrt(control_squares):
+    c_of_these, _, c_by_duration = total["controls"][fates].sum(axis=0)
+    c, cc, _ = total["controls"].sum(axis=0)
+    if abs(c) < _IMPLAUSIBLE * math.sqrt(cc):
         mean = durations / number
-        together = products - mean * own_controls
-        multiple = _CONTROL_SHARE * together / control_squares
-        error = _mean(number, durations, squares - (2 - _CONTROL_SHARE) * multiple * together)[1]
-        return mean - multiple * controls / number, error
+        yc = c_by_duration - mean * c_of_these
+        b = _CONTROL_SHARE * yc / cc
+        _, error = _mean(number, durations, squares - (2 - _CONTROL_SHARE) * b * yc)
+        return mean - b * c / number, error
     return _mean(number, durations, squares)
 
 
