@@ -268,3 +268,13 @@ def test_a_distance_that_holds_no_site_is_reached_by_the_first_move():
     table = Track("x,y,kind\n0,0,-\n1,0,S\n2,0,S\n3,0,-\n0,5,-")
     found = sl.passage(Spider("global", 2, 2, track=table), [1], distance=0.3, method="exact")
     assert found.mean_time.item() == pytest.approx(1 / 2)
+
+
+@pytest.mark.slow
+def test_a_hop_between_very_long_rows_lands_where_it_should():
+    def passage(beyond, method):
+        track = Track("/".join(row + "-" * beyond for row in ("SS.-G", "----G")))
+        return sl.passage(Spider("global", 2, 2, track=track), [1], method=method)
+
+    found, known = passage(2**15, "montecarlo"), passage(0, "exact")
+    assert_within(found.mean_time, found.mean_time_error, known.mean_time)

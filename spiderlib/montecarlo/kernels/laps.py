@@ -112,11 +112,11 @@ def hurry(
         anchor, pose, moves = take(poses, block, tiles, turn, before)
         pick = np.uint64(block.picks[i]) * choices  # whose lower half is still random
         own = pose + np.uint64(1) + (pick >> np.uint64(32))
-        step = either(np.uint32(pick) < steps[own].threshold, own, np.uint64(steps[own].other))
+        step = either(np.uint32(pick) < steps[own].threshold, own, pose + steps[own].other)
         clock = before.clock + block.waits[i] * steps[own].mean_wait
         target = poses.targets[block.cells[_cell(block, tiles, turn, anchor + steps[step].target)]]
         if len(block.slopes):  # before a refusal, after which the mean surprise would not be 0
-            slope, surprise = block.slopes[np.uint64(anchor)], poses.surprises[step]
+            slope, surprise = block.slopes[np.uint64(anchor)], steps[step].surprise
             now.control = before.control + (slope.real * surprise.real + slope.imag * surprise.imag)
         step, digit = either(now.luck < target.limit, step, pose), target.digit
         now.anchor, now.moves, now.clock, now.step, now.digit = anchor, moves, clock, step, digit

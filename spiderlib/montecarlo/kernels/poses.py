@@ -40,13 +40,15 @@ _SURE = 2**31
 
 
 def _step_record(offset: type) -> np.dtype:
+    """With short offsets it has 32 bytes. The smaller a table is, the faster it is read."""
     return record(
         mean_wait=np.float32,  # of the pose
+        threshold=np.uint32,  # the step is kept if 32 random bits are below this
+        surprise=np.complex64,  # see control.py
         source=offset,  # these three are counted from the anchor: the site that changes,
         target=offset,  # the one that the leg lands on,
         anchor=offset,  # and the new anchor
-        threshold=np.uint32,  # the step is kept if 32 random bits are below this
-        other=np.uint32,
+        other=np.uint16,  # the step to take if this one is not kept, counted from the null step
         pose=np.uint32,  # the next, if the target's digit is 0
         stride=np.uint16,  # what each further digit adds to that
         becomes=np.uint8,  # the cell of the source afterwards
@@ -67,9 +69,8 @@ class Poses(NamedTuple):
     """The leg and the link of each step."""
     shifts: np.ndarray
     """By what share of the distance to go each step shifts the spider. Empty without a distance."""
-    surprises: np.ndarray
     slopes: np.ndarray
-    """Of each step and of each site, as control.py explains. Empty if walks have no control."""
+    """Of each site, as control.py explains. Empty if walks have no control."""
     per_pose: int
     """How many steps a pose has."""
     per_shape: int
@@ -124,7 +125,9 @@ def poses_of(
     if np.any((rates > 0) & (rates < least)) or rates.max() > _FASTEST:
         return None
 
-    steps = np.zeros(size, _step_record(np.int32 if len(terrain.chart.blank) else np.int64))
+    reach = abs(legs["site"]).max() + abs(terrain.links["step"]).max()
+    is_short = len(terrain.chart.blank) and reach < 2**15
+    steps = np.zeros(size, _step_record(np.int16 if is_short else np.int64))
     _fill_in_null_steps(steps, legs, kinds[spelled])
     for name, values in _moving(terrain, graph, legs, shape, kinds, spelled).items():
         steps[name][own] = values * (per_pose if name in ("pose", "stride") else 1)
@@ -139,19 +142,18 @@ def poses_of(
     welcome, digits = enter / (enter[most_welcoming] or 1), np.zeros(KIND + 1, np.uint8)
     welcome[AIR], digits[kinds] = 1, np.arange(len(kinds))
     targets = _targets(terrain, welcome, digits, counts_sites)
-    table, surprises, slopes = model.track.sites.places, none, none
+    table, slopes = model.track.sites.places, none
     if control.links_to_solve(terrain) and not counts_sites:
         slopes = control.slopes_of(model.track, terrain, abs(legs["place"]).mean())
     if len(slopes):
         # Most targets have been visited before, and so are like the site that the leg leaves.
         nexts = (steps["pose"] + steps["stride"] * digits[steps["becomes"] & KIND]) // per_pose
         by_pose = (each.reshape(-1, per_pose) for each in (rates, shifts, nexts))
-        surprises = control.surprises_of(*by_pose)
+        steps["surprise"] = control.surprises_of(*by_pose).reshape(size)
     return Poses(
         steps=steps.ravel(),
         ways=ways.ravel(),
         shifts=shifts.ravel() / np.float32(terrain.distance) if terrain.distance < np.inf else none,
-        surprises=surprises.astype(np.complex64).ravel(),
         slopes=slopes.astype(np.complex64),
         per_pose=per_pose,
         per_shape=patterns * per_pose,
@@ -193,7 +195,7 @@ def _fill_in_picking(steps: np.ndarray, rates: np.ndarray) -> None:
     shares, others = alias_tables(rates[:, 1:] + (totals == 0))
     steps["mean_wait"] = np.divide(1, totals, np.full_like(totals, np.inf), where=totals > 0)
     steps["threshold"][:, 1:] = np.clip(shares * 2**32, 0, 2**32 - 1)
-    steps["other"][:, 1:] = others + np.arange(1, rates.size, rates.shape[1])[:, None]
+    steps["other"][:, 1:] = 1 + others
 
 
 def _fill_in_null_steps(steps: np.ndarray, legs: np.ndarray, under: np.ndarray) -> None:
