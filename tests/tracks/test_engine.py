@@ -278,3 +278,10 @@ def test_a_hop_between_very_long_rows_lands_where_it_should():
 
     found, known = passage(2**15, "montecarlo"), passage(0, "exact")
     assert_within(found.mean_time, found.mean_time_error, known.mean_time)
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_a_distance_beyond_single_precision_is_just_never_reached():
+    leg = Spider("global", 1, track=Track("S--G"))
+    found = sl.passage(leg, [1], distance=1e40, method="montecarlo")
+    assert_within(found.mean_time, found.mean_time_error, 6)

@@ -53,7 +53,8 @@ def surprises_of(rates: np.ndarray, shifts: np.ndarray, nexts: np.ndarray) -> np
     for _ in range(_LOOK_AHEAD):
         ahead = shifts + np.einsum("ij,ij->i", chances, ahead)[nexts]
     surprises = ahead - np.einsum("ij,ij->i", chances, ahead)[:, None]
-    return surprises * (totals > 0)  # a stuck spider still tries a step, but by no chances
+    # A stuck spider still tries a step. No rate picks that one, so it must not count.
+    return surprises * (totals > 0)
 
 
 def slopes_of(track: Track, terrain: Terrain, body: float) -> np.ndarray:
@@ -116,7 +117,10 @@ def _links_from(terrain: Terrain, sites: np.ndarray) -> tuple[np.ndarray, np.nda
 
 
 def _longest_stay(kinds: Kinds) -> float:
-    """By what factor the kinds of site can slow a move down, which the single leg may not see."""
+    """The longest mean wait that the kinds of site can cause, where the fastest move takes 1.
+
+    The single leg misses those that come from `leave` or `back`, or from a rare kind in a mixture.
+    """
     traits = kinds.traits[AIR + 1 :]
     entered = traits[traits["enter"] > 0]
     left = entered[entered["goal"] == NO_GOAL]

@@ -126,34 +126,37 @@ def poses_of(
         return None
 
     reach = abs(legs["site"]).max() + abs(terrain.links["step"]).max()
-    is_short = len(terrain.chart.blank) and reach < 2**15
-    steps = np.zeros(size, _step_record(np.int16 if is_short else np.int64))
+    offset = np.int16 if len(terrain.chart.blank) and reach < 2**15 else np.int64
+    steps = np.zeros(size, _step_record(offset))
     _fill_in_null_steps(steps, legs, kinds[spelled])
     for name, values in _moving(terrain, graph, legs, shape, kinds, spelled).items():
         steps[name][own] = values * (per_pose if name in ("pose", "stride") else 1)
     _fill_in_picking(steps.reshape(-1, per_pose), rates.reshape(-1, per_pose))
     ways = np.zeros(size, _WAY)
     ways["leg"][own], ways["link"][own] = edges["leg"][:, None], edges["link"][:, None]
-    shifts, none = np.zeros(size, np.complex64), np.zeros(0, np.complex64)
-    shifts[own] = edges["shift"][:, None]
+    shifts = np.zeros(size if terrain.distance < np.inf else 0, np.complex64)
+    if shifts.size:
+        shifts[own] = edges["shift"][:, None] / terrain.distance
 
     shapes, bound = np.zeros(len(legs), _SHAPE), legs["kind"] != AIR
     shapes["places"], shapes["bound"] = (legs["place"] * bound).sum(axis=1), bound.sum(axis=1)
     welcome, digits = enter / (enter[most_welcoming] or 1), np.zeros(KIND + 1, np.uint8)
     welcome[AIR], digits[kinds] = 1, np.arange(len(kinds))
     targets = _targets(terrain, welcome, digits, counts_sites)
-    table, slopes = model.track.sites.places, none
+    table, slopes = model.track.sites.places, np.zeros(0)
     if control.links_to_solve(terrain) and not counts_sites:
         slopes = control.slopes_of(model.track, terrain, abs(legs["place"]).mean())
     if len(slopes):
+        hops = np.zeros(size, np.complex64)
+        hops[own] = edges["shift"][:, None]
         # Most targets have been visited before, and so are like the site that the leg leaves.
         nexts = (steps["pose"] + steps["stride"] * digits[steps["becomes"] & KIND]) // per_pose
-        by_pose = (each.reshape(-1, per_pose) for each in (rates, shifts, nexts))
+        by_pose = (each.reshape(-1, per_pose) for each in (rates, hops, nexts))
         steps["surprise"] = control.surprises_of(*by_pose).reshape(size)
     return Poses(
         steps=steps.ravel(),
         ways=ways.ravel(),
-        shifts=shifts.ravel() / np.float32(terrain.distance) if terrain.distance < np.inf else none,
+        shifts=shifts.ravel(),
         slopes=slopes.astype(np.complex64),
         per_pose=per_pose,
         per_shape=patterns * per_pose,

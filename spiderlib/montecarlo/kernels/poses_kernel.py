@@ -177,7 +177,8 @@ def _look_back(
         if len(log.markers.owner):
             _unpack(terrain, poses, board, tries[lap])
         observe(log, board, walk, lane, tries[lap].clock)
-    walk.moves, walk.control, moved = tries[last].moves, tries[last].control, last - 1
+    walk.moves, walk.control = tries[last].moves, tries[last].control
+    moved = last - 1
     while moved and tries[moved].moves == walk.moves:
         moved -= 1
     if moved:
