@@ -222,11 +222,11 @@ def passage_needs(track: Track, size: ChainSize, tries: float) -> Cost:
     return Cost(seconds, 200 * size.states + 100 * size.moves + 26 * entries)
 
 
-def transport_needs(track: Track, size: ChainSize, order: int) -> Cost:
-    """An iteration sweeps over the moves, and holds its result against the earlier ones."""
-    iterations = 12 * size.depth * len(track.repeat)
-    earlier = min(size.states * min(3 * size.depth, 400), 1e7)  # numbers in all
-    seconds = 0.003 + 2e-6 * size.states + iterations * (2.5e-9 * size.moves + 6e-10 * earlier)
+def transport_needs(size: ChainSize, order: int) -> Cost:
+    """The iterations grow with the depth of the chain, until they give way to its factors."""
+    iterations = min(18 * size.depth, 12_000)
+    each = 6e-5 + 2.5e-8 * size.states + 4e-9 * size.moves
+    seconds = 0.003 + 2e-6 * size.states + iterations * each
     return Cost(seconds * max(1, order / 2), 900 * size.states + 150 * size.moves)
 
 

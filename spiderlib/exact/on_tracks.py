@@ -44,12 +44,12 @@ def chain_of(terrain: Terrain, graph: Graph) -> Chain:
     return Chain(Moves(graph.starts, edges["target"].copy(), kinds, rates, edges["shift"].real))
 
 
-def _needs(model: Dynamics, options: Options) -> Callable[[forecast.ChainSize], Cost]:
-    return partial(forecast.transport_needs, model.track, order=options["cumulants"])
+def _needs(options: Options) -> Callable[[forecast.ChainSize], Cost]:
+    return partial(forecast.transport_needs, order=options["cumulants"])
 
 
 def transport_cost(model: Dynamics, options: Options) -> Cost:
-    return forecast.cost(skeleton_of(model, terrain_of(model)), options, _needs(model, options))
+    return forecast.cost(skeleton_of(model, terrain_of(model)), options, _needs(options))
 
 
 def prepare(model: Dynamics, options: Options) -> Graph | None:
@@ -61,7 +61,7 @@ def transport(model: Dynamics, options: Options, graph: Graph | None) -> Outcome
     order, terrain = max(2, options["cumulants"]), terrain_of(model)
     skeleton = skeleton_of(model, terrain)
     graph = graph or forecast.explore(skeleton, options)
-    forecast.check(skeleton, options, _needs(model, options), graph)
+    forecast.check(skeleton, options, _needs(options), graph)
     chain = chain_of(terrain, graph)
     closed, chances = chain.closed_parts, np.ones(1)
     if len(closed) > 1:
