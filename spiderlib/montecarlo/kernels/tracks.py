@@ -103,10 +103,10 @@ class Tracks:
         fan, ties = int(np.diff(terrain.fans).max()), terrain.ties.shape[1]
         list_cost = 10 + fan * (3 + ties / 2)
         if self.poses:
-            try_cost = 8.0 if len(terrain.chart.blank) else 22.0
+            try_cost = 12.0 if len(terrain.chart.blank) else 30.0
             try_cost += 5 * math.log2(max(self.poses.steps.nbytes / _CACHE_BYTES, 1))
         else:
-            try_cost = 22 + ties + (list_cost if terrain.one_clock else 0)
+            try_cost = 30 + ties + (list_cost if terrain.one_clock else 0)
         patience = 4 + int(len(terrain.start) * list_cost / 20)
         # A kernel sees to its room once in so many steps.
         tiles = margin(terrain) * (1 + LAPS // model.legs if self.poses else 1)

@@ -69,11 +69,12 @@ def _rounds(model: Dynamics, times: np.ndarray) -> Iterator[Round]:
 def seconds(model: Dynamics, times: np.ndarray, precision: float) -> float:
     """About what `measure` costs."""
     spent, walks = 0.0, 0.0
+    directions = len(model.track.repeat) or 1  # each gives a sample of its own
     for plan in _rounds(model, times):
         spent += plan.seconds
         if max(each.times[-1] for each in plan.passes if each.tally) == times[-1]:
             walks += plan.groups * plan.repeats * plan.engine.replicas
-        if walks * precision**2 >= _WALKS:
+        if directions * walks * precision**2 >= _WALKS:
             break
     return spent
 
