@@ -10,7 +10,7 @@ from typing import Protocol
 import numpy as np
 from scipy import sparse
 from scipy.linalg.lapack import dgetrf, dgetrs
-from scipy.sparse.linalg import LinearOperator, cg, gcrotmk, splu
+from scipy.sparse.linalg import LinearOperator, cg, gmres, splu
 
 from spiderlib.exact.chain import Chain, Moves
 from spiderlib.exact.size import KRYLOV_VECTORS
@@ -98,13 +98,10 @@ class ConjugateGradients:
 
 
 class Sweeps:
-    """An iterative solve on the cut of a Gauss-Seidel sweep.
+    """GMRES on the cut of a Gauss-Seidel sweep.
 
     One sweep is a stochastic matrix T on the cut, with 1 as its only eigenvalue on the unit
     circle. Adding the mean to 1 - T moves that eigenvalue out of the way.
-
-    The method is GCROT, a GMRES that keeps its most useful directions when it restarts. Plain
-    GMRES forgets them, and then stalls on a slow mode, such as a spider that a hole holds up.
     """
 
     def __init__(self, chain: Chain) -> None:
@@ -132,11 +129,10 @@ class Sweeps:
 
     def _solve(self, sweep: Callable, source: np.ndarray, tolerance: float) -> Solution:
         system = _operator(len(self._cut), lambda x: x - sweep(x, self._zero) + x.mean())
-        # It holds a vector for each of the m steps between restarts, and two for each of k kept.
-        kept = KRYLOV_VECTORS // 3
-        x, failed = gcrotmk(system, sweep(0.0, source), rtol=tolerance, m=kept, k=kept, maxiter=400)
-        if not np.isfinite(x).all():  # it can break down, and BLAS does not say so
-            raise FloatingPointError
+        # Small systems can afford a longer memory, which stiff ones need. SciPy's `gcrotmk` is
+        # quicker on tracks with holes, but diverges on some stiff chains.
+        restart = max(KRYLOV_VECTORS, min(400, 10**7 // len(self._cut)))
+        x, failed = gmres(system, sweep(0.0, source), rtol=tolerance, restart=restart, maxiter=20)
         sweep(x, source)
         return self._work.copy(), not failed
 

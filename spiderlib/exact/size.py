@@ -16,7 +16,7 @@ from spiderlib.solving.protocol import Cost
 MOST_STATES = 10**9
 MOST_RATIONAL_STATES = 12_000
 DENSE_STATES = 64
-KRYLOV_VECTORS = 60
+KRYLOV_VECTORS = 80
 
 
 class Size(NamedTuple):

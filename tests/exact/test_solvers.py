@@ -98,18 +98,20 @@ def test_rates_too_far_apart_give_right_digits_or_none(legs, span, bias, slow):
         assert abs(found.diffusion - known) <= found.diffusion_error <= 1e-10 * known
 
 
+@pytest.mark.slow
+def test_slow_ends_are_solved_where_the_chain_is_too_large_to_factorise():
+    """The ends are so slow that the body settles between their hops, so D is in proportion."""
+    slow, slower = (
+        sl.solve(Spider("centipede", 10, 3, bias=0.5, alpha=end, beta=2 * end), "exact")
+        for end in (1e-5, 1e-6)
+    )
+    assert slow.diffusion == pytest.approx(10 * slower.diffusion, rel=1e-3)
+
+
 def test_a_solve_that_stops_short_is_not_returned(monkeypatch):
-    monkeypatch.setattr(linear, "gcrotmk", lambda system, b, **_: (b, 1))
+    monkeypatch.setattr(linear, "gmres", lambda system, b, **_: (b, 1))
     with pytest.raises(sl.ConvergenceError):
         sl.solve(Spider("centipede", 11, 3, bias=1), "exact")
-
-
-def test_the_factors_take_over_from_an_iteration_that_breaks_down(monkeypatch):
-    spider = Spider("centipede", 7, 3, bias=0.5)
-    known = sl.solve(spider, "rational").diffusion
-    monkeypatch.setattr(linear, "gcrotmk", lambda system, b, **_: (b * float("nan"), 0))
-    found = sl.solve(spider, "exact")
-    assert abs(found.diffusion - known) <= found.diffusion_error <= 1e-10 * known
 
 
 @pytest.mark.parametrize(
