@@ -45,10 +45,12 @@ def solve(chain: Chain, order: int) -> Solution:
     solvers: list[type] = [ConjugateGradients if chain.symmetric else Sweeps]
     if is_factorised(len(chain), gaps, chain.moves.steps.max() > 1):
         solvers = [Dense if len(chain) <= DENSE_STATES else Factorised]
+    elif chain.narrow:
+        solvers.insert(0, Factorised)
     elif len(chain) <= (200_000 if gaps <= 3 else 12_000):
         solvers.append(Factorised)
     for solver in solvers if chain.stiffness <= STIFFEST else ():
-        if solver is Factorised:
+        if solver is Factorised and not chain.narrow:
             require(factor_bytes(len(chain), gaps), f"the factors of {len(chain):,} states")
         try:
             with np.errstate(over="raise", invalid="raise", divide="raise"):

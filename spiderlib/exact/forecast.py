@@ -2,8 +2,8 @@
 
 A small chain is simply explored. For a larger one, ever larger pieces around the start are
 explored, and their growth is carried on to the whole. The numbers for time and
-memory are fits to `python -m benchmarks estimates`. They decide which solver "auto" takes and what
-a job asks for, but never a digit of a result.
+memory are fits to `python -m benchmarks estimates`. They decide which solver is taken and what a
+job asks for, but never change a result by more than its error.
 """
 
 import math
@@ -39,6 +39,10 @@ as many as the budget allows. Beyond 3 times, even "exact" makes only a short se
 _OVERRUN = 2
 _STATE_BYTES, _MOVE_BYTES = 60, 32
 """Of the search alone."""
+_ENTRY_BYTES, _MOST_ENTRIES = 26, 2e7
+"""The memory of an entry of the LU factors. V and D use no larger factors by choice."""
+_STATIONARY_FILL = 2.2
+"""The factors for V and D have this many times the entries of those for a passage."""
 
 
 Pieces = tuple[float, Iterator[tuple[float, Skeleton]]]
@@ -207,27 +211,48 @@ def _sites_within(skeleton: Skeleton, distance: float) -> float:
     return np.sum(np.ceil((half - x) / period[0]) - np.ceil((-half - x) / period[0]))
 
 
-def passage_needs(track: Track, size: ChainSize, tries: float) -> Cost:
-    """For curves that last so many of the fastest moves."""
+def _factors(track: Track, size: ChainSize, fill: float = 1) -> tuple[float, float]:
+    """The entries of a chain's LU factors, and the seconds that it takes to find them."""
     degree = size.moves / size.states
     each = 3 + 0.19 * degree**2 * size.width**0.6 / _breadth(track, size.sites) ** 0.2
-    each = min(each, 2 * size.width + 2)  # entries of the triangular factors for each state
-    entries, factorising = size.cyclic * each, size.cyclic * (2e-6 + 4e-8 * each + 2e-10 * each**2)
+    each = fill * min(each, 2 * size.width + 2)  # entries for each state
+    return size.cyclic * each, size.cyclic * (2e-6 + 4e-8 * each + 2e-10 * each**2)
+
+
+def passage_needs(track: Track, size: ChainSize, tries: float) -> Cost:
+    """For curves that last so many of the fastest moves."""
+    entries, factorising = _factors(track, size)
     solve = 1e-4 + 3e-9 * entries + 2e-8 * size.moves + 2e-8 * size.states
     seconds = 0.003 + 4e-7 * (size.states + size.moves) + factorising + 2 * solve
     if tries > transient.most_tries(size.states, size.moves, entries):
         decades, tries = math.log10(tries / transient.EARLY_TRIES), transient.EARLY_TRIES
         seconds += decades * (2 * factorising + 220 * solve)
     seconds += transient.tries_for(tries) * (3e-5 + 1e-9 * size.moves + 2e-9 * size.states)
-    return Cost(seconds, 200 * size.states + 100 * size.moves + 26 * entries)
+    return Cost(seconds, 200 * size.states + 100 * size.moves + _ENTRY_BYTES * entries)
 
 
-def transport_needs(size: ChainSize, order: int) -> Cost:
-    """The iterations grow with the depth of the chain, until they give way to its factors."""
-    iterations = min(18 * size.depth, 12_000)
-    each = 6e-5 + 2.5e-8 * size.states + 4e-9 * size.moves
-    seconds = 0.003 + 2e-6 * size.states + iterations * each
-    return Cost(seconds * max(1, order / 2), 900 * size.states + 150 * size.moves)
+def transport_needs(track: Track, size: ChainSize, order: int) -> Cost:
+    seconds, memory = 0.003 + 2e-6 * size.states, 900 * size.states + 150 * size.moves
+    if prefers_factors(track, size):
+        entries, solving = _factors(track, size, _STATIONARY_FILL)
+        memory += _ENTRY_BYTES * entries
+    else:
+        solving = _iterating(size) * max(1, order / 2)
+    return Cost(seconds + len(track.repeat) * solving, memory)
+
+
+def prefers_factors(track: Track, size: ChainSize) -> bool:
+    """Whether V and D should come from LU rather than from iterations, as on a long and narrow
+    chain. LU may take twice their estimate, as they take far longer where holes hold the legs."""
+    entries, seconds = _factors(track, size, _STATIONARY_FILL)
+    return entries <= _MOST_ENTRIES and seconds < 2 * _iterating(size)
+
+
+def _iterating(size: ChainSize) -> float:
+    """The seconds for one direction. An iteration sweeps over the moves, and holds its result
+    against the earlier ones."""
+    earlier = min(size.states * min(3 * size.depth, 400), 1e7)  # numbers in all
+    return 12 * size.depth * (2.5e-9 * size.moves + 6e-10 * earlier)
 
 
 def cost(skeleton: Skeleton, options: Options, needs: Callable[[ChainSize], Cost]) -> Cost:
@@ -242,8 +267,9 @@ def cost(skeleton: Skeleton, options: Options, needs: Callable[[ChainSize], Cost
 
 def check(
     skeleton: Skeleton, options: Options, needs: Callable[[ChainSize], Cost], graph: Graph
-) -> None:
-    """Refuse a solve that turns out to be beyond the memory, or far beyond the budget."""
+) -> ChainSize:
+    """Refuse a solve that turns out to be beyond the memory, or far beyond the budget. Returns the
+    size that it went by."""
     size, found = size_of(skeleton), len(graph.starts) - 1
     if not found / 1.5 < size.states < 1.5 * found:
         size = measured(graph, size.sites)
@@ -254,3 +280,4 @@ def check(
             "than the budget; raise that, or use montecarlo"
         )
     require(needed.memory, f"the {found:,} states of this track")
+    return size

@@ -44,12 +44,12 @@ def chain_of(terrain: Terrain, graph: Graph) -> Chain:
     return Chain(Moves(graph.starts, edges["target"].copy(), kinds, rates, edges["shift"].real))
 
 
-def _needs(options: Options) -> Callable[[forecast.ChainSize], Cost]:
-    return partial(forecast.transport_needs, order=options["cumulants"])
+def _needs(model: Dynamics, options: Options) -> Callable[[forecast.ChainSize], Cost]:
+    return partial(forecast.transport_needs, model.track, order=options["cumulants"])
 
 
 def transport_cost(model: Dynamics, options: Options) -> Cost:
-    return forecast.cost(skeleton_of(model, terrain_of(model)), options, _needs(options))
+    return forecast.cost(skeleton_of(model, terrain_of(model)), options, _needs(model, options))
 
 
 def prepare(model: Dynamics, options: Options) -> Graph | None:
@@ -61,7 +61,8 @@ def transport(model: Dynamics, options: Options, graph: Graph | None) -> Outcome
     order, terrain = max(2, options["cumulants"]), terrain_of(model)
     skeleton = skeleton_of(model, terrain)
     graph = graph or forecast.explore(skeleton, options)
-    forecast.check(skeleton, options, _needs(options), graph)
+    size = forecast.check(skeleton, options, _needs(model, options), graph)
+    solve = partial(_cumulants, order=order, narrow=forecast.prefers_factors(model.track, size))
     chain = chain_of(terrain, graph)
     closed, chances = chain.closed_parts, np.ones(1)
     if len(closed) > 1:
@@ -70,7 +71,7 @@ def transport(model: Dynamics, options: Options, graph: Graph | None) -> Outcome
         chances = np.bincount(chain.parts, spent @ chain.jumps)[closed]
     shifts = graph.edges["shift"]
     axes = [shifts.real, shifts.imag][: len(model.track.repeat)]
-    found = np.array([[_cumulants(each, order) for each in _part(chain, k, axes)] for k in closed])
+    found = np.array([[solve(each) for each in _part(chain, k, axes)] for k in closed])
     values, doubts = np.moveaxis(found, 2, 0)  # each is [part, direction, cumulant]
     cumulants, errors = _mean_of_parts(values, chances), _mean_of_parts(doubts, chances)
     # A cumulant of the whole is the parts' mean only if they agree on all the lower ones.
@@ -100,12 +101,12 @@ def _part(whole: Chain, part: int, axes: list[np.ndarray]) -> list[Chain]:
     return [Chain(Moves(starts, targets, kinds, rates, steps[chosen])) for steps in axes]
 
 
-def _cumulants(chain: Chain, order: int) -> np.ndarray:
+def _cumulants(chain: Chain, order: int, narrow: bool) -> np.ndarray:
     """Their values and their errors."""
     if _is_bounded(chain):
         return np.zeros((2, order))
     stiffness = chain.rates.max() / chain.total(1.0).min()
-    return np.array(floats.solve(replace(chain, stiffness=stiffness), order)[:2])
+    return np.array(floats.solve(replace(chain, stiffness=stiffness, narrow=narrow), order)[:2])
 
 
 def _is_bounded(chain: Chain) -> bool:

@@ -11,7 +11,7 @@ from scipy.special import gammainc
 
 import spiderlib as sl
 from spiderlib import Spider, Track
-from spiderlib.exact import forecast
+from spiderlib.exact import forecast, linear
 from tests.random_tracks import cases, few, simulating_by, spider
 from tests.reference_tracks import Plain
 from tests.support import assert_within, request
@@ -135,6 +135,18 @@ def test_a_long_driven_walk_with_one_fast_site_keeps_its_sharp_front():
     track = Track("f" + "-" * 200 + "G", kinds={"f": {"leave": 1e13}})
     found = sl.passage(Spider("global", 1, bias=1, track=track), times := np.arange(100, 300, 7))
     assert abs(found.arrived.squeeze() - gammainc(200, times)).max() < 1e-10
+
+
+def test_a_long_period_needs_no_iterations(monkeypatch):
+    """A leg that only moves forward takes a sum of exponential times for each period."""
+    monkeypatch.delattr(linear, "gmres")
+    sites = np.random.default_rng(0).choice(["-", "a"], 3000)
+    track = Track("".join(sites), kinds={"a": {"leave": 0.01}}, repeat="x")
+    found = sl.solve(Spider("global", 1, bias=1, track=track), "exact")
+    waits = np.where(sites == "a", 100.0, 1.0)
+    velocity = len(sites) / waits.sum()
+    assert found.velocity == pytest.approx(velocity, rel=1e-11)
+    assert found.diffusion == pytest.approx(velocity**2 * (waits @ waits) / waits.sum() / 2, 1e-10)
 
 
 def test_parts_of_a_track_with_different_speeds_give_an_infinite_d():
