@@ -28,9 +28,10 @@ _MOST_LINKS = 2**18 + 2**14
 BYTES_PER_LINK = 300
 """The memory that it takes to find the slopes."""
 _LEAK = 1e-9
-"""A single leg also vanishes at this rate, so that its time is finite even where it is cut off."""
+"""The slopes come from the mean times of a single leg. That leg vanishes at this rate, so that its
+time is finite even where it is cut off from the goal."""
 _TRAP = 4
-"""A site is a trap if it may take so many times as long to arrive from there as from the start."""
+"""A site is a trap if it may take this many times as long to arrive from there as from the start."""
 _LOOK_AHEAD = 6
 """The later steps whose mean shift counts towards a surprise."""
 
