@@ -31,7 +31,7 @@ _LEAK = 1e-9
 """The slopes come from the mean times of a single leg. That leg vanishes at this rate, so that its
 time is finite even where it is cut off from the goal."""
 _TRAP = 4
-"""A site is a trap if it may take this many times as long to arrive from there as from the start."""
+"""A site is a trap if arriving from there may take this many times as long as from the start."""
 _LOOK_AHEAD = 6
 """The later steps whose mean shift counts towards a surprise."""
 
