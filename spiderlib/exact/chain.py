@@ -39,8 +39,6 @@ class Chain:
     steps_per_length: int = 1
     dimensions: int = 3
     """Of the grid on which its states lie, roughly."""
-    narrow: bool = False
-    """Whether its LU factors are known to be quick to find, and to fit into memory."""
     stiffness: float = 1.0
     """The fastest rate over the slowest that matters."""
     symmetric: bool = False

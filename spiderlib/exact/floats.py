@@ -39,18 +39,19 @@ class Solution(NamedTuple):
     """Summed over the states."""
 
 
-def solve(chain: Chain, order: int) -> Solution:
-    """The first `order` cumulants per unit time of the mean position."""
+def solve(chain: Chain, order: int, factorise_first: bool = False) -> Solution:
+    """The first `order` cumulants per unit time of the mean position. With `factorise_first`, the
+    caller expects LU to be quicker than iterations, and has seen that there is memory for it."""
     gaps = chain.dimensions
     solvers: list[type] = [ConjugateGradients if chain.symmetric else Sweeps]
     if is_factorised(len(chain), gaps, chain.moves.steps.max() > 1):
         solvers = [Dense if len(chain) <= DENSE_STATES else Factorised]
-    elif chain.narrow:
+    elif factorise_first:
         solvers.insert(0, Factorised)
     elif len(chain) <= (200_000 if gaps <= 3 else 12_000):
         solvers.append(Factorised)
     for solver in solvers if chain.stiffness <= STIFFEST else ():
-        if solver is Factorised and not chain.narrow:
+        if solver is Factorised and not factorise_first:
             require(factor_bytes(len(chain), gaps), f"the factors of {len(chain):,} states")
         try:
             with np.errstate(over="raise", invalid="raise", divide="raise"):

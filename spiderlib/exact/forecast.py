@@ -26,7 +26,7 @@ from spiderlib.model.tracks import Track
 from spiderlib.model.tracks.kinds import NONE
 from spiderlib.model.tracks.numbering import NO_GOAL
 from spiderlib.model.tracks.parts import characters
-from spiderlib.runtime.machine import require
+from spiderlib.runtime.machine import memory_limit, require
 from spiderlib.solving.protocol import Cost, Options
 
 _STATES_PER_SECOND, _FEWEST, _MOST = 2500, 10**4, 10**8
@@ -39,10 +39,13 @@ as many as the budget allows. Beyond 3 times, even "exact" makes only a short se
 _OVERRUN = 2
 _STATE_BYTES, _MOVE_BYTES = 60, 32
 """Of the search alone."""
-_ENTRY_BYTES, _MOST_ENTRIES = 26, 2e7
-"""The memory of an entry of the LU factors. V and D use no larger factors by choice."""
+_ENTRY_BYTES = 26
+"""The memory of one entry of the LU factors."""
 _STATIONARY_FILL = 2.2
-"""The factors for V and D have this many times the entries of those for a passage."""
+"""The factors for V and D were measured to have this many times the entries of a passage's."""
+_MOST_FACTORISED_STATES, _MOST_FACTORISED_BYTES = 0.9 * _PROBED, 4.5e8
+"""Beyond these, V and D start with iterations. The size of a chain with more states is only a guess
+from its pieces, and at full bias those lack the cycles that make factors large."""
 
 
 Pieces = tuple[float, Iterator[tuple[float, Skeleton]]]
@@ -232,27 +235,39 @@ def passage_needs(track: Track, size: ChainSize, tries: float) -> Cost:
 
 
 def transport_needs(track: Track, size: ChainSize, order: int) -> Cost:
-    seconds, memory = 0.003 + 2e-6 * size.states, 900 * size.states + 150 * size.moves
+    """For V and D, and the further cumulants up to this order."""
     if prefers_factors(track, size):
-        entries, solving = _factors(track, size, _STATIONARY_FILL)
-        memory += _ENTRY_BYTES * entries
-    else:
-        solving = _iterating(size) * max(1, order / 2)
-    return Cost(seconds + len(track.repeat) * solving, memory)
+        return _by_factors(track, size)
+    return _by_iterations(track, size, order)
 
 
 def prefers_factors(track: Track, size: ChainSize) -> bool:
-    """Whether V and D should come from LU rather than from iterations, as on a long and narrow
-    chain. LU may take twice their estimate, as they take far longer where holes hold the legs."""
+    """Whether V and D should come from LU, as on a long and narrow chain. It is chosen even if it
+    looks up to twice as slow, because iterations overrun their estimate on tracks with holes."""
+    factors = _by_factors(track, size)
+    return (
+        size.states <= _MOST_FACTORISED_STATES
+        and factors.seconds < 2 * _by_iterations(track, size).seconds
+        and factors.memory <= min(_MOST_FACTORISED_BYTES, memory_limit().bytes)
+    )
+
+
+def _by_factors(track: Track, size: ChainSize) -> Cost:
     entries, seconds = _factors(track, size, _STATIONARY_FILL)
-    return entries <= _MOST_ENTRIES and seconds < 2 * _iterating(size)
+    return _with_the_chain(size, len(track.repeat) * seconds, _ENTRY_BYTES * entries)
 
 
-def _iterating(size: ChainSize) -> float:
-    """The seconds for one direction. An iteration sweeps over the moves, and holds its result
-    against the earlier ones."""
+def _by_iterations(track: Track, size: ChainSize, order: int = 2) -> Cost:
+    """An iteration of GMRES sweeps over the moves, and makes its vector orthogonal to the earlier
+    ones that `linear.Sweeps` keeps."""
+    iterations = 12 * size.depth * len(track.repeat) * max(1, order / 2)
     earlier = min(size.states * min(3 * size.depth, 400), 1e7)  # numbers in all
-    return 12 * size.depth * (2.5e-9 * size.moves + 6e-10 * earlier)
+    return _with_the_chain(size, iterations * (2.5e-9 * size.moves + 6e-10 * earlier), 0)
+
+
+def _with_the_chain(size: ChainSize, seconds: float, memory: float) -> Cost:
+    """Adds what it takes to find and to hold the chain."""
+    return Cost(seconds + 0.003 + 2e-6 * size.states, memory + 900 * size.states + 150 * size.moves)
 
 
 def cost(skeleton: Skeleton, options: Options, needs: Callable[[ChainSize], Cost]) -> Cost:
@@ -267,9 +282,8 @@ def cost(skeleton: Skeleton, options: Options, needs: Callable[[ChainSize], Cost
 
 def check(
     skeleton: Skeleton, options: Options, needs: Callable[[ChainSize], Cost], graph: Graph
-) -> ChainSize:
-    """Refuse a solve that turns out to be beyond the memory, or far beyond the budget. Returns the
-    size that it went by."""
+) -> None:
+    """Refuse a solve that turns out to be beyond the memory, or far beyond the budget."""
     size, found = size_of(skeleton), len(graph.starts) - 1
     if not found / 1.5 < size.states < 1.5 * found:
         size = measured(graph, size.sites)
@@ -280,4 +294,3 @@ def check(
             "than the budget; raise that, or use montecarlo"
         )
     require(needed.memory, f"the {found:,} states of this track")
-    return size

@@ -61,8 +61,9 @@ def transport(model: Dynamics, options: Options, graph: Graph | None) -> Outcome
     order, terrain = max(2, options["cumulants"]), terrain_of(model)
     skeleton = skeleton_of(model, terrain)
     graph = graph or forecast.explore(skeleton, options)
-    size = forecast.check(skeleton, options, _needs(model, options), graph)
-    solve = partial(_cumulants, order=order, narrow=forecast.prefers_factors(model.track, size))
+    forecast.check(skeleton, options, _needs(model, options), graph)
+    factorise_first = forecast.prefers_factors(model.track, forecast.size_of(skeleton))
+    solve = partial(_cumulants, order=order, factorise_first=factorise_first)
     chain = chain_of(terrain, graph)
     closed, chances = chain.closed_parts, np.ones(1)
     if len(closed) > 1:
@@ -101,12 +102,12 @@ def _part(whole: Chain, part: int, axes: list[np.ndarray]) -> list[Chain]:
     return [Chain(Moves(starts, targets, kinds, rates, steps[chosen])) for steps in axes]
 
 
-def _cumulants(chain: Chain, order: int, narrow: bool) -> np.ndarray:
+def _cumulants(chain: Chain, order: int, factorise_first: bool) -> np.ndarray:
     """Their values and their errors."""
     if _is_bounded(chain):
         return np.zeros((2, order))
     stiffness = chain.rates.max() / chain.total(1.0).min()
-    return np.array(floats.solve(replace(chain, stiffness=stiffness, narrow=narrow), order)[:2])
+    return np.array(floats.solve(replace(chain, stiffness=stiffness), order, factorise_first)[:2])
 
 
 def _is_bounded(chain: Chain) -> bool:

@@ -149,6 +149,18 @@ def test_a_long_period_needs_no_iterations(monkeypatch):
     assert found.diffusion == pytest.approx(velocity**2 * (waits @ waits) / waits.sum() / 2, 1e-10)
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize(("legs", "period", "gigabytes"), [(10, 4, "8"), (7, 30, "0.06")])
+def test_factors_that_may_not_fit_are_not_tried(legs, period, gigabytes, monkeypatch):
+    """The first chain is too large to be measured, and the second has too little memory."""
+    known = sl.solve(Spider("centipede", legs, 3, bias=1), "exact")
+    monkeypatch.delattr(linear, "splu")
+    monkeypatch.setenv("SPIDERLIB_MEMORY_GB", gigabytes)
+    track = Track("-" * period, repeat="x")
+    found = sl.solve(Spider("centipede", legs, 3, bias=1, track=track), "exact")
+    assert found.diffusion == pytest.approx(known.diffusion, rel=1e-10)
+
+
 def test_parts_of_a_track_with_different_speeds_give_an_infinite_d():
     kinds = {"a": {"leave": 3}, "S": {"enter": 0}}
     model = Spider("global", 1, bias=1, track=Track("-- / S. / aa", kinds=kinds, repeat="x"))
