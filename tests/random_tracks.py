@@ -1,6 +1,7 @@
 """Random spiders on random small tracks, as cases of the plain reference."""
 
 from contextlib import contextmanager
+from functools import partial
 from unittest.mock import patch
 
 from hypothesis import HealthCheck, settings
@@ -26,6 +27,10 @@ def staggered(site):
     return 0.95 * site[0] + 0.37 * (site[1] % 2), 0.8 * site[1]
 
 
+def uneven(factors, site, name):
+    return factors[(site[0] + 3 * site[1]) * (1 if name == "leave" else 2) % len(factors)]
+
+
 @st.composite
 def cases(draw, characters, repeats, binds=False, count=1):
     def pick(*options):
@@ -45,6 +50,9 @@ def cases(draw, characters, repeats, binds=False, count=1):
     case |= {"load": pick(0, 0, 1, -0.5), "rate": pick(1, 2)}
     if track["repeat"] != "xy" and pick(False, False, True):
         case["place"] = staggered
+    is_a_row = len(rows) == 1 and (repeat == "x" or (not repeat and "G" in text))
+    if ("place" in case or is_a_row) and pick(False, True):
+        case["own"] = partial(uneven, (1, 0.3, 2.5, 5, 0.7, 1.2, 0 if "." in characters else 2))
     if gait == "quick" and binds and draw(st.booleans()):
         return case | {"bind": pick(0.5, 20)}
     case["hops"] = {1: 1, 2: 0.2} if "place" in case or draw(st.booleans()) else None
@@ -58,13 +66,19 @@ def cases(draw, characters, repeats, binds=False, count=1):
 
 
 def spider(case):
-    keys, track = {k: v for k, v in case.items() if k != "place"}, dict(case["track"])
-    if place := case.get("place"):
-        rows = track["map"].split("/")
-        sites = [(x, y, kind) for y, row in enumerate(rows) for x, kind in enumerate(row)]
-        lines = ["{:.4f},{:.4f},{}".format(*place((x, y)), kind) for x, y, kind in sites]
-        track["map"] = "\n".join(["x,y,kind", *lines])
+    keys = {k: v for k, v in case.items() if k not in ("place", "own")}
+    track, place, own = dict(case["track"]), case.get("place"), case.get("own")
+    rows = track["map"].split("/")
+    sites = [(x, y) for y, row in enumerate(rows) for x in range(len(row))]
+    if place or own:
+        track["map"] = {"kind": [rows[y][x] for x, y in sites]}
+    if place:
+        track["map"] |= {
+            k: [round(place(each)[i], 4) for each in sites] for i, k in enumerate("xy")
+        }
         track["period"] = place((len(rows[0]), 0))[0] if track["repeat"] else None
+    if own:
+        track["map"] |= {k: [own(each, k) for each in sites] for k in ("leave", "enter")}
     return Spider(**keys | {"track": Track(**track)})
 
 

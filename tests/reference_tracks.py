@@ -2,7 +2,8 @@
 
 A *case* is a dictionary of the arguments of `Spider`, with those of `Track` under "track". A state
 is the legs' sites, None for a free leg, and the set of (site, kind) that differ from the map. With
-"place", a function of a map's site, the case stands for the table of those places.
+"place", a function of a map's site, the case stands for the table of those places. With "own", a
+function of a map's site and of "leave" or "enter", that table has those two columns too.
 """
 
 import math
@@ -61,7 +62,12 @@ class Plain:
         spiders stand on the sites that are `taken`."""
         (legs, changes), case = state, self.case
         kind = lambda site: dict(changes).get(site) or self.on_the_map(site)  # noqa: E731
-        factor = lambda site, name: float(self.kinds[kind(site)].get(name, 1))  # noqa: E731
+
+        def factor(site, name):
+            in_the_map = site[0] % len(self.rows[0]), site[1]
+            own = case["own"](in_the_map, name) if "own" in case and name != "back" else 1
+            return own * float(self.kinds[kind(site)].get(name, 1))
+
         hops = case.get("hops") or {math.inf if case["gait"] == "quick" else 1: 1}
         (x0, y0), reach = next(filter(None, legs)), range(-7, 8)
         near = [

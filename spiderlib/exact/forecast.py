@@ -21,7 +21,7 @@ from spiderlib.exact import transient
 from spiderlib.model import states
 from spiderlib.model.chart import places_of
 from spiderlib.model.states import Graph, Skeleton
-from spiderlib.model.terrain import bare_terrain
+from spiderlib.model.terrain import bare_terrain, distinct_columns
 from spiderlib.model.tracks import Track
 from spiderlib.model.tracks.kinds import NONE
 from spiderlib.model.tracks.numbering import NO_GOAL
@@ -138,7 +138,7 @@ def _size_by_shapes(skeleton: Skeleton, sites: float) -> ChainSize:
         counts.append(len(graph.starts) - 1)
     each = counts[-1] / counts[-2] if len(counts) > 1 else _PROBED
     digits = (model.legs - len(counts)) * math.log10(each) + math.log10(max(counts, default=1))
-    number = 10 ** min(digits, 50) * sites / max(len(model.track.sites.places), 1)
+    number = 10 ** min(digits, 50) * sites / distinct_columns(model.track)
     if skeleton.terrain.kinds.change:
         number *= 2 ** min(sites, 100)
     number, depth = max(number, _PROBED), 6 * model.legs * math.sqrt(sites)

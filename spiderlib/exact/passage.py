@@ -31,6 +31,7 @@ def _needs(model: Dynamics, options: Options, size: forecast.ChainSize) -> Cost:
     """The curves cost the more, the more of the fastest moves fit into them."""
     terrain = terrain_of(model, True, options["distance"])
     of_stances, of_links = rule.ceilings(terrain)
+    of_stances = of_stances[..., None] * model.track.spreads["leave"]
     if options["times"]:
         per_leg = of_links[1:].sum() / (len(terrain.fans) - 2)
         fastest = of_stances.max() * min(model.legs * per_leg, 1.5 * size.moves / size.states)

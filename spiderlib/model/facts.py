@@ -58,7 +58,9 @@ def _has_traps(model: Dynamics) -> bool:
     by_chance = any(kind.chances for kind in model.track.kinds.values())  # it may not start at all
     burns = any(NONE in dict(kind.becomes) for kind in kinds)
     holds = not (model.substrate_rate and all(kind.leave != 0 and kind.enter for kind in kinds))
-    return by_chance or burns or holds
+    return (
+        by_chance or burns or holds or any(0 in own for own in model.track.sites.factors.values())
+    )
 
 
 def _sites(model: Dynamics) -> list[Kind]:

@@ -37,6 +37,13 @@ def fan_of(terrain: Terrain, leg: Record) -> np.uint32:
 
 
 @tight
+def pace_of(terrain: Terrain, rank: Index, kind: Index, fan: Index) -> float:
+    """The rate of a leg that stands on the site with this kind and this fan, or is in the air."""
+    stance: Record = terrain.stances[rank, kind]
+    return stance.leaving if kind == AIR else stance.leaving * terrain.leave[fan]
+
+
+@tight
 def consider(terrain: Terrain, board: Board, number: Index, link: Index, move: Record) -> bool:
     """Whether this leg may move along this link. If so, `move` describes that, but for its rate."""
     leg, way = board.legs[number], terrain.links[link]
@@ -73,7 +80,7 @@ def weight_of(terrain: Terrain, stance: Record, way: Record, kind: Index) -> flo
 
 @tight
 def rate_of(
-    terrain: Terrain, stance: Record, way: Record, weight: float, weights: float, dx: float
+    terrain: Terrain, pace: float, way: Record, weight: float, weights: float, dx: float
 ) -> float:
     """The rate of a move that shifts the spider by dx. All moves of its leg have `weights`."""
     pull = way.pull
@@ -81,14 +88,14 @@ def rate_of(
         pull = math.exp(-terrain.load * dx / 2)
     if terrain.one_clock and weight:
         weight /= weights
-    return stance.leaving * weight * pull
+    return pace * weight * pull
 
 
 def ceilings(terrain: Terrain) -> tuple[np.ndarray, np.ndarray]:
     """Bounds on the rates, as one factor for each stance and one for each link.
 
-    No move is faster than the product of its two. With one clock for each leg, the stance's factor
-    alone bounds the sum of the rates of the leg's moves.
+    No move is faster than the product of its two, times the site's own `leave`. With one clock for
+    each leg, that holds without the link's factor, and for the sum of the rates of the leg's moves.
     """
     links, stances = terrain.links, terrain.stances
     if terrain.one_clock:
@@ -127,8 +134,8 @@ def rate_on_board(terrain: Terrain, board: Board, move: Record, weights: float) 
     leg, dx = board.legs[move.leg], 0.0
     if terrain.binds and terrain.load:
         dx = shift_of(terrain, board, move).real
-    stance = terrain.stances[leg.rank, leg.kind]
-    return rate_of(terrain, stance, terrain.links[move.link], move.weight, weights, dx)
+    pace = pace_of(terrain, leg.rank, leg.kind, leg.fan)
+    return rate_of(terrain, pace, terrain.links[move.link], move.weight, weights, dx)
 
 
 @tight
@@ -137,7 +144,7 @@ def list_moves(terrain: Terrain, board: Board, first: Index, last: Index, moves:
     found = 0
     for number in range(np.uint32(first), np.uint32(last)):
         leg, begun, weights = board.legs[number], found, 0.0
-        if not (board.spiders[leg.spider].bound and terrain.stances[leg.rank, leg.kind].leaving):
+        if not (board.spiders[leg.spider].bound and pace_of(terrain, leg.rank, leg.kind, leg.fan)):
             continue
         fan = fan_of(terrain, leg)
         for link in range(terrain.fans[fan], terrain.fans[fan + 1]):

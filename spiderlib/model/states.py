@@ -45,6 +45,7 @@ EDGE = record(
     leg=np.uint16,
     stance=np.uint8,  # the kind of site that the leg leaves
     kind=np.uint8,  # and the one that it lands on
+    fan=np.uint32,  # of the site that the leg leaves
     shift=np.complex128,  # of the spider's centre
 )
 _STEP = record(
@@ -159,6 +160,7 @@ def _without_rates(terrain: Terrain) -> Terrain:
     return terrain._replace(
         kinds=terrain.kinds._replace(traits=traits),
         links=flattened(terrain.links, "factor", "pull"),
+        leave=np.sign(terrain.leave),
         stances=flattened(terrain.stances, "leaving", "toward"),
         one_clock=False,
         load=0.0,
@@ -311,7 +313,8 @@ def _add_state(terrain: Terrain, board: Board, graph: Graph, work: _Work, state:
     for i in range(found):
         move, edge = work.moves[i], graph.edges[used + i]
         edge.link, edge.leg, edge.kind = move.link, move.leg, move.kind
-        edge.stance, edge.shift = board.legs[move.leg].kind, rule.shift_of(terrain, board, move)
+        edge.stance, edge.fan = board.legs[move.leg].kind, board.legs[move.leg].fan
+        edge.shift = rule.shift_of(terrain, board, move)
     graph.starts[state + 1] = used + found
     for number in range(len(board.legs) if len(graph.poses) else 0):
         graph.poses[state, number] = board.legs[number]
@@ -349,12 +352,13 @@ def rates_of(terrain: Terrain, graph: Graph, rates: np.ndarray) -> None:
         first = graph.starts[state]
         while first < graph.starts[state + 1]:
             leg, last, weights = graph.edges[first].leg, first, 0.0
-            stance = terrain.stances[leg, graph.edges[first].stance]
+            kind, fan = graph.edges[first].stance, graph.edges[first].fan
+            stance, pace = terrain.stances[leg, kind], rule.pace_of(terrain, leg, kind, fan)
             while last < graph.starts[state + 1] and graph.edges[last].leg == leg:
                 edge = graph.edges[last]
                 rates[last] = rule.weight_of(terrain, stance, terrain.links[edge.link], edge.kind)
                 last, weights = last + 1, weights + rates[last]
             for i in range(first, last):
                 link, dx = terrain.links[graph.edges[i].link], graph.edges[i].shift.real
-                rates[i] = rule.rate_of(terrain, stance, link, rates[i], weights, dx)
+                rates[i] = rule.rate_of(terrain, pace, link, rates[i], weights, dx)
             first = last

@@ -17,7 +17,7 @@ from spiderlib.model.chart import Chart, chart_of, endless_chart, site_at
 from spiderlib.model.dynamics import MOST_OFF_THE_LINE, Dynamics
 from spiderlib.model.tracks.neighbours import NEAREST, Pairs, pairs
 from spiderlib.model.tracks.numbering import AIR, NO_SITE, Kinds, numbered
-from spiderlib.model.tracks.track import LINE, METRICS, Site
+from spiderlib.model.tracks.track import LINE, METRICS, Site, Track
 from spiderlib.runtime.jit import Index, record, tight
 
 LEFT, LEVEL, RIGHT = range(3)
@@ -32,7 +32,7 @@ _LARGEST_ARRAY, _LARGEST_FOR_PASSAGE = 2**17, 2**20
 LINK = record(
     step=np.int64,  # what it adds to the site
     shift=np.complex128,  # and to the place
-    factor=np.float64,  # from `hops`
+    factor=np.float64,  # from `hops`, times the target's own `enter`
     pull=np.float64,  # the load's factor on a hop along it
     columns=np.int32,  # what it adds to the column
     heading=np.uint32,
@@ -52,6 +52,8 @@ class Terrain(NamedTuple):
     fans: np.ndarray
     """A *fan* is the links out of one site: fans[i]:fans[i + 1]. All sites of a lattice have the
     same fan, and each site of a table has its own."""
+    leave: np.ndarray
+    """For each fan, its site's own factor on the rates of leaving it."""
     stances: np.ndarray
     """[leg, kind]"""
     ties: np.ndarray
@@ -102,7 +104,7 @@ def terrain_of(
 def bare_terrain(model: Dynamics) -> Terrain:
     """The same legs and links, on a track whose sites all exist, are alike, and never change."""
     kinds, grid = numbered(LINE, Fraction(1), False)
-    chart = endless_chart(np.tile(grid, max(len(model.track.sites.places), 1)), repeats=2)
+    chart = endless_chart(np.tile(grid, distinct_columns(model.track)), repeats=2)
     return _terrain(model, kinds, chart, model.track.start(model.legs), math.inf)
 
 
@@ -113,12 +115,13 @@ def _terrain(
     footings = [
         (site_at(chart, x, y), complex(*track.place((x, y))), _fan_of(model, x)) for x, y in start
     ]
-    owners = np.arange(max(len(track.sites.places), 1) + 1)
+    owners = np.arange(distinct_columns(track) + 1)
     return Terrain(
         chart=chart,
         kinds=kinds,
         links=_links(model, near, chart),
         fans=np.append(LETTING_GO, 1 + np.searchsorted(near.owners, owners)).astype(np.uint64),
+        leave=np.append(1.0, _own_factors(track, "leave")),
         stances=_stances(model, kinds),
         ties=_ties(model),
         start=np.array(footings, FOOTING),
@@ -134,11 +137,28 @@ def _terrain(
 def _neighbours(model: Dynamics) -> Pairs:
     """A quick leg may cross the whole body, and a free one binds near a bound one."""
     reach = float(model.span * (1 if model.bind else 2)) if model.jumps else NEAREST
-    return pairs(model.track, reach, model.hops)
+    return _for_each_fan(model.track, pairs(model.track, reach, model.hops))
+
+
+def distinct_columns(track: Track) -> int:
+    """How many fans its sites have."""
+    return track.shape[0] if track.sites.are_listed else 1
+
+
+def _for_each_fan(track: Track, near: Pairs) -> Pairs:
+    """A row whose sites have rates of their own is a lattice, but needs a fan for each."""
+    if track.sites.places:
+        return near
+    owners, own = np.indices((distinct_columns(track), len(near.steps))).reshape(2, -1)
+    return Pairs(*(each[own] for each in near))._replace(owners=owners)
+
+
+def _own_factors(track: Track, name: str) -> np.ndarray:
+    return np.array(track.sites.factors.get(name, np.ones(distinct_columns(track))))
 
 
 def _fan_of(model: Dynamics, column: Index) -> Index:
-    return 1 + column % max(len(model.track.sites.places), 1)
+    return 1 + column % distinct_columns(model.track)
 
 
 @tight
@@ -156,9 +176,10 @@ def _links(model: Dynamics, near: Pairs, chart: Chart) -> np.ndarray:
     links["factor"], links["pull"], links["heading"] = 1, 1, LEVEL  # which stays for letting go
     hops = links[1:]
     hops["step"], hops["shift"] = near.steps @ (1, chart.stride), near.shifts @ (1, 1j)
-    hops["factor"], hops["pull"] = near.factors, np.exp(exponents)
     hops["columns"], hops["heading"] = near.steps[:, 0], LEVEL + np.sign(near.shifts[:, 0])
     hops["fan"] = _fan_of(model, near.owners + near.steps[:, 0])
+    hops["factor"] = near.factors * _own_factors(model.track, "enter")[hops["fan"] - 1]
+    hops["pull"] = np.exp(exponents)
     return links
 
 

@@ -216,7 +216,8 @@ def label(value: Any, digits: int = _DIGITS[0]) -> int | float | str:
     """A parameter's value as a coordinate. Rates per leg become text such as "1, 1/2, 0.135335"."""
     if hasattr(value, "label"):
         # Two tracks of one name differ in their sites, or else in their unit.
-        marks = [value.label, getattr(value, "digest", "")[:6], getattr(value, "unit", "")]
+        digest = getattr(value, "digest", "")
+        marks = [value.label, digest[:6], getattr(value, "unit", ""), digest]
         return " ".join(marks[: 1 + _DIGITS.index(digits)]).strip()
     if isinstance(value, tuple):
         plain = (each.denominator <= _PLAIN_DENOMINATOR or digits > 17 for each in value)

@@ -9,6 +9,7 @@ from spiderlib import Spider, Track
 from spiderlib.model import dynamics_of, facts, rule, states
 from spiderlib.model.states import Skeleton
 from spiderlib.model.terrain import terrain_of
+from spiderlib.model.tracks.numbering import AIR
 from tests.random_tracks import KINDS, cases, few, spider
 from tests.support import assert_within
 
@@ -66,9 +67,9 @@ def test_no_move_is_faster_than_its_ceiling(case):
     states.rates_of(terrain, graph, rates)
     of_stances, of_links = rule.ceilings(terrain)
     assert np.all(rates > 0)
-    assert np.all(
-        rates <= of_stances[edges["leg"], edges["stance"]] * of_links[edges["link"]] * 1.000001
-    )
+    own = np.where(edges["stance"] == AIR, 1, terrain.leave[edges["fan"]])
+    ceilings = own * of_stances[edges["leg"], edges["stance"]] * of_links[edges["link"]]
+    assert np.all(rates <= ceilings * 1.000001)
 
 
 @pytest.mark.slow

@@ -29,9 +29,14 @@ _TITLE = re.compile(
 
 class Header(NamedTuple):
     row: int
-    """Counted from 1, as in an editor."""
+    """Counted from 1, as in an editor. It is 0 for a table that is no text."""
     titles: list[str]
     delimiter: str
+
+    @property
+    def where(self) -> str:
+        """The start of a message about it."""
+        return f"row {self.row}: " if self.row else ""
 
     def called(self, name: str) -> list[int]:
         """The columns with this name, whatever their units."""
@@ -42,7 +47,7 @@ class Header(NamedTuple):
         found = self.called(name)
         found = [i for i in found if self.titles[i].lower() == name] or found
         if len(found) > 1:
-            raise InputError(f"row {self.row}: two columns are called {name}")
+            raise InputError(f"{self.where}two columns are called {name}")
         return found[0]
 
     def coordinates(self) -> tuple[int, int]:
@@ -59,7 +64,7 @@ class Header(NamedTuple):
             found = [(x, y) for x, y in found if titles[x].replace("y", "x") == as_y]
         if len(found) != 1:
             repeated = "x" if len(xs) > 1 else "y"
-            raise InputError(f"row {self.row}: two columns are called {repeated}; remove one")
+            raise InputError(f"{self.where}two columns are called {repeated}; remove one")
         if others := [pair for pair in pairs if set(pair).isdisjoint(found[0])]:
             x, y = others[0]
             warnings.warn(

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from spiderlib.errors import InputError, blaming
 from spiderlib.model import values
 
-NONE, START = ".", "S"
+NONE, START, PRODUCT, GOAL = ".", "S", "-", "G"
 MOST_KINDS = 24
 _ROUNDING = Fraction(1, 10**9)
 

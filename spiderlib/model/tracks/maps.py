@@ -17,11 +17,14 @@ _FILL = f"fill the gaps with {NONE}"
 _PYTHON_INDENT = 4
 _COMMENT = re.compile(r"(^\s*#(?=\s|[A-Za-z]\w*\s|$)|  #\s)(?P<text>.*)")
 """`# a bend` and `S o G  # a bend` end in comments. In `S#G` or `S # G`, # is meant as a site."""
+_REPEAT = re.compile(r"(?P<kind>[^\s/{}])\{(?P<count>[^{}]*)\}")
 
 
 def parse(text: str, kinds: Collection[str], repeat: str) -> Sites:
     """Blank lines and comments are passed over, and a slash also ends a row."""
     lines = [_without_comment(line, kinds) for line in text.splitlines()]
+    if has_repeats := "{" in text and "{" not in kinds:
+        lines = _written_out(lines)
     has_slashes = any("/" in line for line in lines)
     drawn = [row for line in lines for row in line.split("/") if row.strip(" ")]
     if not has_slashes and (rows := _from_cells(drawn, kinds, repeat)):
@@ -30,7 +33,7 @@ def parse(text: str, kinds: Collection[str], repeat: str) -> Sites:
     drawn = [row for row in drawn if row.strip()]
     rows = ["".join(row.split()) for row in drawn]
     _check_rows(rows, kinds)
-    if drawn != rows and not has_slashes:
+    if drawn != rows and not (has_slashes or has_repeats):
         # Files and lists end in a line break. A Python string may start right after its quotes.
         _check_spaces(drawn, follows_quotes=bool(lines[0].strip()) and not text.endswith("\n"))
     return Sites(tuple(rows))
@@ -43,6 +46,16 @@ def _without_comment(line: str, kinds: Collection[str]) -> str:
     is_a_rule = re.fullmatch(r"-{3,}|", found["text"].strip())
     is_a_row = not is_a_rule and set("".join(found["text"].split())) <= {*kinds, "#"}
     return line if is_a_row else line[: found.start()]
+
+
+def _written_out(lines: list[str]) -> list[str]:
+    """With twelve `o` in place of `o{12}`."""
+    counts = [found["count"].strip() for line in lines for found in _REPEAT.finditer(line)]
+    for count in (each for each in counts if not re.fullmatch(r"[0-9]{1,9}", each)):
+        raise InputError(f"map: {{{count[:20]}}} is no whole number of sites, as in o{{12}}")
+    if sum(map(int, counts)) > MOST_SITES:
+        raise InputError(f"a map has up to {MOST_SITES:,} sites")
+    return [_REPEAT.sub(lambda each: each["kind"] * int(each["count"]), line) for line in lines]
 
 
 def _from_cells(drawn: list[str], kinds: Collection[str], repeat: str) -> list[str] | None:

@@ -6,7 +6,7 @@ could be read in two ways.
 
 import csv
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from spiderlib.errors import InputError
 from spiderlib.model.tracks import decimals
@@ -14,6 +14,8 @@ from spiderlib.model.tracks.decimals import NUMERIC
 from spiderlib.model.tracks.headers import COMMENT, DELIMITERS, SPACES, Header, split
 from spiderlib.model.units import KNOWN_LENGTH, agree
 
+MISSING = ("", "-", "--", "na", "<na>", "nan", "none", "n/a", "#n/a")
+"""How programs write a cell that has no value, in lower case."""
 _SPREADSHEET_ERROR = re.compile(r'\s*"?#(N/A|NV|[A-Z/0]+[!?])')
 _RULE = re.compile(r"\s*(:?[-=]{2,}:?)?\s*")
 """A cell of a line that is drawn across the table, or an empty one."""
@@ -23,38 +25,67 @@ _MOST_CAPTIONS = 2
 
 
 class Sheet:
-    """The columns x, y, kind and perhaps more, as text. A row is data if x and y are numbers."""
+    """Some columns of a table. A row is data if it has numbers in the first of them, which are
+    either x and y, or just one other."""
 
     def __init__(self, lines: list[str], header: Header, columns: dict[str, int]) -> None:
         self._lines, self._header, self._columns = lines, header, [*columns.values()]
+        self._has_places = "x" in columns
+        self._kind = [*columns].index("kind") if "kind" in columns else None
         self._width, self._delimiter = len(header.titles), header.delimiter
         self.units = {name: header.unit(column) for name, column in columns.items()}
         self.rows: list[int] = []
         """The line on which each row begins."""
-        self.cells: dict[str, list[str]] = {name: [] for name in columns}
+        self._cells: dict[str, list[str]] = {name: [] for name in columns}
         self._find_layout()
         self._check_above_the_header()
         self._read()
+        if not self._has_places:
+            self._check_no_row_is_blank()
+
+    def texts(self, name: str) -> list[str]:
+        return self._cells[name]
 
     def places(self) -> list[tuple[float, float]]:
         """The numbers of the columns x and y."""
-        xs, ys = self.cells["x"], self.cells["y"]
+        self._check_thousands("x", "y")
+        return [
+            (decimals.number(x, row, "x"), decimals.number(y, row, "y"))
+            for row, x, y in zip(self.rows, self._cells["x"], self._cells["y"], strict=True)
+        ]
+
+    def numbers(self, name: str) -> Sequence[float]:
+        """With NaN for a cell that is empty."""
+        self._check_thousands(name)
+        return [
+            float("nan") if cell.lower() in MISSING else decimals.number(cell, row, name)
+            for row, cell in zip(self.rows, self._cells[name], strict=True)
+        ]
+
+    def _check_thousands(self, *names: str) -> None:
+        own = [cell for name in names for cell in self._cells[name]]
         table = (cell for _, cells in self._records() for cell in cells)
-        if cell := decimals.doubtful(xs + ys, table, self._delimiter):
-            name = "x" if cell in xs else "y"
+        if cell := decimals.doubtful(own, table, self._delimiter):
+            name = next(name for name in names if cell in self._cells[name])
             raise InputError(
-                f"row {self.rows[self.cells[name].index(cell)]}, column {name}: is {cell} a "
+                f"row {self.rows[self._cells[name].index(cell)]}, column {name}: is {cell} a "
                 f"decimal or thousands? For a decimal, add a digit, as in {cell}0. For thousands, "
                 f"save the table without their marks, as in {cell[:-4]}{cell[-3:]}"
             )
-        return [
-            (decimals.number(x, row, "x"), decimals.number(y, row, "y"))
-            for row, x, y in zip(self.rows, xs, ys, strict=True)
-        ]
+
+    def _check_no_row_is_blank(self) -> None:
+        """Without coordinates, a lost row would shift all later sites. Some programs put an empty
+        line after every row, and that is no loss."""
+        taken = set(self.rows)
+        if any(row + 1 in taken for row in taken):
+            for row in range(self.rows[0], self.rows[-1]):
+                if not self._lines[row - 1].strip(DELIMITERS + '"'):
+                    raise InputError(f"row {row}: it is empty; fill it in, or remove it")
 
     def _is_data(self, cells: list[str]) -> bool:
+        deciding = self._columns[: 2 if self._has_places else 1]
         return len(cells) > max(self._columns) and all(
-            NUMERIC.fullmatch(cells[i].strip()) for i in self._columns[:2]
+            NUMERIC.fullmatch(cells[i].strip()) for i in deciding
         )
 
     def _find_layout(self) -> None:
@@ -94,7 +125,8 @@ class Sheet:
     def _check_above_the_header(self) -> None:
         for row, line in enumerate(self._lines[: self._header.row - 1], 1):
             cells = split(line, self._delimiter)
-            if self._is_data(cells) and cells[self._columns[2]] and not COMMENT.match(line):
+            is_whole = self._is_data(cells) and cells[self._columns[self._kind or 0]]
+            if is_whole and not COMMENT.match(line):
                 raise InputError(
                     f"row {row}: it looks like data, but the header is in row {self._header.row}; "
                     "put the header first, or start the rows above it with #"
@@ -109,12 +141,13 @@ class Sheet:
                 self._check_length(row, cells)
             cells += [""] * (self._width - len(cells))
             wanted = [cells[i].partition(" #")[0].strip() for i in self._columns]
-            if not self.rows and captions < _MOST_CAPTIONS and _is_caption(*wanted[:3]):
+            may_be_caption = self._has_places and not self.rows and captions < _MOST_CAPTIONS
+            if may_be_caption and _is_caption(*wanted[:3]):
                 self._take_units(row, wanted)
                 captions += 1
                 continue
             self.rows.append(row)
-            for column, cell in zip(self.cells.values(), wanted, strict=True):
+            for column, cell in zip(self._cells.values(), wanted, strict=True):
                 column.append(cell)
 
     def _take_units(self, row: int, cells: list[str]) -> None:
@@ -193,7 +226,7 @@ class Sheet:
         marked -= {i for i in marked if _SPREADSHEET_ERROR.match(lines[i])}
         rows = {i: split(lines[i], self._delimiter) for i in sorted(marked)}
         labels = {i: cells[0] for i, cells in rows.items() if self._is_data(cells)}
-        if self._columns[2] == 0:
+        if self._kind and self._columns[self._kind] == 0:
             return marked - {i for i, label in labels.items() if len(label) == 1}
         if all(i in marked or not lines[i].strip(DELIMITERS) for i in below):
             return marked - labels.keys()

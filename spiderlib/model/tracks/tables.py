@@ -1,47 +1,116 @@
-"""A track's sites from a table with the columns x, y and kind."""
+"""A track's sites from a table.
+
+With the columns x, y and kind, the sites may lie anywhere. With the column leave and no
+coordinates, they are a row of product sites, and a goal follows the last.
+"""
 
 import math
 import re
-from collections.abc import Collection
+from array import array
+from collections.abc import Callable, Collection, Sequence
+from itertools import compress
 
 from spiderlib.errors import InputError
 from spiderlib.model import values
+from spiderlib.model.tracks.columns import Columns
 from spiderlib.model.tracks.headers import Header
-from spiderlib.model.tracks.kinds import NONE
-from spiderlib.model.tracks.sheets import Sheet
-from spiderlib.model.tracks.sites import Sites
+from spiderlib.model.tracks.kinds import GOAL, NONE, PRODUCT, Kind
+from spiderlib.model.tracks.sheets import MISSING, Sheet
+from spiderlib.model.tracks.sites import FACTORS, Sites
 from spiderlib.model.units import agree
 
 COLUMNS = ("x", "y", "kind")
 MOST_SITES = 4_000_000
-_MISSING = ("", "-", "--", "na", "nan", "n/a", "#n/a")
+_LARGEST = 1e100
+
+Table = Sheet | Columns
+Reader = Callable[[dict[str, int]], Table]
+"""Reads the columns with these names and indices."""
 
 
-def parse(lines: list[str], header: Header, kinds: Collection[str]) -> Sites:
+def parse(header: Header, read: Reader, kinds: dict[str, Kind], repeat: str) -> Sites:
+    named = {name: header.column(name) for name in ("kind", *FACTORS) if header.called(name)}
+    has_x, has_y = bool(header.called("x")), bool(header.called("y"))
+    if has_x and has_y and "kind" in named:
+        return _anywhere(header, read, named, kinds)
+    if has_x and has_y:
+        raise InputError(
+            f"{header.where}the table has no column kind. Add one, with S for each leg's start, G "
+            "for a goal and o for other sites"
+        )
+    if has_x or has_y or "leave" not in named:
+        raise InputError(
+            f"{header.where}a table needs the columns x, y and kind, or else leave and no "
+            f"coordinate. This one has {', '.join(header.titles)[:80] or 'none'}"
+        )
+    return _in_a_row(read({"leave": named["leave"]} | named), kinds, repeat)
+
+
+def _anywhere(header: Header, read: Reader, named: dict[str, int], kinds: dict[str, Kind]) -> Sites:
     x, y = header.coordinates()
     heights = {header.titles[i]: i for i in header.called("z")}
-    sheet = Sheet(lines, header, {"x": x, "y": y, "kind": header.column("kind")} | heights)
-    names = [
-        cell if cell in kinds else _kind(cell, row, kinds)
-        for row, cell in zip(sheet.rows, sheet.cells["kind"], strict=True)
-    ]
-    if not (kept := "".join(names).replace(NONE, "")):
-        raise InputError("the table has no site")
-    if len(kept) > MOST_SITES:
-        raise InputError(f"a table has up to {MOST_SITES:,} sites")
-    places = sheet.places()
+    table = read({"x": x, "y": y} | named | heights)
+    names = _names(table, kinds)
+    places = table.places()
     seen: dict[tuple[float, float], int] = {}
     for title in heights:
-        _check_flat(sheet, title, names)
-    for row, place, name in zip(sheet.rows, places, names, strict=True):
+        _check_flat(table, title, names)
+    for row, place, name in zip(table.rows, places, names, strict=True):
         if name != NONE and seen.setdefault(place, row) != row:
             raise InputError(
                 f"row {row}, columns x and y: the site of row {seen[place]} is there already"
             )
-    along_x, along_y = sheet.units["x"], sheet.units["y"]
+    along_x, along_y = table.units["x"], table.units["y"]
     if not agree(along_x, along_y):
-        raise InputError(f"row {header.row}: x is in {along_x} and y in {along_y}; use one unit")
-    return Sites((kept,), tuple(seen), tuple(seen.values()), along_x or along_y)
+        raise InputError(f"{header.where}x is in {along_x} and y in {along_y}; use one unit")
+    exist = [name != NONE for name in names]
+    factors = {k: array("d", compress(v, exist)) for k, v in _factors(table, names, kinds).items()}
+    kept = names.replace(NONE, "")
+    return Sites((kept,), tuple(seen), tuple(seen.values()), along_x or along_y, factors)
+
+
+def _in_a_row(table: Table, kinds: dict[str, Kind], repeat: str) -> Sites:
+    """A row that repeats has no end, and one with a goal among its kinds needs no other."""
+    names = _names(table, kinds)
+    factors = _factors(table, names, kinds)
+    if not (repeat or any(name == GOAL or kinds[name].goal for name in set(names))):
+        names += GOAL
+        for each in factors.values():
+            each.append(1)
+    return Sites((names,), factors=factors)
+
+
+def _names(table: Table, kinds: Collection[str]) -> str:
+    """The kind of each row."""
+    names = PRODUCT * len(table.rows)
+    if "kind" in table.units:
+        cells = zip(table.rows, table.texts("kind"), strict=True)
+        names = "".join(cell if cell in kinds else _kind(cell, row, kinds) for row, cell in cells)
+    if not (sites := len(names) - names.count(NONE)):
+        raise InputError("the table has no site")
+    if sites > MOST_SITES:
+        raise InputError(f"a table has up to {MOST_SITES:,} sites")
+    return names
+
+
+def _factors(table: Table, names: str, kinds: dict[str, Kind]) -> dict[str, array]:
+    """A goal, or a row that is no site, may leave its cells empty."""
+    found = {name: array("d", table.numbers(name)) for name in FACTORS if name in table.units}
+    for column, numbers in found.items():
+        for i in () if _are_usual(numbers) else range(len(numbers)):
+            where = f"row {table.rows[i]}, column {column}"
+            if not math.isnan(numbers[i]):
+                numbers[i] = float(values.rate(numbers[i], where))
+            elif names[i] == NONE or kinds[names[i]].goal:
+                numbers[i] = 1
+            else:
+                raise InputError(f"{where}: it has no number; write 1 for no change")
+    return found
+
+
+def _are_usual(numbers: Sequence[float]) -> bool:
+    """A quick look that spares checking each one. A NaN makes the sum NaN."""
+    return min(numbers) > 1 / _LARGEST and sum(numbers) < _LARGEST
 
 
 def _kind(cell: str, row: int, kinds: Collection[str]) -> str:
@@ -57,11 +126,11 @@ def _kind(cell: str, row: int, kinds: Collection[str]) -> str:
     return name
 
 
-def _check_flat(sheet: Sheet, column: str, names: list[str]) -> None:
+def _check_flat(table: Table, column: str, names: str) -> None:
     """Refuse sites at different heights, be those numbers or words such as top and bottom."""
     first_rows: dict[str, int] = {}
-    for row, cell, name in zip(sheet.rows, sheet.cells[column], names, strict=True):
-        if name != NONE and cell.lower() not in _MISSING:
+    for row, cell, name in zip(table.rows, table.texts(column), names, strict=True):
+        if name != NONE and cell.lower() not in MISSING:
             first_rows.setdefault(cell, row)
     first = next(iter(first_rows), "")
     for cell, row in first_rows.items():

@@ -3,6 +3,7 @@
 import hashlib
 import json
 import math
+import struct
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,10 +14,10 @@ from typing import Any
 
 from spiderlib.errors import ImpossibleError, InputError, blaming
 from spiderlib.model import values
+from spiderlib.model.tracks import columns, reading
 from spiderlib.model.tracks import kinds as site_kinds
-from spiderlib.model.tracks import reading
-from spiderlib.model.tracks.kinds import NONE, START, Kind
-from spiderlib.model.tracks.sites import Sites
+from spiderlib.model.tracks.kinds import GOAL, NONE, PRODUCT, START, Kind
+from spiderlib.model.tracks.sites import FACTORS, Sites
 from spiderlib.model.units import LENGTH, SITE, agree
 from spiderlib.model.values import Number
 from spiderlib.runtime.files import expanded, read_text
@@ -40,7 +41,11 @@ class Track:
         Each character is a site of a square lattice, with x to the right and y down the rows.
         Spaces are ignored, and a slash also ends a row. `o` is substrate, which becomes the product
         `-` once a leg has left it. `x` is a bridge that burns, `.` no site, and `G` a goal. The
-        legs start on `S`, which is otherwise as `o`.
+        legs start on `S`, which is otherwise as `o`. `o{12}` is twelve `o`.
+
+        Or it is a table, as text, as a DataFrame or as a dictionary of columns. The columns x, y
+        and kind place sites anywhere, and leave and enter multiply those of a site's kind. With
+        leave and no coordinates, as in {"leave": rates}, it is a row that ends in a goal.
     kinds
         More kinds, or others in place of those, as in {"a": {"leave": 0.1, "becomes": "-"}}.
     repeat
@@ -69,7 +74,7 @@ class Track:
 
     def __init__(
         self,
-        map: str | Sequence[str],
+        map: str | Sequence[str] | Mapping[str, Any],
         *,
         kinds: Mapping[str, Mapping[str, Any]] | None = None,
         repeat: str = "",
@@ -78,13 +83,9 @@ class Track:
         name: str = "",
         unit: str | None = None,
     ) -> None:
-        rows = [map] if isinstance(map, str) else map
-        if not isinstance(rows, list | tuple) or not all(isinstance(row, str) for row in rows):
-            raise InputError("map: give its rows as text; for a file, use Track.read")
         own = site_kinds.parse({} if kinds is None else kinds)
         repeat = values.word(repeat, "repeat", ("x", "xy")) if repeat else ""
-        text = map if isinstance(map, str) else "".join(row + "\n" for row in rows)
-        sites = reading.parse(text, site_kinds.with_built_in(own), repeat)
+        sites = reading.parse(map, site_kinds.with_built_in(own), repeat)
         lengths = [] if period is None else period if isinstance(period, list | tuple) else [period]
         if len(lengths) != len(repeat) * bool(sites.places):
             raise InputError(
@@ -96,7 +97,7 @@ class Track:
 
     @classmethod
     def read(cls, path: str | Path, **options: Any) -> "Track":
-        """From a file with a map, or from a CSV file with the columns x, y and kind.
+        """From a file with a map, or with a table such as a spreadsheet saves.
 
         The options are those of `Track`. Its name is that of the file.
         """
@@ -112,7 +113,8 @@ class Track:
         """
         if isinstance(given, Track):
             return given
-        if name and not isinstance(given, Mapping):
+        is_bare_table = columns.is_table(given) and {"x", "leave"} & {*map(str, given)}
+        if is_bare_table or (name and not isinstance(given, Mapping)):
             given = {"map": given}
         if not isinstance(given, Mapping):
             if (word := str(values.bare(given)).strip()).lower() in _NAMED:
@@ -143,6 +145,20 @@ class Track:
 
     @cached_property
     def _definition(self) -> dict[str, Any]:
+        if not self.sites.factors:
+            return self._without_factors
+        given, names = self.sites.factors, self.sites.rows[0]
+        places = {k: [each[i] for each in self.sites.places] for i, k in enumerate("xy")}
+        is_plain_row = not (self.sites.places or self.repeat) and names.lstrip(PRODUCT) == GOAL
+        if is_plain_row and all(each[-1] == 1 for each in given.values()):
+            texts = {k: " ".join(map(repr, each[:-1])) for k, each in given.items()}  # no goal
+        else:
+            texts = {k: " ".join(map(repr, v)) for k, v in {**places, **given}.items() if v}
+            texts["kind"] = " ".join(names)
+        return self._without_factors | {"map": texts}
+
+    @cached_property
+    def _without_factors(self) -> dict[str, Any]:
         rows, places = self.sites.rows, self.sites.places
         if places:
             rows = (
@@ -164,14 +180,19 @@ class Track:
     @cached_property
     def digest(self) -> str:
         """A hash of all but its name and its unit, which change no number."""
-        return hashlib.blake2b(json.dumps(self._definition).encode(), digest_size=12).hexdigest()
+        digest = hashlib.blake2b(json.dumps(self._without_factors).encode(), digest_size=12)
+        for name, numbers in self.sites.factors.items():
+            digest.update(name.encode() + struct.pack(f"<{len(numbers)}d", *numbers))
+        return digest.hexdigest()
 
     @cached_property
     def label(self) -> str:
         named = (name for name, each in _NAMED.items() if each.digest == self.digest)
         rows = self.sites.rows
-        short = not self.sites.places and len(rows) * (len(rows[0]) + 1) <= _LONGEST_LABEL
-        return self.name or next(named, "/".join(rows) if short else f"track {self.digest[:6]}")
+        short = not self.sites.are_listed and len(rows) * (len(rows[0]) + 1) <= _LONGEST_LABEL
+        digits = 10 if self.sites.factors else 6  # a sweep may have thousands of genes
+        own = "/".join(rows) if short else f"track {self.digest[:digits]}"
+        return self.name or next(named, own)
 
     def __eq__(self, other: object) -> bool:
         facts = attrgetter("digest", "label", "unit")
@@ -218,6 +239,13 @@ class Track:
             and self.repeat != "xy"
             and len({y for _, y in self.sites.places}) < 2
         )
+
+    @cached_property
+    def spreads(self) -> dict[str, tuple[float, float]]:
+        """For `leave` and `enter`: the least of the sites' own factors that is not 0, and the
+        largest."""
+        factors = {name: [*filter(None, self.sites.factors.get(name, ()))] for name in FACTORS}
+        return {k: (min(each, default=1), max(each, default=1)) for k, each in factors.items()}
 
     @property
     def tolerance(self) -> float:
@@ -267,9 +295,11 @@ class Track:
 
 def unit_of(definition: str | Mapping[str, Any]) -> str:
     """The unit of the track with this `plain` form. It is found without reading the sites."""
-    if isinstance(definition, str) or not definition["map"].startswith(_TABLE_HEADER + "\n"):
+    if isinstance(definition, str):
         return SITE
-    return definition.get("unit", LENGTH)
+    sites = definition["map"]
+    has_places = sites.startswith(_TABLE_HEADER + "\n") if isinstance(sites, str) else "x" in sites
+    return definition.get("unit", LENGTH) if has_places else SITE
 
 
 def _unit(given: str | None, sites: Sites) -> str:

@@ -79,7 +79,9 @@ def slopes_of(track: Track, terrain: Terrain, body: float) -> np.ndarray:
     leaving = sparse.diags(np.bincount(sources, rates, size) + _LEAK)
     times = spsolve(leaving - moves, goes_on.astype(float), use_umfpack=False)
     reached = breadth_first_order(moves, start, return_predecessors=False)
-    if max(times[reached].max(), _longest_stay(terrain.kinds)) > _TRAP * times[start]:
+    least, most = track.spreads["leave"]
+    longest_stay = _longest_stay(terrain.kinds) * most / least
+    if max(times[reached].max(), longest_stay) > _TRAP * times[start]:
         return np.zeros(0, complex)
 
     # The gradient is fitted to what the moves from a site change.

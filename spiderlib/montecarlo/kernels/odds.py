@@ -13,7 +13,7 @@ import numpy as np
 from spiderlib.model import rule
 from spiderlib.model.terrain import LETTING_GO, Terrain
 from spiderlib.model.tracks.numbering import AIR
-from spiderlib.runtime.jit import Index, record, tight
+from spiderlib.runtime.jit import Index, Record, record, tight
 
 _FINEST, _WASTE = 32, 1.08
 """A fan's likeliest link gets up to so many slots: the fewest whose tries are within this factor
@@ -31,7 +31,9 @@ class Odds(NamedTuple):
     """For each tier, the rate at which one of its legs tries to move. The slowest comes first."""
     inverses: np.ndarray
     tiers: np.ndarray
-    """[leg, kind]: the tier of each stance."""
+    """[leg, kind, grade]: the tier of each stance, on the sites of each grade."""
+    grades: np.ndarray
+    """For each fan. Sites of one *grade* have their own `leave` within a factor of 2."""
     slots: np.ndarray
     """[fan, slot]: the link that it stands for."""
     shares: np.ndarray
@@ -55,12 +57,21 @@ def odds_of(terrain: Terrain) -> Odds:
     most = of_stances * (1 if terrain.one_clock else of_fans)
     if terrain.binds:  # a bound leg has just the one link
         most[:, AIR + 1 :] = of_stances[:, AIR + 1 :]
-    # A leg that cannot move is tried with the slowest, in vain.
-    most = np.maximum(most, most[most > 0].min() if most.any() else 1.0)
-    _, tiers = np.unique(np.frexp(most)[1], return_inverse=True)
-    ceilings = np.zeros(tiers.max() + 1)
-    np.maximum.at(ceilings, tiers.ravel(), most.ravel())
-    return Odds(ceilings, 1 / ceilings, tiers.reshape(most.shape).astype(np.uint32), slots, shares)
+    grades, leave = _by_octave(terrain.leave[1:])
+    most = np.repeat(most[..., None], len(leave), axis=-1)
+    most[:, AIR + 1 :] *= leave
+    tiers, ceilings = _by_octave(most)
+    return Odds(ceilings, 1 / ceilings, tiers, np.insert(grades, LETTING_GO, 0), slots, shares)
+
+
+def _by_octave(rates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The class of each rate, and the largest rate of each class. A leg that cannot move is tried
+    with the slowest, in vain."""
+    rates = np.maximum(rates, rates[rates > 0].min() if rates.any() else 1.0)
+    _, classes = np.unique(np.frexp(rates)[1], return_inverse=True)
+    largest = np.zeros(classes.max() + 1)
+    np.maximum.at(largest, classes.ravel(), rates.ravel())
+    return classes.reshape(rates.shape).astype(np.uint32), largest
 
 
 def _slots(terrain: Terrain, ceilings: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
@@ -117,9 +128,10 @@ def pick_leg(odds: Odds, roster: Roster, luck: float) -> tuple[np.uint32, float]
 
 
 @tight
-def join(roster: Roster, leg: Index, tier: Index) -> None:
-    seat, index = roster.seats[leg], roster.tiers[tier].legs
-    seat.tier, seat.index, roster.members[tier, index] = tier, index, leg
+def join(odds: Odds, roster: Roster, number: Index, leg: Record) -> None:
+    tier = odds.tiers[leg.rank, leg.kind, odds.grades[leg.fan]]
+    seat, index = roster.seats[number], roster.tiers[tier].legs
+    seat.tier, seat.index, roster.members[tier, index] = tier, index, number
     roster.tiers[tier].legs = index + np.uint64(1)
 
 

@@ -221,7 +221,8 @@ class Tracks:
     def _pilot(self) -> _Pilot:
         walkers = self.begin(stream("pilot"), REPLICAS)
         walks, log, spent = walkers.lanes.walks, new_log(np.zeros(0), self.fates), 0.0
-        horizon, done = 1 / (self.terrain.stances["leaving"].max() or 1), True
+        fastest = self.terrain.stances["leaving"].max() * self.terrain.leave.max()
+        horizon, done = 1 / (fastest or 1), True
         while done and spent < _PILOT_WORK and walkers.share_ended() < 1 and horizon < 1e300:
             horizon *= 4
             _resume(walkers.lanes, horizon)

@@ -67,7 +67,7 @@ def _enrol(odds: Odds, roster: Roster, board: Board) -> None:
     for tier in range(len(roster.tiers)):
         roster.tiers[tier].legs = 0
     for number in range(len(board.legs)):
-        join(roster, number, odds.tiers[board.legs[number].rank, board.legs[number].kind])
+        join(odds, roster, number, board.legs[number])
     add_up(odds, roster)
 
 
@@ -127,7 +127,7 @@ def _make(
             drop(roster, move.leg - leg.rank + rank)
     else:
         drop(roster, move.leg)
-        join(roster, move.leg, odds.tiers[leg.rank, leg.kind])
+        join(odds, roster, move.leg, leg)
         if walk.moves >= walk.doubted_after:
             walk.state = DOUBTED
     add_up(odds, roster)

@@ -33,7 +33,8 @@ def hop_time(model: Dynamics) -> float:
     leaves = [
         model.substrate_rate if k.leave is None else k.leave for k in model.track.kinds.values()
     ]
-    return 1 / (2 * model.legs * fastest_rate(model) * float(max(leaves)) or 1)
+    fastest = fastest_rate(model) * float(max(leaves)) * model.track.spreads["leave"][1]
+    return 1 / (2 * model.legs * fastest or 1)
 
 
 def step_length(model: Dynamics) -> float:
@@ -56,7 +57,8 @@ def slowest_site(model: Dynamics) -> float:
         return float(model.substrate_rate)
     kinds = model.track.kinds.values()
     leave: list = [model.substrate_rate if each.leave is None else each.leave for each in kinds]
-    return min(float(each) for each in [*leave, 1, *(each.enter for each in kinds)] if each)
+    own = math.prod(least for least, _ in model.track.spreads.values())
+    return own * min(float(each) for each in [*leave, 1, *(each.enter for each in kinds)] if each)
 
 
 def local_time(model: Dynamics) -> float:

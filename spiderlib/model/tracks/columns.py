@@ -1,0 +1,67 @@
+"""A table that is given column by column: a dictionary of lists, or a DataFrame."""
+
+from array import array
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
+from typing import Any
+
+from spiderlib.errors import InputError
+from spiderlib.model import values
+from spiderlib.model.tracks.headers import Header
+from spiderlib.model.tracks.sheets import MISSING
+
+
+def is_table(given: object) -> bool:
+    return isinstance(given, Mapping) or hasattr(given, "columns")
+
+
+def header_of(table: Any) -> Header:
+    return Header(0, [str(title).strip() for title in table], ",")
+
+
+class Columns:
+    """It offers what a `Sheet` does. Its rows count from 1."""
+
+    def __init__(self, table: Any, header: Header, columns: dict[str, int]) -> None:
+        every = [column for _, column in table.items()]
+        self._given = {name: _listed(every[i], name) for name, i in columns.items()}
+        self.units = {name: header.unit(i) for name, i in columns.items()}
+        (first, size), *others = ((name, len(each)) for name, each in self._given.items())
+        for name, other in others:
+            if other != size:
+                raise InputError(f"column {name}: it has {other:,} rows, and {first} has {size:,}")
+        self.rows: Sequence[int] = range(1, size + 1)
+
+    def texts(self, name: str) -> list[str]:
+        return [str(cell).strip() for cell in self._given[name]]
+
+    def places(self) -> list[tuple[float, float]]:
+        xs, ys = (
+            [_number(cell, row, name) for row, cell in enumerate(self._given[name], 1)]
+            for name in "xy"
+        )
+        return [*zip(xs, ys, strict=True)]
+
+    def numbers(self, name: str) -> Sequence[float]:
+        """With NaN for a cell that is empty."""
+        with suppress(TypeError, ValueError, OverflowError):  # quick, for large tables
+            return array("d", map(float, self._given[name]))
+        return [
+            float("nan") if text.lower() in MISSING else _number(text, row, name)
+            for row, text in enumerate(self.texts(name), 1)
+        ]
+
+
+def _listed(column: Any, name: str) -> list:
+    """Text stands for its words, which is how a study stores a long column."""
+    if isinstance(column, str):
+        return column.split()
+    is_flat = getattr(column, "ndim", 1) == 1 and not isinstance(column, Mapping | set)
+    if not (isinstance(column, Iterable) and is_flat):
+        raise InputError(f"column {name}: give a list with a value for each site")
+    column = column.to_numpy() if hasattr(column, "to_numpy") else column
+    return column.tolist() if hasattr(column, "tolist") else values.listed(column, name, 10**7)
+
+
+def _number(cell: object, row: int, name: str) -> float:
+    return float(values.number(cell, f"row {row}, column {name}"))
