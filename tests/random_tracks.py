@@ -53,6 +53,8 @@ def cases(draw, characters, repeats, binds=False, count=1):
     is_a_row = len(rows) == 1 and (repeat == "x" or (not repeat and "G" in text))
     if ("place" in case or is_a_row) and pick(False, True):
         case["own"] = partial(uneven, (1, 0.3, 2.5, 5, 0.7, 1.2, 0 if "." in characters else 2))
+    if binds and pick(False, False, True):
+        case["detach"] = 0.3
     if gait == "quick" and binds and draw(st.booleans()):
         return case | {"bind": pick(0.5, 20)}
     case["hops"] = {1: 1, 2: 0.2} if "place" in case or draw(st.booleans()) else None

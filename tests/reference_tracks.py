@@ -75,6 +75,8 @@ class Plain:
             for dx, dy in product(reach, reach)
             if kind((x0 + dx, y0 + dy)) != "." and (x0 + dx, y0 + dy) not in taken
         ]
+        if case.get("detach"):
+            yield ((None,) * len(legs), changes), case["detach"], np.zeros(2), "detached"
         for leg, here in enumerate(legs):
             free = [site for site in near if site != here and self.may_stand(legs, leg, site)]
             ends = case.get("alpha", 1) ** (leg == 0) * case.get("beta", 1) ** (
@@ -161,16 +163,16 @@ class Plain:
                     after = "distance"
                 elif after not in states:
                     states.append(after)
-                found.append((i, after, rate, shift[0]))
+                found.append((i, after, rate, shift[0], landed != "detached"))
             if len(states) > most:
                 return None
         size, names = len(states), [*states, "G", "distance", "lost"]
         q, drift = np.zeros((size + 4, size + 4)), np.zeros(size)
-        for i, after, rate, shift in found:
+        for i, after, rate, shift, is_step in found:
             q[i, names.index(after)] += rate
-            q[i, [i, -1]] += -rate, rate  # the last column counts the moves
+            q[i, [i, -1]] += -rate, rate * is_step  # the last column counts the moves
             drift[i] += rate * shift
-        p, stuck = expm(time * q)[0], q[:size, -1] == 0
+        p, stuck = expm(time * q)[0], ~q[:size].any(axis=1)
         values = {
             "lost": p[-2],
             "stuck": p[:size][stuck].sum(),

@@ -38,6 +38,8 @@ def _needs(model: Dynamics, options: Options, size: forecast.ChainSize) -> Cost:
         return forecast.passage_needs(model.track, size, fastest * options["times"][-1])
     of_legs, of_hops = _spread(of_stances), _spread(of_links[1:])
     lifetime = size.depth**2 / 2 * math.sqrt(of_legs) + of_legs * of_hops
+    if model.detach:
+        lifetime = min(lifetime, 1 + of_stances.max() * model.legs / terrain.detach)
     return forecast.passage_needs(model.track, size, _COVER * lifetime)
 
 
@@ -63,8 +65,8 @@ def run(model: Dynamics, options: Options, turn: Turn) -> Step:
     stuck = np.diff(graph.starts) == 0
     values, scale, entries = _means(chain, flows[:-1], stuck)
 
-    moving = chain.total(1.0)
-    fastest = moving.max() or float(model.rate)
+    moving = chain.total(graph.edges["kind"] != rule.DETACHING)
+    fastest = chain.total(1.0).max() or float(model.rate)
     times = options["times"] or grids.times(1 / fastest, _COVER * (scale or 1 / fastest))
     found, error = transient.curves(
         chain, np.array(times), np.vstack([flows, moving]), stuck, entries

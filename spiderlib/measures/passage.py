@@ -1,4 +1,4 @@
-"""When and how a walk ends: at a goal, at a distance, with no leg bound, or with no move left."""
+"""When and how a walk ends: at a goal, at a distance, lost, or with no move left."""
 
 from collections.abc import Collection
 

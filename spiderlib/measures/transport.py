@@ -37,9 +37,10 @@ def _beats_simulation(model: Dynamics, options: Options, cost: Cost) -> bool:
 
 
 def _check(model: Dynamics, options: Options) -> None:
-    if model.bind:
+    if model.can_be_lost:
         raise RefusedError(
-            "bind: the spider is lost in the end, so it has no V and D; measure passage or msd"
+            f"{'bind' if model.bind else 'detach'}: the spider is lost in the end, so it has no V "
+            "and D; measure passage or msd"
         )
     if not model.track.repeat:
         raise RefusedError("track: V and D need one that repeats; measure passage or msd")

@@ -66,12 +66,19 @@ class Dynamics:
     """Whether a leg leaves at its rate, however many moves it has."""
     bind: Fraction = Fraction(0)
     """The rate at which a free leg takes a site, or 0 if it does so at once."""
+    detach: Fraction = Fraction(0)
+    """The rate at which a spider is lost whole."""
     count: int = 1
     sites: int = 0
 
     @cached_property
     def on_plain_line(self) -> bool:
-        return self.track.digest == LINE.digest and not (self.hops or self.one_clock or self.bind)
+        is_unusual = self.hops or self.one_clock or self.can_be_lost
+        return self.track.digest == LINE.digest and not is_unusual
+
+    @property
+    def can_be_lost(self) -> bool:
+        return bool(self.bind or self.detach)
 
     @cached_property
     def unloaded(self) -> tuple[Stretch, ...]:
@@ -153,6 +160,8 @@ class Dynamics:
             more += (
                 f" {self.track.digest} {self.hops and self.hops.label} {self.one_clock} {self.bind}"
             )
+        if self.detach:
+            more += f" detach {self.detach}"
         return f"{self.gait} {self.span} {rates} {self.substrate_rate}{more}{ring}"
 
     @property

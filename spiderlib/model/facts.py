@@ -29,12 +29,14 @@ def has_no_drift(model: Dynamics) -> bool:
     mirrored = model.track.shape == (1, 1) and model.stretches == model.stretches[::-1]
     # With one clock, a leg's rates depend on where the others stand, which upsets the balance.
     balanced = _keeps_its_rates(model) and (model.legs == 1 or not model.one_clock)
-    return mirrored or (balanced and not model.bind)
+    return mirrored or (balanced and not model.can_be_lost)
 
 
 def may_stick(model: Dynamics) -> bool:
     """Whether a spider that has moved might come to have no move left. It cannot, if every move can
-    be taken back."""
+    be taken back, or if it can detach."""
+    if model.detach:
+        return False
     both_ways = all(stretch.forward and stretch.backward for stretch in model.stretches)
     one_way = not (both_ways and all(kind.back for kind in _sites(model)))
     return one_way or _has_traps(model)
@@ -42,7 +44,7 @@ def may_stick(model: Dynamics) -> bool:
 
 def may_end(model: Dynamics, distance: float | None) -> bool:
     """Whether anything might end a passage, once it has begun."""
-    if distance or model.bind or model.track.goals or _has_traps(model):
+    if distance or model.can_be_lost or model.track.goals or _has_traps(model):
         return True
     if model.on_plain_line or not may_stick(model):
         return model.on_plain_line and model.stuck and may_stick(model)

@@ -156,6 +156,14 @@ SPIDER = {
         "1 / {time}",
         since="1.1.0",
     ),
+    "detach": Parameter(
+        values.rate,
+        Fraction(0),
+        "The rate at which the spider is lost whole.",
+        "rate of detaching",
+        "1 / {time}",
+        since="1.2.0",
+    ),
     "time_unit": Parameter(
         values.unit,
         None,

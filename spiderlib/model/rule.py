@@ -2,7 +2,8 @@
 
 A move takes one leg along one link. It is forbidden if the target is occupied, or too far from the
 legs that this one is tied to. Otherwise it has a *weight*, and from that a rate. A leg that lets go
-moves into the air, and one that binds moves along a link of another leg's site.
+moves into the air, and one that binds moves along a link of another leg's site. To detach is a move
+of a spider's first leg, which takes the whole spider with it.
 
 A rule that forbids more moves belongs in `consider`. One that changes rates belongs in `weight_of`
 or `rate_of`, and if it raises any, then also in `ceilings`.
@@ -14,11 +15,13 @@ import numpy as np
 
 from spiderlib.model.board import OCCUPIED, VISITED, Board, cell_of, kind_in
 from spiderlib.model.terrain import EUCLIDEAN, LETTING_GO, MANHATTAN, Terrain
-from spiderlib.model.tracks.numbering import AIR, NO_GOAL
+from spiderlib.model.tracks.numbering import AIR, NO_GOAL, NO_SITE
 from spiderlib.runtime.jit import Index, Record, record, tight
 
 GOING, STUCK, LOST, FAR, GOAL = range(5)
 """The fates of a spider. The track's k-th goal is GOAL + k."""
+DETACHING = NO_SITE
+"""The kind of the move by which a spider detaches. No other move ends on this kind of site."""
 
 MOVE = record(
     leg=np.uint32,  # on the board
@@ -121,6 +124,8 @@ def shift_of(terrain: Terrain, board: Board, move: Record) -> complex:
     """How far a move shifts the centre of its spider."""
     leg, way = board.legs[move.leg], terrain.links[move.link]
     spider = board.spiders[leg.spider]
+    if move.kind == DETACHING:
+        return 0j
     if move.kind == AIR:
         return (centre_of(spider) - leg.place) * (1 / max(spider.bound - 1, 1))
     if leg.kind == AIR:
@@ -139,12 +144,23 @@ def rate_on_board(terrain: Terrain, board: Board, move: Record, weights: float) 
 
 
 @tight
+def describe_detaching(terrain: Terrain, board: Board, first_leg: Index, move: Record) -> None:
+    move.leg, move.link, move.cell = first_leg, LETTING_GO, board.legs[first_leg].cell
+    move.kind, move.weight, move.rate = DETACHING, 0.0, terrain.detach
+
+
+@tight
 def list_moves(terrain: Terrain, board: Board, first: Index, last: Index, moves: np.ndarray) -> int:
     """Fill `moves` with those of the legs first:last, and return their number."""
     found = 0
     for number in range(np.uint32(first), np.uint32(last)):
         leg, begun, weights = board.legs[number], found, 0.0
-        if not (board.spiders[leg.spider].bound and pace_of(terrain, leg.rank, leg.kind, leg.fan)):
+        if not board.spiders[leg.spider].bound:
+            continue
+        if terrain.detach and not leg.rank:
+            describe_detaching(terrain, board, number, moves[np.uint64(found)])
+            found = begun = found + 1
+        if not pace_of(terrain, leg.rank, leg.kind, leg.fan):
             continue
         fan = fan_of(terrain, leg)
         for link in range(terrain.fans[fan], terrain.fans[fan + 1]):
@@ -158,7 +174,7 @@ def list_moves(terrain: Terrain, board: Board, first: Index, last: Index, moves:
 
 def room_for_moves(terrain: Terrain) -> np.ndarray:
     """An array that `list_moves` cannot overfill."""
-    return np.empty(len(terrain.start) * int(np.diff(terrain.fans).max()), MOVE)
+    return np.empty(len(terrain.start) * (1 + int(np.diff(terrain.fans).max())), MOVE)
 
 
 @tight
@@ -166,6 +182,8 @@ def make(terrain: Terrain, board: Board, move: Record) -> int:
     """Make the move, and return the fate of its spider."""
     leg, way, kinds = board.legs[move.leg], terrain.links[move.link], terrain.kinds
     spider = board.spiders[leg.spider]
+    if move.kind == DETACHING:
+        return LOST
     if leg.kind != AIR:
         board.cells[leg.cell] = kinds.traits[leg.kind].becomes | VISITED
         spider.places, spider.bound = spider.places - leg.place, spider.bound - 1

@@ -42,7 +42,7 @@ class Spider:
     substrate_rate
         A leg leaves a site that no leg has left before at this multiple of its rate.
     rate
-        Multiplies every rate, so that time can be in seconds.
+        Multiplies the rates of the legs, so that time can be in seconds.
     load
         A force f that pulls to the left, in kT per unit of length. A move that shifts the mean
         position of the legs by dx gains the factor exp(-f dx / 2).
@@ -57,6 +57,8 @@ class Spider:
     bind
         For quick spiders: legs let go, and a free leg takes each free site within reach at this
         rate. With no leg bound, the spider is lost.
+    detach
+        The rate at which the spider is lost whole. `rate` does not multiply it.
     time_unit
         The unit of time, such as "s". It changes labels, and no number.
 
@@ -79,6 +81,7 @@ class Spider:
     hops: Hops | None
     clock: str
     bind: Fraction | None
+    detach: Fraction
     time_unit: str | None
 
     def __init__(
@@ -99,6 +102,7 @@ class Spider:
         hops: Mapping[Number, Number] | None = None,
         clock: str = "move",
         bind: Number | None = None,
+        detach: Number = 0,
         time_unit: str | None = None,
     ) -> None:
         vars(self).update(_parsed(locals(), SPIDER))
@@ -171,6 +175,7 @@ class Spider:
             hops=self.hops,
             one_clock=self.clock == "leg",
             bind=self.bind or Fraction(0),
+            detach=self.detach,
         )
         if not found.on_plain_line:
             self._check_start(bool(chained))
@@ -254,7 +259,8 @@ class Crowd:
             raise InputError(f"spider: a crowd is made of a Spider, not of {spider!r}")
         if not spider._dynamics.on_plain_line:
             raise RefusedError(
-                "count: crowds are only built for the line, without hops, bind or clock: leg"
+                "count: crowds are only built for the line, without hops, bind, detach or "
+                "clock: leg"
             )
         count, sites = CROWD["count"].parse(count, "count"), CROWD["sites"].parse(sites, "sites")
         vars(self).update(spider=spider, count=count, sites=sites)

@@ -163,6 +163,7 @@ def _without_rates(terrain: Terrain) -> Terrain:
         leave=np.sign(terrain.leave),
         stances=flattened(terrain.stances, "leaving", "toward"),
         one_clock=False,
+        detach=float(terrain.detach > 0),
         load=0.0,
     )
 
@@ -332,7 +333,8 @@ def _follow(
     step.leg, step.spider, step.number = leg, board.spiders[0], edge.leg
     step.left, step.entered = board.cells[leg.cell], board.cells[move.cell]
     step.trail = above.trail
-    extend(terrain, step.trail, leg.site, leg.kind)
+    if edge.kind != rule.DETACHING:
+        extend(terrain, step.trail, leg.site, leg.kind)
     return rule.make(terrain, board, move)
 
 
@@ -361,4 +363,6 @@ def rates_of(terrain: Terrain, graph: Graph, rates: np.ndarray) -> None:
             for i in range(first, last):
                 link, dx = terrain.links[graph.edges[i].link], graph.edges[i].shift.real
                 rates[i] = rule.rate_of(terrain, pace, link, rates[i], weights, dx)
+                if graph.edges[i].kind == rule.DETACHING:
+                    rates[i] = terrain.detach
             first = last

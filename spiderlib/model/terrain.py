@@ -67,6 +67,7 @@ class Terrain(NamedTuple):
     """Whether a leg leaves at its rate, however many moves it has."""
     binds: bool
     """Whether legs let go and bind in two moves."""
+    detach: float
     load: float
     distance: float
     """A spider arrives once it is so far from its start, which may be infinitely far."""
@@ -129,6 +130,7 @@ def _terrain(
         metric=METRICS.index(track.metric),
         one_clock=model.one_clock,
         binds=bool(model.bind),
+        detach=float(model.detach),
         load=float(2 * model.legs * model.drag),
         distance=distance / track.tolerance,
     )

@@ -161,7 +161,7 @@ def walk_array(
     dynamics = dynamics_of(model)
     if not (dynamics.sites or (dynamics.on_plain_line and dynamics.substrate_rate == 1)):
         attrs["visited"] = visited.ravel().astype(float)
-    whole = not (stops or dynamics.bind or dynamics.track.sites.places)
+    whole = not (stops or dynamics.can_be_lost or dynamics.track.sites.places)
     coordinates = _axes(axes) | _coordinates(_fixed(model), {})
     found = xr.DataArray(
         positions.astype(int) if whole else positions, coordinates, tuple(axes), "position", attrs

@@ -69,6 +69,7 @@ def test_no_move_is_faster_than_its_ceiling(case):
     assert np.all(rates > 0)
     own = np.where(edges["stance"] == AIR, 1, terrain.leave[edges["fan"]])
     ceilings = own * of_stances[edges["leg"], edges["stance"]] * of_links[edges["link"]]
+    ceilings[edges["kind"] == rule.DETACHING] = terrain.detach
     assert np.all(rates <= ceilings * 1.000001)
 
 

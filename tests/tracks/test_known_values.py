@@ -133,3 +133,18 @@ def test_motors_that_cannot_return_have_the_simulated_v_and_d(motor):
     known, found = sl.solve(motor, "exact"), sl.solve(motor, "montecarlo", precision=0.04)
     assert_within(found.velocity, found.velocity_error, known.velocity)
     assert_within(found.diffusion, found.diffusion_error, known.diffusion)
+
+
+def test_a_spider_that_detaches_on_the_line_runs_v_over_that_rate():
+    spider = Spider("global", 1, bias=0.75, rate=2, detach=0.1)
+    for method in ("exact", "montecarlo"):
+        found = sl.passage(spider, [4], method=method).isel(time=0)
+        known = {"mean_time": 10, "run_length": 15, "lost": 1 - np.exp(-0.4)}
+        known["steps"] = 2.5 * 10 * known["lost"]
+        for name, value in known.items():
+            assert abs(found[name] - value) <= 4 * found[f"{name}_error"] + 1e-12, (method, name)
+    spread = sl.msd(spider, times=[4]).isel(time=0)
+    assert abs(spread.bound - np.exp(-0.4)) < 4 * spread.bound_error
+    assert abs(spread.msd - 2.5 * 4) < 4 * spread.msd_error
+    with pytest.raises(sl.InputError, match="detach: the spider is lost in the end"):
+        sl.solve(spider)

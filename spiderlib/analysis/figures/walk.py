@@ -50,7 +50,7 @@ def _spread(axis: Axes, middle: xr.DataArray) -> None:
     with warnings.catch_warnings(action="ignore"):  # of times by which every walk is lost
         low, high = middle.quantile([0.05, 0.95], "walk")
     axis.fill_between(middle.time, low, high, color="0.88", linewidth=0)
-    which = " that are not lost" if "bind" in middle.coords else ""
+    which = " that are still going" if middle.isnull().any() else ""
     axis.plot([], [], color="0.88", linewidth=6, label=f"90% of the walks{which}")
     axis.plot(middle.time, middle.mean("walk"), **style.THEORY, zorder=3, label="their mean")
     ylabel = words.with_unit("mean position of the legs", middle, "position")

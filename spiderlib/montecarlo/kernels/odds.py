@@ -60,6 +60,7 @@ def odds_of(terrain: Terrain) -> Odds:
     grades, leave = _by_octave(terrain.leave[1:])
     most = np.repeat(most[..., None], len(leave), axis=-1)
     most[:, AIR + 1 :] *= leave
+    most[0] += terrain.detach
     tiers, ceilings = _by_octave(most)
     return Odds(ceilings, 1 / ceilings, tiers, np.insert(grades, LETTING_GO, 0), slots, shares)
 

@@ -98,7 +98,7 @@ def poses_of(
     model: Dynamics, terrain: Terrain, counts_sites: bool, named_legs: bool
 ) -> Poses | None:
     """None if the tables would be too large, or cannot hold this rule."""
-    if model.legs > _MOST_LEGS or (terrain.one_clock and terrain.load):
+    if model.legs > _MOST_LEGS or terrain.detach or (terrain.one_clock and terrain.load):
         return None
     kinds, bare = _kinds_under_legs(model, terrain), bare_terrain(model)
     patterns = len(kinds) ** model.legs

@@ -222,7 +222,7 @@ class Tracks:
         walkers = self.begin(stream("pilot"), REPLICAS)
         walks, log, spent = walkers.lanes.walks, new_log(np.zeros(0), self.fates), 0.0
         fastest = self.terrain.stances["leaving"].max() * self.terrain.leave.max()
-        horizon, done = 1 / (fastest or 1), True
+        horizon, done = 1 / (fastest + self.terrain.detach or 1), True
         while done and spent < _PILOT_WORK and walkers.share_ended() < 1 and horizon < 1e300:
             horizon *= 4
             _resume(walkers.lanes, horizon)

@@ -105,6 +105,11 @@ def _succeeds(
     leg, needed = pick_leg(odds, roster, uniform(board))
     if terrain.one_clock:  # the rate of a move depends on the leg's other moves
         return walks.choose_directly(terrain, board, leg, leg + 1, moves) > needed
+    if terrain.detach and not board.legs[leg].rank:
+        if needed < terrain.detach:
+            rule.describe_detaching(terrain, board, leg, moves[0])
+            return True
+        needed -= terrain.detach
     slot = bits * np.uint64(odds.slots.shape[1]) >> np.uint64(32)
     link = odds.slots[rule.fan_of(terrain, board.legs[leg]), slot]
     if not rule.consider(terrain, board, leg, link, moves[0]):
@@ -117,7 +122,7 @@ def _make(
     setting: Setting, odds: Odds, roster: Roster, log: Log, board: Board, walk: Record, move: Record
 ) -> None:
     terrain, leg = setting.terrain, board.legs[move.leg]
-    walk.moves, walk.moved_at = walk.moves + 1, walk.clock
+    walk.moves, walk.moved_at = walk.moves + (move.kind != rule.DETACHING), walk.clock
     note_stay(log, leg, walk.clock)
     fate = rule.make(terrain, board, move)
     note_stay(log, leg, -walk.clock)

@@ -127,7 +127,7 @@ def _read(model: Dynamics, distance: float | None, whole: _Series, cut: _Series 
     steps, scatter = _mean(*np.cumsum(total["moves"], axis=0)[:-1].T)
     estimates = {
         "arrived": _chance(by_then[:, arrivals], walks),
-        "lost": _chance(by_then[:, LOST], walks, possible=bool(model.bind)),
+        "lost": _chance(by_then[:, LOST], walks, possible=model.can_be_lost),
         "stuck": _chance(by_then[:, STUCK], walks, possible=can_stick),
         "steps": (steps, np.hypot(scatter, 1 / walks)),  # as if one more walk were a move off
     }

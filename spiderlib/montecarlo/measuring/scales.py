@@ -34,7 +34,7 @@ def hop_time(model: Dynamics) -> float:
         model.substrate_rate if k.leave is None else k.leave for k in model.track.kinds.values()
     ]
     fastest = fastest_rate(model) * float(max(leaves)) * model.track.spreads["leave"][1]
-    return 1 / (2 * model.legs * fastest or 1)
+    return 1 / (2 * model.legs * fastest + float(model.detach) or 1)
 
 
 def step_length(model: Dynamics) -> float:

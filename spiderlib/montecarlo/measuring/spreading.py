@@ -54,7 +54,7 @@ def measure(model: Dynamics, times: np.ndarray) -> Measurement:
     for plan in _rounds(model, times):
         sums = yield reading, plan
         total = add(total, {name: each * plan.share for name, each in sums.items()})
-        if not (model.bind or total["count"][:, -1].all()):
+        if not (model.can_be_lost or total["count"][:, -1].all()):
             continue  # only the early times are known
         reading = _read(model, total, times, plan.engine.replicas / plan.share)
 
@@ -156,7 +156,7 @@ def _read(model: Dynamics, total: Sums, times: np.ndarray, replicas: float) -> R
             lambda n, x, xx: xx / n - (x / n) ** 2, *moments_of_centre
         )
         values["centre_msd_groups"] = centre.groups
-    if model.bind:
+    if model.can_be_lost:
         enough = np.where(replicas * total["count"].sum(axis=0) >= _FEWEST_BOUND, 1, np.nan)
         estimates = {k: Estimate(*(part * enough for part in v)) for k, v in estimates.items()}
         estimates["bound"] = bound = mean(total["count"] / total["passes"])
