@@ -12,7 +12,8 @@ from itertools import accumulate, pairwise
 
 from spiderlib.errors import InputError, RefusedError
 from spiderlib.model import values
-from spiderlib.model.spider import Spider, dynamics_of
+from spiderlib.model.models import dynamics_of
+from spiderlib.model.spider import Spider
 
 Configuration = tuple[int, ...]
 

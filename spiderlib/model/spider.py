@@ -1,4 +1,4 @@
-"""A spider, and a crowd of them on a ring."""
+"""A spider."""
 
 import math
 from collections.abc import Iterable, Mapping
@@ -13,7 +13,7 @@ from spiderlib.model import values
 from spiderlib.model.dynamics import MOST_OFF_THE_LINE, Dynamics, Stretch
 from spiderlib.model.gaits import GAITS
 from spiderlib.model.hops import Hops
-from spiderlib.model.parameters import CROWD, SPIDER, Parameter, replaced
+from spiderlib.model.parameters import SPIDER, Parameter
 from spiderlib.model.tracks import Track
 from spiderlib.model.units import LENGTH, SITE
 from spiderlib.model.values import Number
@@ -112,7 +112,7 @@ class Spider:
             vars(self).update(span=1)
         self._check_rates()
         self._check_moves()
-        dynamics_of(self)  # which refuses what cannot exist
+        _ = self._dynamics  # which refuses what cannot exist
 
     def _check_rates(self) -> None:
         if self.forward is None and self.backward is None:
@@ -243,59 +243,6 @@ class Spider:
             if name != "gait" and (value := getattr(self, name)) != parameter.default
         ]
         return f"Spider({self.gait!r}, {', '.join(given)})"
-
-
-@dataclass(frozen=True, init=False)
-class Crowd:
-    """`count` copies of a spider on a ring of `sites`. They exclude each other, never interleave
-    and never pass."""
-
-    spider: Spider
-    count: int
-    sites: int
-
-    def __init__(self, spider: Spider, count: Number, sites: Number) -> None:
-        if not isinstance(spider, Spider):
-            raise InputError(f"spider: a crowd is made of a Spider, not of {spider!r}")
-        if not spider._dynamics.on_plain_line:
-            raise RefusedError(
-                "count: crowds are only built for the line, without hops, bind, detach or "
-                "clock: leg"
-            )
-        count, sites = CROWD["count"].parse(count, "count"), CROWD["sites"].parse(sites, "sites")
-        vars(self).update(spider=spider, count=count, sites=sites)
-        if self._dynamics.holes < 0:
-            raise ImpossibleError(
-                f"count: {count} spiders with {spider.legs} legs do not fit on {sites} sites; "
-                f"they need {count * spider.legs}"
-            )
-
-    @cached_property
-    def _dynamics(self) -> Dynamics:
-        return replace(self.spider._dynamics, count=self.count, sites=self.sites)
-
-
-Model = Spider | Crowd
-
-
-def dynamics_of(model: Model) -> Dynamics:
-    if not isinstance(model, Model):
-        raise InputError(f"model: expected a Spider or a Crowd, not {model!r}")
-    return model._dynamics
-
-
-def build(keys: Mapping[str, Any]) -> Model:
-    """The model with these parameters. Other keys are passed over."""
-    spider = Spider(**{name: keys[name] for name in SPIDER if name in keys})
-    return Crowd(spider, keys["count"], keys["sites"]) if "count" in keys else spider
-
-
-def keys_of(model: Model) -> dict[str, Any]:
-    """The parameters that `build` needs to make this model again."""
-    if isinstance(model, Crowd):
-        return keys_of(model.spider) | {"count": model.count, "sites": model.sites}
-    given = {name: value for name in SPIDER if (value := getattr(model, name)) is not None}
-    return {name: value for name, value in given.items() if name not in replaced(given)}
 
 
 def _times(rate: Fraction, factor: Fraction) -> Fraction:
