@@ -35,6 +35,15 @@ def can_end(chain: Chain) -> np.ndarray:
     return found[:-1]
 
 
+def chances_of_closed_parts(chain: Chain) -> np.ndarray:
+    """The chance to end up in each."""
+    if len(closed := chain.closed_parts) == 1:
+        return np.ones(1)
+    resolvent = Resolvent(chain, 0.0, ~np.isin(chain.parts, closed))
+    spent, _ = resolvent.solve(np.eye(1, len(chain))[0])
+    return np.bincount(chain.parts, spent @ chain.jumps)[closed]
+
+
 class _Sparse(NamedTuple):
     """Rows or columns of a matrix, without its diagonal being told apart."""
 

@@ -4,9 +4,9 @@ It is asked three kinds of question: `floats` and `rational` find its stationary
 `absorbing` how it ends, and `transient` where it is at a given time.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy import sparse
@@ -117,6 +117,17 @@ class Chain:
         targets, own = self.moves.targets, self.parts[self.sources]
         leaks = (targets < 0) | (self.parts[np.maximum(targets, 0)] != own)
         return np.flatnonzero(np.bincount(own[leaks], minlength=self.parts.max() + 1) == 0)
+
+    def part(self, part: int, steps: np.ndarray) -> Self:
+        """The chain of a closed part. `steps` has one for each move of the whole."""
+        inside = self.parts == part
+        own, chosen = np.flatnonzero(inside), np.flatnonzero(inside[self.sources])
+        starts = np.append(self.sources[chosen].searchsorted(own), len(chosen))
+        targets = (np.cumsum(inside, dtype=np.int32) - 1)[self.moves.targets[chosen]]
+        kinds, rates = np.arange(len(chosen), dtype=np.uint32), self.rates[chosen]
+        stiffness = rates.max() / self.total(1.0)[own].min() if len(rates) else 1.0
+        moves = Moves(starts, targets, kinds, rates, steps[chosen])
+        return replace(self, moves=moves, stiffness=stiffness)
 
 
 @kernel

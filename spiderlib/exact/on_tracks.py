@@ -6,7 +6,6 @@ solved by itself, and counts with the chance that the spider ends up in it.
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -65,14 +64,10 @@ def transport(model: Dynamics, options: Options, graph: Graph | None) -> Outcome
     factorise_first = forecast.prefers_factors(model.track, forecast.size_of(skeleton))
     solve = partial(_cumulants, order=order, factorise_first=factorise_first)
     chain = chain_of(terrain, graph)
-    closed, chances = chain.closed_parts, np.ones(1)
-    if len(closed) > 1:
-        resolvent = absorbing.Resolvent(chain, 0.0, ~np.isin(chain.parts, closed))
-        spent, _ = resolvent.solve(np.eye(1, len(chain))[0])
-        chances = np.bincount(chain.parts, spent @ chain.jumps)[closed]
+    closed, chances = chain.closed_parts, absorbing.chances_of_closed_parts(chain)
     shifts = graph.edges["shift"]
     axes = [shifts.real, shifts.imag][: len(model.track.repeat)]
-    found = np.array([[solve(each) for each in _part(chain, k, axes)] for k in closed])
+    found = np.array([[solve(chain.part(k, steps)) for steps in axes] for k in closed])
     values, doubts = np.moveaxis(found, 2, 0)  # each is [part, direction, cumulant]
     cumulants, errors = _mean_of_parts(values, chances), _mean_of_parts(doubts, chances)
     # A cumulant of the whole is the parts' mean only if they agree on all the lower ones.
@@ -92,22 +87,11 @@ def _mean_of_parts(values: np.ndarray, chances: np.ndarray) -> np.ndarray:
     return along_x
 
 
-def _part(whole: Chain, part: int, axes: list[np.ndarray]) -> list[Chain]:
-    """The chain of a closed part, with the steps along each of these axes."""
-    inside = whole.parts == part
-    own, chosen = np.flatnonzero(inside), np.flatnonzero(inside[whole.sources])
-    starts = np.append(whole.sources[chosen].searchsorted(own), len(chosen))
-    targets = own.searchsorted(whole.moves.targets[chosen]).astype(np.int32)
-    kinds, rates = np.arange(len(chosen), dtype=np.uint32), whole.rates[chosen]
-    return [Chain(Moves(starts, targets, kinds, rates, steps[chosen])) for steps in axes]
-
-
 def _cumulants(chain: Chain, order: int, factorise_first: bool) -> np.ndarray:
     """Their values and their errors."""
     if _is_bounded(chain):
         return np.zeros((2, order))
-    stiffness = chain.rates.max() / chain.total(1.0).min()
-    return np.array(floats.solve(replace(chain, stiffness=stiffness), order, factorise_first)[:2])
+    return np.array(floats.solve(chain, order, factorise_first)[:2])
 
 
 def _is_bounded(chain: Chain) -> bool:

@@ -10,6 +10,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from spiderlib.exact import absorbing, forecast, on_tracks, transient
 from spiderlib.exact.chain import Chain
@@ -68,12 +69,11 @@ def run(model: Dynamics, options: Options, turn: Turn) -> Step:
     moving = chain.total(graph.edges["kind"] != rule.DETACHING)
     fastest = chain.total(1.0).max() or float(model.rate)
     times = options["times"] or grids.times(1 / fastest, _COVER * (scale or 1 / fastest))
-    found, error = transient.curves(
-        chain, np.array(times), np.vstack([flows, moving]), stuck, entries
-    )
-    *arrived, lost, steps, stuck_by = np.maximum(found, 0).T
-    arrived_by = np.reshape(arrived, (len(fates), len(times))).T
-    curves = {"arrived": arrived_by, "lost": lost, "stuck": stuck_by, "steps": steps}
+    observed = sparse.csr_array(np.vstack([flows, moving, stuck]))
+    found = transient.curves(chain, np.array(times), observed, entries)
+    at, by, error = np.maximum(found.values, 0), np.maximum(found.integrals, 0), found.error
+    lost, steps, _ = by[:, len(fates) :].T
+    curves = {"arrived": by[:, : len(fates)], "lost": lost, "stuck": at[:, -1], "steps": steps}
     for name, curve in curves.items():
         values |= {name: curve, f"{name}_error": error * np.maximum(curve, 1) * curve.any(axis=0)}
     return Step(Outcome("ok", values | {"time": times}))

@@ -6,7 +6,7 @@ on its way through the chain. So each stretch of time goes to whichever suits it
 """
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -19,8 +19,8 @@ from spiderlib.runtime.jit import tight_kernel
 
 EARLY_TRIES = 200
 """No implicit step is tried for a stretch with fewer of the fastest moves."""
-_MOST_CHANCES = 10**6
-"""That are in memory at once."""
+_MOST_NUMBERS = 10**6
+"""In one table with a row for each number of tries."""
 _TERMS, _NEGLIGIBLE = 40, 1e-13
 
 
@@ -29,23 +29,28 @@ def most_tries(states: float, moves: float, entries: float) -> float:
     return min(3000 + 1100 * entries / (2 * states + moves + 2e4), 1e5)
 
 
-def curves(
-    chain: Chain, times: np.ndarray, flows: np.ndarray, shares: np.ndarray, entries: int
-) -> tuple[np.ndarray, float]:
-    """With p(t) the chances of the states: the integrals of p . flows[k], and then p . shares.
+class Curves(NamedTuple):
+    """Of p(t) . observed[k], with p(t) the chances of the states."""
 
-    They come as [time, k], with a bound on the error of p, summed over the states. `entries` is
-    that of a `Resolvent`.
-    """
-    uniformised, stepper = _Uniformised(chain, flows, shares), _Stepper(chain, flows)
+    values: np.ndarray
+    integrals: np.ndarray
+    """Both are [time, k]. The integrals run from time 0."""
+    error: float
+    """A bound on that of p, summed over the states."""
+
+
+def curves(chain: Chain, times: np.ndarray, observed: sparse.csr_array, entries: float) -> Curves:
+    """`entries` is that of a `Resolvent`."""
+    uniformised, stepper = _Uniformised(chain, observed), _Stepper(chain, observed)
     fastest, p = uniformised.rate, np.eye(1, len(chain))[0]
     most = most_tries(len(chain), len(chain.rates), entries) / fastest
     if times[-1] <= most:
-        return uniformised.run(p, times)[1], ROUNDING * (1 + fastest * times[-1]) ** 0.5
+        return Curves(*uniformised.run(p, times)[1:], ROUNDING * (1 + fastest * times[-1]) ** 0.5)
 
     now = shortest = EARLY_TRIES / fastest
-    p, found = uniformised.run(p, np.append(times[times < now], now))
-    rows, total, error = [*found[:-1]], found[-1, :-1], ROUNDING * EARLY_TRIES**0.5
+    p, early, so_far = uniformised.run(p, np.append(times[times < now], now))
+    values, integrals, total = [*early[:-1]], [*so_far[:-1]], so_far[-1]
+    error = ROUNDING * EARLY_TRIES**0.5
     for time in times[times >= now]:
         while now < time:
             step = time - now if time <= 1.3 * now else now / 4
@@ -56,51 +61,49 @@ def curves(
                 taken = stepper.step(p, step)
             if not taken:
                 shortest = 2 * step if step > shortest else shortest
-                after, found = uniformised.run(p, np.array([step]))
-                taken = after, found[0, :-1]
+                after, _, gained = uniformised.run(p, np.array([step]))
+                taken = after, gained[0]
             p, total, error = taken[0], total + taken[1], error + 10 * _NEGLIGIBLE
             now = time if step == time - now else now + step
-        rows.append(np.append(total, p @ shares))
-    return np.array(rows), error
+        values.append(observed @ p)
+        integrals.append(total)
+    return Curves(np.array(values), np.array(integrals), error)
 
 
 class _Uniformised:
     """Jensen's method: the chain tries to move at one rate, so the number of tries is Poisson."""
 
-    def __init__(self, chain: Chain, flows: np.ndarray, shares: np.ndarray) -> None:
+    def __init__(self, chain: Chain, observed: sparse.csr_array) -> None:
         self.rate, jumps = max(chain.leaving.max(), 1e-300), chain.jumps.tocoo()
         self._jumps = (
             jumps.col.astype(np.uint32),
             jumps.row.astype(np.uint32),
             jumps.data / self.rate,
         )
-        self._stays, weights = 1 - chain.leaving / self.rate, np.vstack([flows, shares])
-        self._full = np.count_nonzero(weights, axis=1) > len(chain) / 10
-        self._dense, self._sparse = weights[self._full], sparse.csr_array(weights[~self._full])
+        self._stays = 1 - chain.leaving / self.rate
+        self._full = np.diff(observed.indptr) > len(chain) / 10
+        self._dense, self._sparse = observed[self._full].toarray(), observed[~self._full]
 
-    def run(self, p: np.ndarray, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """From p at time 0: p at the last time, and the rows that `curves` gives."""
-        mean = self.rate * times
-        tries = np.arange(tries_for(mean[-1]))
-        chances = _poisson(tries, mean[-1])
+    def run(self, p: np.ndarray, times: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """From p at time 0: p at the last time, and the values and the integrals of `Curves`."""
+        means, size = self.rate * times[:, None], len(self._full)
+        every = np.arange(tries_for(means[-1, 0]))
         p, following, last = p.copy(), np.empty_like(p), np.zeros_like(p)
-        seen = np.zeros((len(tries), len(self._full)))
-        for n in tries:
-            seen[n, self._full], seen[n, ~self._full] = self._dense @ p, self._sparse @ p
-            if chances[n] > 1e-20:
-                last = daxpy(p, last, a=chances[n])
-            _add_flows(*self._jumps, p, np.multiply(p, self._stays, out=following))
-            p, following = following, p
-        rows = []
-        for some in np.array_split(mean[:, None], 1 + len(mean) * len(tries) // _MOST_CHANCES):
-            integrals = pdtrc(tries, some) @ seen[:, :-1] / self.rate
-            rows.append(np.column_stack([integrals, _poisson(tries, some) @ seen[:, -1]]))
-        return last, np.concatenate(rows)
-
-
-def _poisson(tries: np.ndarray, mean: np.ndarray) -> np.ndarray:
-    chances = np.exp(xlogy(tries, mean) - mean - gammaln(tries + 1))
-    return chances / chances.sum(axis=-1, keepdims=True)
+        values, integrals = np.zeros((2, len(times), size))
+        whole = np.zeros_like(means)  # the sum of the chances, which is 1 but for their rounding
+        for tries in np.array_split(every, 1 + len(every) * max(len(times), size) // _MOST_NUMBERS):
+            chances = np.exp(xlogy(tries, means) - means - gammaln(tries + 1))
+            seen = np.zeros((len(tries), size))
+            for row, chance in zip(seen, chances[-1], strict=True):
+                row[self._full], row[~self._full] = self._dense @ p, self._sparse @ p
+                if chance > 1e-20:
+                    last = daxpy(p, last, a=chance)
+                _add_flows(*self._jumps, p, np.multiply(p, self._stays, out=following))
+                p, following = following, p
+            whole += chances.sum(axis=1, keepdims=True)
+            values += chances @ seen
+            integrals += pdtrc(tries, means) @ seen
+        return last / whole[-1], values / whole, integrals / self.rate
 
 
 def tries_for(mean: float) -> int:
@@ -126,11 +129,11 @@ class _Stepper:
     serves all steps within a factor of 4.
     """
 
-    def __init__(self, chain: Chain, flows: np.ndarray) -> None:
-        self._chain, self._flows, self._g = chain, flows, math.nan
+    def __init__(self, chain: Chain, observed: sparse.csr_array) -> None:
+        self._chain, self._observed, self._g = chain, observed, math.nan
 
     def step(self, p: np.ndarray, h: float) -> tuple[np.ndarray, np.ndarray] | None:
-        """p after a time h, and the integrals of the flows. None if the sum does not converge."""
+        """p after a time h, and the integrals over it. None if the sum does not converge."""
         if not h / self._g <= 8 or h / self._g < 0.05:
             self._resolvent: Any = None  # so that two are never in memory
             self._g = h / 2
@@ -139,9 +142,9 @@ class _Stepper:
         def backward_euler(y: np.ndarray) -> np.ndarray:
             """B y, where the integrals follow the chances in y."""
             x, _ = self._resolvent.solve(y[: len(p)] / self._g)
-            return np.append(x, y[len(p) :] + self._g * (self._flows @ x))
+            return np.append(x, y[len(p) :] + self._g * (self._observed @ x))
 
-        term = backward_euler(np.append(p, np.zeros(len(self._flows))))
+        term = backward_euler(np.append(p, np.zeros(self._observed.shape[0])))
         total, laguerre = term.copy(), eval_laguerre(np.arange(_TERMS), h / self._g)
         for k in range(1, _TERMS):
             term -= backward_euler(term)
