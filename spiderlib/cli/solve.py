@@ -11,10 +11,10 @@ from typing import Annotated, Any
 
 import typer
 
-from spiderlib.measures import AXES, MEASURES, VARIABLES
+from spiderlib.measures import MEASURES, METHOD, VARIABLES
 from spiderlib.measures.request import Request
 from spiderlib.model import build, dynamics_of, parameters, values
-from spiderlib.model.parameters import PARAMETERS, REQUIRED, Parameter
+from spiderlib.model.parameters import PARAMETERS, REQUIRED, SPIDER, Parameter
 from spiderlib.model.units import TIME, Units
 from spiderlib.solving.protocol import Outcome
 
@@ -45,14 +45,15 @@ _SHOWN_AS = {
 
 def _command(measure: str, without: tuple[str, ...] = ()) -> Callable:
     """Makes a command of a function that prints an outcome."""
-    declared = AXES | MEASURES[measure].declared | _OWN
+    group = MEASURES[measure].parameters
+    declared = {**SPIDER, **group, "method": METHOD, **MEASURES[measure].declared, **_OWN}
     declared |= {"track": declared["track"]._replace(meaning=_TRACK)}
     flags = {name: each for name, each in declared.items() if name not in without}
 
     def decorate(show: Callable[[Outcome, Unit], None]) -> Callable:
         def command(**typed: Any) -> None:
             as_json, given = typed.pop("as_json"), _parsed(typed, flags)
-            model = dynamics_of(build(parameters.completed(given)))
+            model = dynamics_of(build(parameters.completed(given, group)))
             units = Units(model.track.unit, given.get("time_unit", TIME))
             asked = {name: value for name, value in given.items() if name not in PARAMETERS}
             outcome = Request.of(model, MEASURES[measure], **asked).run(given.get("cores", 1))
@@ -146,7 +147,7 @@ def solve(outcome: Outcome, unit: Unit) -> None:
             print(_line(symbol, found[name], found[f"{name}_error"], unit(name)))
 
 
-@_command("passage", without=tuple(parameters.CROWD))
+@_command("passage")
 def passage(outcome: Outcome, unit: Unit) -> None:
     """When and how a walk ends: at a goal, at a distance, lost or stuck."""
 

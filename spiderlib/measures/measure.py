@@ -80,13 +80,17 @@ class Measure(NamedTuple):
     """With their dimensions."""
     headline: tuple[str, ...]
     """The variables that each of its datasets has, and each point that is `ok`."""
-    point_bytes: float
+    point_bytes: Callable[[Dynamics, Options], float]
     """The memory that one point takes while its dataset is put together."""
     solvers: Mapping[str, Solver]
     """By the name of the method, in the order in which "auto" tries them."""
     finish: Callable[[Dynamics, Options, Outcome], Outcome]
     """Completes what any of the solvers has found."""
     products: tuple[Product, ...]
+    parameters: Mapping[str, Parameter] = {}
+    """Those that it takes beside a spider's."""
+    has_steady_state: bool = False
+    """Whether an outcome may have the one time infinity. A dataset of only those has no `time`."""
     derive: Callable[[Any], Mapping[str, Any]] = lambda results: {}
     """More variables, which follow from those of a dataset."""
     check: Callable[[Dynamics, Options], None] = lambda model, options: None

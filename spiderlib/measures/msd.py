@@ -10,7 +10,7 @@ from spiderlib.measures.measure import TIMES, Keys, Measure, Product, Solver
 from spiderlib.measures.request import Request
 from spiderlib.measures.variables import Variable, with_errors
 from spiderlib.model import Dynamics, values
-from spiderlib.model.parameters import Parameter
+from spiderlib.model.parameters import CROWD, Parameter
 from spiderlib.solving.protocol import Options, Outcome
 
 PRECISION = 0.05
@@ -95,7 +95,7 @@ MEASURE = Measure(
         "room": Variable("mean distance between an unbiased spider's end legs, plus one", "site"),
     },
     headline=("msd",),
-    point_bytes=4e5,
+    point_bytes=lambda model, options: 4e5,
     solvers={
         "montecarlo": Solver(
             "spiderlib.montecarlo.msd",
@@ -159,6 +159,7 @@ MEASURE = Measure(
             inputs=("crossovers",),
         ),
     ),
+    parameters=CROWD,
     derive=_squared,
     check=_check,
 )

@@ -93,7 +93,7 @@ MEASURE = Measure(
         "run_length",
         "mean_time",
     ),
-    point_bytes=4e4,
+    point_bytes=lambda model, options: 4e4,
     solvers={
         "exact": Solver("spiderlib.exact.passage", ("exact",), _ASKED, _hopeful),
         "montecarlo": Solver(

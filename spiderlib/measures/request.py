@@ -72,6 +72,10 @@ class Request:
         return self.options["budget"] if self.cost.capped else 0.0
 
     @property
+    def result_bytes(self) -> float:
+        return self.measure.point_bytes(self.model, self.options)
+
+    @property
     def is_last_resort(self) -> bool:
         """Whether no other solver could follow this one."""
         return self.solver == [*self.measure.solvers][-1]

@@ -8,10 +8,10 @@ from typing import Any
 
 from spiderlib.errors import RefusedError
 from spiderlib.measures.measure import Keys, Measure, Product, Solver
-from spiderlib.measures.variables import Variable, with_errors
+from spiderlib.measures.variables import CURRENT, Variable, with_errors
 from spiderlib.model import Dynamics, values
 from spiderlib.model.dynamics import STIFFEST
-from spiderlib.model.parameters import Parameter
+from spiderlib.model.parameters import CROWD, Parameter
 from spiderlib.solving.protocol import Cost, Options, Outcome
 
 PRECISION = 0.01
@@ -104,7 +104,7 @@ MEASURE = Measure(
         **with_errors(
             velocity=Variable("velocity V", "{length} / {time}"),
             diffusion=Variable("diffusion coefficient D", "{length}^2 / {time}"),
-            current=Variable("current J", "spider / {time}"),
+            current=CURRENT,
             cumulant=Variable("cumulant per unit time", "{length}^order / {time}", ("order",)),
             gap_profile=Variable("mean empty sites between adjacent legs", "site", ("gap",)),
         ),
@@ -115,7 +115,7 @@ MEASURE = Measure(
         ),
     },
     headline=("velocity", "diffusion"),
-    point_bytes=3e3,
+    point_bytes=lambda model, options: 3e3,
     solvers={
         "formula": Solver("spiderlib.theory.solver", ("theory",), _ASKED),
         "exact": Solver(
@@ -157,6 +157,7 @@ MEASURE = Measure(
             _has_limits,
         ),
     ),
+    parameters=CROWD,
     derive=_current,
     check=_check,
 )

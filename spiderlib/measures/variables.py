@@ -22,6 +22,8 @@ class Variable(NamedTuple):
     """For a dimension: whether it counts from 1. If not, each outcome holds its labels."""
 
 
+CURRENT = Variable("current J", "spider / {time}")
+
 NOTES = {
     "solver": Variable("method that ran"),
     "status": Variable("status"),

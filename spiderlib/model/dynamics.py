@@ -30,7 +30,7 @@ class Stretch(NamedTuple):
 
 @dataclass(frozen=True)
 class Dynamics:
-    """`count` spiders on a ring of `sites`, or one on its track if `sites` is 0.
+    """`count` spiders on a ring of `sites`, or on their track if `sites` is 0.
 
     The paper's models are `on_plain_line`, and the fields up to `drag` say all about them. Any
     other is read through `terrain`, and its `widest` and `longest` are only rough.
@@ -70,6 +70,11 @@ class Dynamics:
     """The rate at which a spider is lost whole."""
     count: int = 1
     sites: int = 0
+    footprint: int | Fraction = 0
+    """How far the legs of different spiders keep apart. At 0 they only need different sites."""
+    entry: Fraction | float = Fraction(0)
+    attach: Fraction = Fraction(0)
+    """The rates at which new spiders come, on the start sites and anywhere."""
 
     @cached_property
     def on_plain_line(self) -> bool:
@@ -79,6 +84,15 @@ class Dynamics:
     @property
     def can_be_lost(self) -> bool:
         return bool(self.bind or self.detach)
+
+    @property
+    def has_inflow(self) -> bool:
+        return bool(self.entry or self.attach)
+
+    @property
+    def is_traffic(self) -> bool:
+        """Whether its track has any other number of spiders than one, now or later."""
+        return not self.sites and (self.count != 1 or self.has_inflow)
 
     @cached_property
     def unloaded(self) -> tuple[Stretch, ...]:
@@ -162,6 +176,8 @@ class Dynamics:
             )
         if self.detach:
             more += f" detach {self.detach}"
+        if self.is_traffic:
+            more += f" traffic {self.count} {self.footprint} {self.entry} {self.attach}"
         return f"{self.gait} {self.span} {rates} {self.substrate_rate}{more}{ring}"
 
     @property
@@ -171,5 +187,6 @@ class Dynamics:
 
     @property
     def alone(self) -> "Dynamics":
-        """One of the spiders, on an endless line."""
-        return replace(self, count=1, sites=0)
+        """One of the spiders, on an endless line in place of a ring."""
+        none = Fraction(0)
+        return replace(self, count=1, sites=0, footprint=0, entry=none, attach=none)

@@ -2,13 +2,17 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from fractions import Fraction
 from functools import cached_property
+from importlib import import_module
 from typing import Any
 
 from spiderlib.errors import ImpossibleError, InputError, RefusedError
+from spiderlib.model import values
 from spiderlib.model.dynamics import Dynamics
-from spiderlib.model.parameters import CROWD, SPIDER, replaced
+from spiderlib.model.parameters import CROWD, SPIDER, TRAFFIC, replaced
 from spiderlib.model.spider import Spider
+from spiderlib.model.tracks import Track
 from spiderlib.model.values import Number
 
 
@@ -29,7 +33,9 @@ class Crowd:
                 "count: crowds are only built for the line, without hops, bind, detach or "
                 "clock: leg"
             )
-        count, sites = CROWD["count"].parse(count, "count"), CROWD["sites"].parse(sites, "sites")
+        if (spider.footprint or 1) > 1:
+            raise RefusedError("footprint: it is for traffic on a track, not for a crowd on a ring")
+        count, sites = values.whole(count, "count"), CROWD["sites"].parse(sites, "sites")
         vars(self).update(spider=spider, count=count, sites=sites)
         if self._dynamics.holes < 0:
             raise ImpossibleError(
@@ -42,7 +48,69 @@ class Crowd:
         return replace(self.spider._dynamics, count=self.count, sites=self.sites)
 
 
-Model = Spider | Crowd
+@dataclass(frozen=True, init=False)
+class Traffic:
+    """Copies of a spider on its track: `count` at first, and more by `entry` and `attach`."""
+
+    spider: Spider
+    entry: Fraction | float
+    attach: Fraction
+    count: int
+
+    def __init__(
+        self, spider: Spider, entry: Number = 0, attach: Number = 0, count: Number | None = None
+    ) -> None:
+        if not isinstance(spider, Spider):
+            raise InputError(f"spider: traffic is made of a Spider, not of {spider!r}")
+        inflows = {"entry": entry, "attach": attach}
+        vars(self).update({k: TRAFFIC[k].parse(v, k) for k, v in inflows.items()}, spider=spider)
+        if count is None:
+            count = 0 if self.entry or self.attach else 1
+        vars(self).update(count=TRAFFIC["count"].parse(count, "count"))
+        check_is_finite(spider.track)
+        if self.attach and spider.legs > 1:
+            raise ImpossibleError(
+                f"attach: it is for one leg, and this spider has {spider.legs}; use entry"
+            )
+        self._check_start()
+
+    def _check_start(self) -> None:
+        spider, track, legs = self.spider, self.spider.track, self.spider.legs
+        sites = track.start(legs * self.count, "count") if self.count else []
+        for first in range(legs, len(sites), legs):
+            spider._check_span(sites[first : first + legs], bool(spider._dynamics.chained))
+        for x, y in track.start(legs) + sites if self.entry or self.count > 1 else ():
+            if track.sites.rows[y][x] in track.goals:
+                raise ImpossibleError(
+                    f"{'count' if self.count > 1 else 'entry'}: a leg would start on the goal at "
+                    f"{track.where((x, y))}; mark {legs * max(self.count, 1)} start sites with S"
+                )
+        if spider.footprint and self.count > 1:
+            neighbours = import_module("spiderlib.model.tracks.neighbours")  # which needs SciPy
+            a, b = neighbours.closest_of_two(track, sites, legs)
+            if track.apart(a, b) * track.tolerance < spider.footprint:
+                raise ImpossibleError(
+                    f"footprint: two spiders would start at {track.where(a)} and at "
+                    f"{track.where(b)}, which are {track.apart(a, b):.4g} apart, and that is less "
+                    f"than {float(spider.footprint):g}; mark starts that are further apart with S"
+                )
+
+    @cached_property
+    def _dynamics(self) -> Dynamics:
+        lone = self.spider._dynamics
+        many = replace(lone, count=self.count, entry=self.entry, attach=self.attach)
+        return replace(many, footprint=self.spider.footprint or 0) if many.is_traffic else lone
+
+
+def check_is_finite(track: Track) -> None:
+    if track.repeat:
+        raise RefusedError(
+            "track: traffic needs one that does not repeat, such as {map: 'S-{100}G'}. For many "
+            "spiders on a ring, solve a crowd"
+        )
+
+
+Model = Spider | Crowd | Traffic
 
 
 def dynamics_of(model: Model) -> Dynamics:
@@ -54,12 +122,17 @@ def dynamics_of(model: Model) -> Dynamics:
 def build(keys: Mapping[str, Any]) -> Model:
     """The model with these parameters. Other keys are passed over."""
     spider = Spider(**{name: keys[name] for name in SPIDER if name in keys})
-    return Crowd(spider, keys["count"], keys["sites"]) if "count" in keys else spider
+    if "sites" in keys:
+        return Crowd(spider, keys["count"], keys["sites"])
+    of_traffic = {name: keys[name] for name in TRAFFIC if name in keys}
+    return Traffic(spider, **of_traffic) if of_traffic else spider
 
 
 def keys_of(model: Model) -> dict[str, Any]:
     """The parameters that `build` needs to make this model again."""
     if isinstance(model, Crowd):
         return keys_of(model.spider) | {"count": model.count, "sites": model.sites}
+    if isinstance(model, Traffic):
+        return keys_of(model.spider) | {name: getattr(model, name) for name in TRAFFIC}
     given = {name: value for name in SPIDER if (value := getattr(model, name)) is not None}
     return {name: value for name, value in given.items() if name not in replaced(given)}

@@ -156,6 +156,15 @@ SPIDER = {
         "1 / {time}",
         since="1.1.0",
     ),
+    "footprint": Parameter(
+        values.positive_length,
+        None,
+        "In traffic, a leg lands only where it is this far or more from every leg of every other "
+        "spider. By default it takes any free site.",
+        "footprint",
+        "{length}",
+        since="1.2.0",
+    ),
     "detach": Parameter(
         values.rate,
         Fraction(0),
@@ -176,7 +185,11 @@ SPIDER = {
 
 CROWD = {
     "count": Parameter(
-        values.whole, None, "The number of spiders in a crowd.", "spiders on the ring", symbol="N"
+        partial(values.whole, least=0),
+        None,
+        "The number of spiders in a crowd, or in traffic at time 0.",
+        "number of spiders",
+        symbol="N",
     ),
     "sites": Parameter(
         values.whole, None, "The number of sites of the crowd's ring.", "sites of the ring", "site"
@@ -192,7 +205,29 @@ CROWD = {
     ),
 }
 
-PARAMETERS = SPIDER | CROWD
+TRAFFIC = {
+    "entry": Parameter(
+        values.rate_or_infinity,
+        None,
+        "In traffic, the rate at which a new spider takes the first start sites while they are "
+        "clear. At `inf` it does so at once.",
+        "rate of entry",
+        "1 / {time}",
+        since="1.2.0",
+    ),
+    "attach": Parameter(
+        values.rate,
+        None,
+        "In traffic of spiders with one leg, the rate at which a new one lands on each clear site.",
+        "rate of attaching",
+        "1 / {time}",
+        since="1.2.0",
+    ),
+    "count": CROWD["count"],
+}
+INFLOWS = ("entry", "attach")
+
+PARAMETERS = SPIDER | CROWD | TRAFFIC
 
 
 class Derived(NamedTuple):
@@ -219,32 +254,33 @@ def replaced(given: Collection[str]) -> set[str]:
     return {"bias", "alpha", "beta"} if "forward" in given else set()
 
 
-def check_together(given: Mapping[str, Collection[Any]]) -> None:
-    """Refuse keys that do not go together. Each comes with all the values that it takes."""
+def check_together(given: Mapping[str, Collection[Any]], group: Collection[str]) -> None:
+    """Refuse keys that do not go together. Each comes with all the values that it takes. `group`
+    has the parameters that the measure takes beside those of a spider."""
     if "span" not in given and set(given["legs"]) != {1}:
         raise InputError("span: is missing")
     if ("forward" in given) != ("backward" in given):
         raise InputError("forward, backward: they go together; give both")
     if others := replaced(given) & given.keys():
         raise InputError(f"{min(others)}: forward and backward replace it; give one or the other")
-    _check_crowd(given)
+    _check_crowd(given, group)
 
 
-def completed(given: Mapping[str, Any]) -> dict[str, Any]:
+def completed(given: Mapping[str, Any], group: Collection[str]) -> dict[str, Any]:
     """The keys of one model, with those that they imply."""
-    _check_crowd(given)
+    _check_crowd(given, group)
     more = {k: f(*map(given.get, needs)) for k, (needs, f) in implied(given).items()}
     return {**given, **more}
 
 
-def _check_crowd(given: Collection[str]) -> None:
-    if len(named := [name for name in CROWD if name in given]) in (1, 3):
+def _check_crowd(given: Collection[str], group: Collection[str]) -> None:
+    if group == CROWD and len(named := [name for name in CROWD if name in given]) in (1, 3):
         raise InputError(f"{named[0]}: a crowd needs exactly two of count, sites and density")
 
 
 def check_alike(cases: Collection[Collection[str]]) -> None:
     """Refuse cases, each given by the names of its keys, that cannot share a dataset."""
-    if len({"count" in keys for keys in cases}) > 1:
+    if len({"sites" in keys for keys in cases}) > 1:
         raise InputError("cases: some are crowds and some are not; give each kind its own sweep")
 
 

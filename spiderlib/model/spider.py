@@ -15,6 +15,7 @@ from spiderlib.model.gaits import GAITS
 from spiderlib.model.hops import Hops
 from spiderlib.model.parameters import SPIDER, Parameter
 from spiderlib.model.tracks import Track
+from spiderlib.model.tracks.track import Site
 from spiderlib.model.units import LENGTH, SITE
 from spiderlib.model.values import Number
 
@@ -57,6 +58,9 @@ class Spider:
     bind
         For quick spiders: legs let go, and a free leg takes each free site within reach at this
         rate. With no leg bound, the spider is lost.
+    footprint
+        In `traffic`, a leg lands only where it is this far or more from every leg of every other
+        spider. By default it takes any free site.
     detach
         The rate at which the spider is lost whole. `rate` does not multiply it.
     time_unit
@@ -81,6 +85,7 @@ class Spider:
     hops: Hops | None
     clock: str
     bind: Fraction | None
+    footprint: int | Fraction | None
     detach: Fraction
     time_unit: str | None
 
@@ -102,6 +107,7 @@ class Spider:
         hops: Mapping[Number, Number] | None = None,
         clock: str = "move",
         bind: Number | None = None,
+        footprint: Number | None = None,
         detach: Number = 0,
         time_unit: str | None = None,
     ) -> None:
@@ -201,7 +207,11 @@ class Spider:
             raise RefusedError(
                 f"legs: off the plain line, a spider has up to {MOST_OFF_THE_LINE:,}"
             )
-        track, sites = self.track, self.track.start(self.legs)
+        self._check_span(self.track.start(self.legs), chained)
+
+    def _check_span(self, sites: list[Site], chained: bool) -> None:
+        """Of a spider that starts on these sites."""
+        track = self.track
         for a, b in pairwise(sites) if chained else combinations(sites, 2):
             if track.apart(a, b) > self.span * track.tolerance:
                 unit = "" if track.unit in (SITE, LENGTH) else f" {track.unit}"

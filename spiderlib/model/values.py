@@ -1,6 +1,7 @@
 """Numbers and words as people type them, turned into exact values."""
 
 import difflib
+import math
 import numbers
 import re
 from collections.abc import Callable, Iterable, Mapping, Set
@@ -69,6 +70,10 @@ def length(value: object, name: str) -> int | Fraction:
     return whole(exact, name, least=0) if exact.denominator == 1 else positive(exact, name)
 
 
+def positive_length(value: object, name: str) -> int | Fraction:
+    return length(positive(value, name), name)
+
+
 def listed(given: Iterable, name: str, most: int) -> list:
     """Its items. Too many are refused at once, even if they never end."""
     is_long = isinstance(given, range) and given[most:]
@@ -96,6 +101,15 @@ def rate(value: object, name: str) -> Fraction:
     if exact.numerator < 0:
         raise InputError(f"{name}: a rate cannot be negative, and {float(exact):g} is")
     return exact
+
+
+def is_infinity(value: object) -> bool:
+    """As Python and YAML write it."""
+    return str(bare(value)).strip().lower() in ("inf", ".inf", "infinity")
+
+
+def rate_or_infinity(value: object, name: str) -> Fraction | float:
+    return math.inf if is_infinity(value) else rate(value, name)
 
 
 def positive(value: object, name: str) -> Fraction:
@@ -190,7 +204,7 @@ def as_json(value: Any) -> Any:
         return {name: as_json(each) for name, each in value.items()}
     if isinstance(value, list | tuple):
         return [*map(as_json, value)]
-    return str(value) if isinstance(value, Fraction) else value
+    return str(value) if isinstance(value, Fraction) or value == math.inf else value
 
 
 def known_keys(given: Any, known: Iterable[str], prefix: str = "") -> dict[str, Any]:

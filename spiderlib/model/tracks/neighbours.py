@@ -10,7 +10,7 @@ from scipy.spatial import KDTree
 
 from spiderlib.errors import InputError, RefusedError
 from spiderlib.model.hops import Hops
-from spiderlib.model.tracks.track import METRICS, Track
+from spiderlib.model.tracks.track import METRICS, Site, Track
 
 MOST_NEIGHBOURS, _MOST_PAIRS = 10_000, 10**8
 NEAREST = math.inf
@@ -44,6 +44,15 @@ def pairs(track: Track, reach: float = NEAREST, hops: Hops | None = None) -> Pai
         limits, listed = np.array(hops, float).T
         factors = np.append(listed, 0)[np.searchsorted(limits * track.tolerance, lengths)]
     return Pairs(*(each[factors > 0] for each in (owners, steps, shifts, lengths, factors)))
+
+
+def closest_of_two(track: Track, sites: list[Site], legs: int) -> tuple[Site, Site]:
+    """The closest pair of sites that belong to different spiders, which have so many each."""
+    places = np.array([*map(track.place, sites)])
+    lengths, others = KDTree(places).query(places, legs + 1, p=NORMS[track.metric])
+    lengths[others // legs == np.arange(len(sites))[:, None] // legs] = np.inf
+    site, rank = np.unravel_index(lengths.argmin(), lengths.shape)
+    return sites[site], sites[others[site, rank]]
 
 
 def _on_a_lattice(track: Track, reach: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

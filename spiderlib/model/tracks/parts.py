@@ -38,6 +38,18 @@ def characters(track: Track) -> np.ndarray:
     return np.array(track.sites.rows).view("U1").reshape(track.shape[::-1])
 
 
+def existing_sites(track: Track) -> tuple[np.ndarray, np.ndarray]:
+    """The columns and the rows of the sites that are not missing, in reading order."""
+    rows, columns = np.nonzero(characters(track) != NONE)
+    return columns, rows
+
+
+def existing_places(track: Track) -> np.ndarray:
+    """Where those sites are, as x + iy."""
+    x, y = existing_sites(track)
+    return np.array(track.sites.places)[x] @ (1, 1j) if track.sites.places else x + 1j * y
+
+
 def parts(track: Track, linked: Pairs) -> Parts:
     pieces, number = _pieces(track, linked)
     merged = np.arange(number)

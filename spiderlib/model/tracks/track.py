@@ -269,14 +269,15 @@ class Track:
             return f"row {self.sites.lines[column]}"
         return f"row {site[1] + 1}, column {column + 1}"
 
-    def start(self, legs: int) -> list[Site]:
-        """Where the legs begin: on its start sites, or else on the first sites of its first row."""
+    def start(self, legs: int, key: str = "track") -> list[Site]:
+        """Where the legs begin: on its start sites, or else on the first sites of its first row.
+        If there are too few, `key` gets the blame."""
         marked = [*islice(self._sites_of(START), legs)]
         found = marked or [*islice(self._first_row(), legs)]
         if len(found) < legs:
             what = f"start sites {START}" if marked else f"sites in the first row, and no {START}"
             raise ImpossibleError(
-                f"track: {self.label} has {len(found)} {what}, the last at "
+                f"{key}: {self.label} has {len(found)} {what}, the last at "
                 f"{self.where(found[-1] if found else (0, 0))}, for {legs} legs"
             )
         return found

@@ -20,6 +20,7 @@ from spiderlib.pipeline.run.points import OutcomeKeys, outcome_keys, points, sav
 from spiderlib.pipeline.study.sweep import Sweep
 from spiderlib.results.releases import numerics
 from spiderlib.runtime.version import checksum, fingerprint
+from spiderlib.solving.protocol import Outcome
 
 BOOKKEEPING = 1.5e-4
 """Seconds per point, outside the solver."""
@@ -77,6 +78,8 @@ class Plan:
     """One example for each status that is known in advance."""
     caveats: list[str]
     """The first few caveats on its tracks."""
+    result_bytes: float
+    """The memory that it takes to put its dataset together."""
     scale: float = 1.0
     """How many points each row stands for. If it is above 1, the counts are estimates."""
 
@@ -101,57 +104,66 @@ def digest(name: str, sweep: Sweep, seed: int) -> str:
 
 
 def plan(name: str, sweep: Sweep, seed: int) -> tuple[Plan, list[Row]]:
-    head = name, seed, sweep.plain(), digest(name, sweep, seed)
+    def planned(survey: _Survey, shards: list[Shard], scale: float = 1.0) -> Plan:
+        counts = {what: round(count * scale) for what, count in survey.counts.items()}
+        head = name, seed, sweep.plain(), digest(name, sweep, seed)
+        caveats, size = [*survey.caveats][:_MOST_CAVEATS], sweep.size * survey.point_bytes
+        return Plan(*head, shards, counts, survey.reasons, caveats, size, scale)
+
     if sweep.size > _MANY:
         sample = [
             0,
             *random.Random(0).sample(range(1, sweep.size - 1), _SAMPLE - 2),
             sweep.size - 1,
         ]
-        pieces, facts, counts, reasons, caveats = _survey(sweep, seed, sample)
-        if counts.keys() != reasons.keys() and max(pieces).seconds <= _CHEAP:
+        survey = _Survey(sweep, seed, sample)
+        if survey.has_work and max(survey.pieces.values()).seconds <= _CHEAP:
             scale = sweep.size / _SAMPLE
-            shards = _deal(pieces, scale, sweep.size)
-            rows = [Row(n % len(shards), *facts[i]) for n, i in enumerate(sample)]
-            counts = {what: round(count * scale) for what, count in counts.items()}
-            return Plan(*head, shards, counts, reasons, caveats, scale), rows
-    pieces, facts, counts, reasons, caveats = _survey(sweep, seed, range(sweep.size))
-    if counts.keys() == reasons.keys():
-        raise InputError(reasons.get("refused") or reasons["impossible"])
-    shards = _share(pieces)
-    rows = [Row(number, *facts[i]) for number, shard in enumerate(shards) for i in shard.points]
-    return Plan(*head, shards, counts, reasons, caveats), rows
+            shards = _deal([*survey.pieces.values()], scale, sweep.size)
+            rows = [Row(n % len(shards), *survey.facts[i]) for n, i in enumerate(sample)]
+            return planned(survey, shards, scale), rows
+    survey = _Survey(sweep, seed, range(sweep.size))
+    if not survey.has_work:
+        raise InputError(survey.reasons.get("refused") or survey.reasons["impossible"])
+    shards = _share([*survey.pieces.values()])
+    rows = [Row(n, *survey.facts[i]) for n, shard in enumerate(shards) for i in shard.points]
+    return planned(survey, shards), rows
 
 
-def _survey(
-    sweep: Sweep, seed: int, indices: Sequence[int]
-) -> tuple[list[_Piece], dict[int, _Facts], dict[str, int], dict[str, str], list[str]]:
-    """The pieces of work, each point's facts, and a plan's counts, reasons and caveats."""
-    counts: Counter[str] = Counter()
-    reasons: dict[str, str] = {}
-    caveats: dict[str, None] = {}
-    pieces: dict[object, _Piece] = {}
-    facts: dict[int, _Facts] = {}
-    for index, point in zip(indices, points(sweep, seed, indices), strict=True):
+class _Survey:
+    """What a plan needs to know of some points."""
+
+    def __init__(self, sweep: Sweep, seed: int, indices: Sequence[int]) -> None:
+        self.counts: Counter[str] = Counter()
+        self.reasons: dict[str, str] = {}
+        self.caveats: dict[str, None] = {}
+        self.pieces: dict[object, _Piece] = {}
+        self.facts: dict[int, _Facts] = {}
+        self.point_bytes = 0.0
+        """Of the largest point, to whose size a dataset pads all the others."""
+        for index, point in zip(indices, points(sweep, seed, indices), strict=True):
+            self._add(index, point)
+
+    @property
+    def has_work(self) -> bool:
+        return self.counts.keys() != self.reasons.keys()
+
+    def _add(self, index: int, point: Request | Outcome) -> None:
         if isinstance(point, Request):
-            counts[point.solver] += 1
-            caveats |= dict.fromkeys(point.caveats)
+            self.counts[point.solver] += 1
+            self.caveats |= dict.fromkeys(point.caveats)
+            self.point_bytes = max(self.point_bytes, point.result_bytes)
             cost, saved = point.cost, saved_key(point) if point.cost.saves else b""
-            facts[index] = (
-                cost.seconds + BOOKKEEPING,
-                outcome_keys(point),
-                saved,
-                point.least_budget,
-            )
+            seconds = cost.seconds + BOOKKEEPING
+            self.facts[index] = seconds, outcome_keys(point), saved, point.least_budget
             piece = _Piece(cost.seconds, cost.memory, cost.divisible, [])
         else:
-            counts[point.status] += 1
-            reasons.setdefault(point.status, point.message)
-            facts[index] = 0.0, None, (saved := b""), 0.0
+            self.counts[point.status] += 1
+            self.reasons.setdefault(point.status, point.message)
+            self.facts[index] = 0.0, None, (saved := b""), 0.0
             piece = _Piece(0.0, 0.0, False, [])
         # Equal simulations stay together, so that they run once.
-        pieces.setdefault(saved or index, piece).points.append(index)
-    return [*pieces.values()], facts, counts, reasons, [*caveats][:_MOST_CAVEATS]
+        self.pieces.setdefault(saved or index, piece).points.append(index)
 
 
 def _number_of_shards(total: float) -> int:

@@ -87,7 +87,7 @@ def _listed(given: Any, name: str) -> Any:
 
 def _value(given: Any, name: str, parameter: Parameter) -> Any:
     """The value, or a formula for it, or a list that holds formulas."""
-    if parameter.form == "number":
+    if parameter.form == "number" and not values.is_infinity(given):
         given = formulas.parse(given, name)
     elif parameter.form == "list" and isinstance(given, list):
         given = tuple(formulas.parse(each, name) for each in given)

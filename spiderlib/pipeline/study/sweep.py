@@ -12,7 +12,7 @@ from pydantic import create_model, model_validator
 from spiderlib.errors import InputError, blaming
 from spiderlib.measures import AXES, MEASURES, OPTIONS, VARIABLES
 from spiderlib.model import parameters, values
-from spiderlib.model.parameters import REQUIRED, Parameter, choice
+from spiderlib.model.parameters import INFLOWS, REQUIRED, SPIDER, Parameter, choice
 from spiderlib.pipeline.study import columns
 from spiderlib.pipeline.study.axes import MOST_POINTS, Axis, axis
 from spiderlib.pipeline.study.columns import CASE, Column
@@ -123,12 +123,14 @@ class Sweep(_Keys):
             raise InputError(f"{min(both)}: the sweep runs over it, so a case cannot set it")
         if missing := [k for k, each in KEYS.items() if each.default is REQUIRED and k not in axes]:
             raise InputError(f"{missing[0]}: is missing")
-        parameters.check_together(
-            {k: axes[k].values for k in axes if k in {*self.model_fields_set, *own}}
-        )
-        for name in OPTIONS.keys() - measure.declared.keys():
+        taken = {*SPIDER, "method", *measure.parameters, *measure.declared}
+        for name in (name for name in KEYS if name not in taken):
             if any(axes.pop(name, Axis(())).values):
                 raise InputError(f"{name}: does not go with measure {self.measure}")
+        given = {k: axes[k].values for k in axes if k in {*self.model_fields_set, *own}}
+        parameters.check_together(given, measure.parameters)
+        if any(axes[k].swept or axes[k].formulas for k in axes.keys() & INFLOWS):
+            axes.setdefault("count", Axis((0,)))  # also where the inflow is 0
         axes = {name: each for name, each in axes.items() if name not in parameters.replaced(axes)}
         return columns.resolve(axes, parameters.implied(axes), KEYS, self.sizes)
 

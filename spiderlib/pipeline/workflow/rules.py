@@ -18,7 +18,6 @@ from typing import Any
 from snakemake.io import ancient
 
 from spiderlib.errors import InputError
-from spiderlib.measures import MEASURES
 from spiderlib.pipeline.run.project import Project
 from spiderlib.pipeline.store import integrity, receipts
 from spiderlib.pipeline.store.layout import Layout
@@ -118,10 +117,7 @@ class Workflow(Project):
         return resources.minutes(shard.seconds / threads, attempt)
 
     def gather_mb(self, sweeps: Sequence[str], attempt: int) -> int:
-        each = (self.study.sweeps[name] for name in sweeps)
-        return resources.megabytes(
-            sum(s.size * MEASURES[s.measure].point_bytes for s in each), attempt
-        )
+        return resources.megabytes(sum(self.plans[name].result_bytes for name in sweeps), attempt)
 
     def chapter_path(self, chapter: Chapter) -> str:
         return self._kept(chapter.name, chapter.model_dump_json(), chapter.digest, "chapter")
