@@ -4,6 +4,9 @@ Each site has a *cell* of one byte, with its kind and two flags. If the chart is
 number is the index of its cell. If not, cells come in *tiles* of 64 sites of a row. A tile is laid
 when a leg first looks at it, and is found again through a hash table.
 
+A board has a *seat* for each spider that it can hold. One that has no leg bound is empty, and the
+next newcomer takes the seat that was vacated last.
+
 Compiled code makes no arrays. So it pauses while `is_short` holds, and `with_room` makes more.
 """
 
@@ -18,7 +21,7 @@ from spiderlib.runtime.jit import Index, record, tight, tight_kernel
 
 KIND, VISITED, OCCUPIED = 63, 64, 128
 """The bits of a cell."""
-TILE = 64
+TILE, NO_SEAT = 64, -1
 _FEWEST_TILES, _SLOTS_PER_TILE, _EMPTY = 32, 4, -1
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 
@@ -35,9 +38,12 @@ SPIDER = record(
     places=np.complex128,  # the sum over its bound legs
     bound=np.int64,  # their number
     start=np.complex128,  # their mean place at time 0
+    next_vacant=np.int64,  # if its seat is vacant: the one that was vacated before, or NO_SEAT
 )
 HEADER = record(
     tiles=np.int64,  # that have been laid
+    seats=np.int64,  # that have been used; all later ones hold nothing of meaning
+    vacant=np.int64,  # the last of those to be vacated, or NO_SEAT
     random=np.uint64,  # how far the walk has come in its stream of random numbers
 )
 
@@ -59,11 +65,11 @@ class Board(NamedTuple):
 
 def new_boards(terrain: Terrain, walks: int, margin: int) -> Board:
     """With room for the legs and `margin` more tiles. Each must be `set_up` before it is used."""
-    legs, blank = len(terrain.start), terrain.chart.blank
+    legs, blank = terrain.capacity * len(terrain.ties), terrain.chart.blank
     tiles = 0 if len(blank) else 2 ** (margin + legs + _FEWEST_TILES).bit_length()
     return Board(
         legs=np.zeros((walks, legs), LEG),
-        spiders=np.zeros((walks, legs // len(terrain.ties)), SPIDER),
+        spiders=np.zeros((walks, terrain.capacity), SPIDER),
         cells=np.tile(blank, (walks, 1)) if len(blank) else np.zeros((walks, TILE * tiles), "u1"),
         tiles=np.zeros((walks, tiles), np.int64),
         slots=np.full((walks, _SLOTS_PER_TILE * tiles), _EMPTY, np.int32),
@@ -82,7 +88,7 @@ def margin(terrain: Terrain) -> int:
     seen = np.diff(terrain.fans).max()
     if terrain.is_lattice:  # the links to one row share a few tiles
         seen = min(seen, 2 * len(np.unique(terrain.links["step"] // TILE)))
-    return len(terrain.start) * (1 + int(seen))
+    return len(terrain.ties) * (1 + int(seen))
 
 
 @tight
@@ -196,22 +202,58 @@ def wipe(terrain: Terrain, board: Board, first: int, last: int) -> None:
 def set_up(terrain: Terrain, board: Board) -> None:
     """Put the legs on their start sites, on a board that has been wiped."""
     legs = len(terrain.ties)
-    for number in range(len(board.spiders)):
-        spider = board.spiders[number]
-        spider.places, spider.bound = 0, legs
-        for rank in range(legs):
-            leg, start = board.legs[number * legs + rank], terrain.start[number * legs + rank]
-            leg.site, leg.place, leg.fan = start.site, start.place, start.fan
-            leg.spider, leg.rank, leg.kind = number, rank, NO_SITE  # which `stand` corrects
-            spider.places += start.place
-        spider.start = spider.places / legs
-    stand(terrain, board)
+    board.header[0].seats, board.header[0].vacant = 0, NO_SEAT
+    for first in range(0, len(terrain.start), legs):
+        put_on(terrain, board, terrain.start[first : first + legs])
+
+
+@tight
+def put_on(terrain: Terrain, board: Board, footings: np.ndarray) -> int:
+    """Add a spider with its legs on these FOOTINGs, and return its seat."""
+    header, legs = board.header[0], len(footings)
+    if header.vacant == NO_SEAT:
+        seat, header.seats = header.seats, header.seats + 1
+    else:
+        seat, header.vacant = header.vacant, board.spiders[header.vacant].next_vacant
+    spider = board.spiders[seat]
+    spider.places, spider.bound = 0, legs
+    for rank in range(legs):
+        leg, footing = board.legs[seat * legs + rank], footings[rank]
+        leg.site, leg.place, leg.fan = footing.site, footing.place, footing.fan
+        leg.spider, leg.rank, leg.kind = seat, rank, NO_SITE  # which is corrected below
+        spider.places += footing.place
+    spider.start = spider.places / legs
+    settle(terrain, board, seat * legs, (seat + 1) * legs)
+    return seat
+
+
+@tight
+def take_off(terrain: Terrain, board: Board, seat: Index) -> None:
+    """Remove a spider. The sites under its legs stay as they are."""
+    legs, spider = len(terrain.ties), board.spiders[seat]
+    for number in range(seat * legs, (seat + 1) * legs):
+        leg = board.legs[number]
+        if leg.kind != AIR:
+            board.cells[leg.cell], leg.kind = leg.kind | VISITED, AIR
+    spider.bound, spider.next_vacant, board.header[0].vacant = 0, board.header[0].vacant, seat
+
+
+@tight
+def legs_in_use(terrain: Terrain, board: Board) -> int:
+    """All legs that are on the track are among so many first ones."""
+    return board.header[0].seats * len(terrain.ties)
 
 
 @tight
 def stand(terrain: Terrain, board: Board) -> None:
-    """Find the cell and the kind under each bound leg, and mark it as occupied."""
-    for number in range(len(board.legs)):
+    settle(terrain, board, 0, legs_in_use(terrain, board))
+
+
+@tight
+def settle(terrain: Terrain, board: Board, first: int, last: int) -> None:
+    """Find the cell and the kind under each of these legs that is bound, and mark it as
+    occupied."""
+    for number in range(first, last):
         leg = board.legs[number]
         if leg.kind != AIR:
             leg.cell = cell_of(terrain, board, leg.site)

@@ -52,14 +52,15 @@ class Geometry(NamedTuple):
 
 
 def caveats(model: Dynamics, with_goals: bool = False, distance: float | None = None) -> list[str]:
-    return [*_caveats(Geometry.of(model), with_goals, distance)]
+    spider = Geometry.of(model)
+    spare = _spare_starts(spider, max(model.count, 1))
+    return [*spare, *_caveats(spider, with_goals, distance)]
 
 
 @lru_cache(maxsize=1024)
 def _caveats(spider: Geometry, with_goals: bool, distance: float | None) -> tuple[str, ...]:
     found: list[str] = []
     with suppress(InputError):  # the solver will refuse such a track, and say why
-        found += _spare_starts(spider)
         found += [*_cuts(spider, with_goals)] or _uneven_hops(spider)
         found += _no_first_move(spider)
         found += _blurred_limits(spider)
@@ -67,11 +68,13 @@ def _caveats(spider: Geometry, with_goals: bool, distance: float | None) -> tupl
     return tuple(found)
 
 
-def _spare_starts(spider: Geometry) -> Iterator[str]:
-    if (marked := sum(row.count(START) for row in spider.track.sites.rows)) > spider.legs:
-        used = f"{spider.legs} are" if spider.legs > 1 else "is"
+def _spare_starts(spider: Geometry, count: int) -> Iterator[str]:
+    legs = count * spider.legs
+    if (marked := sum(row.count(START) for row in spider.track.sites.rows)) > legs:
+        used = f"{legs} are" if legs > 1 else "is"
+        spiders = f"{count} spiders" if count > 1 else "one spider"
         yield (
-            f"it has {marked} start sites {START} but one spider, so only the first {used} used. "
+            f"it has {marked} start sites {START} but {spiders}, so only the first {used} used. "
             f"Mark one {START} for each leg"
         )
 

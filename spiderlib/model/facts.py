@@ -80,3 +80,8 @@ def _keeps_its_rates(model: Dynamics) -> bool:
 
     every = model.track.kinds
     return all(rates(every[name]) == rates(k) for k in _sites(model) for name, _ in k.becomes)
+
+
+def is_steady(model: Dynamics, times: object) -> bool:
+    """Whether traffic is asked for its steady state, and not for curves."""
+    return not times and (model.has_inflow or not model.count)

@@ -1,9 +1,10 @@
-"""When two states of a lone spider count as the same.
+"""When two states count as the same.
 
 A state is the sites of the legs and the kinds of the sites that have changed. Its *key* is a sum of
-128-bit hashes, one for each leg and one for each such site. Three things are left out where they
-cannot matter: which of several equal legs is which, which copy of the map the spider is in, and
-what lies beyond a barrier that no leg will ever pass.
+128-bit hashes, one for each spider and one for each such site, so it does not say which spider is
+which. Three more things are left out where they cannot matter: which of several equal legs is
+which, which copy of the map a lone spider is in, and what lies beyond a barrier that it will never
+pass.
 """
 
 from typing import NamedTuple
@@ -62,6 +63,7 @@ def merging_of(model: Dynamics, terrain: Terrain, named_legs: bool = False) -> M
     one_way = not passes[NO_SITE + 1 :, [LEFT, RIGHT]].all()
     burns = not traits["enter"][traits["becomes"][NO_SITE + 1 :]].all()
     worthwhile = repeats == 1 or (repeats == 0 and terrain.chart.grid.size <= _SMALL_MAP)
+    worthwhile &= not terrain.sharing
     barriers = Barriers(passes, int(abs(terrain.links["columns"]).max()))
     return Merging(
         alike=len(model.stretches) == 1 and not (model.chained or named_legs),
@@ -99,11 +101,15 @@ def key_of(
         left, _, top = _extent(terrain, board)
         corner = left // width * width + terrain.chart.stride * (top // height * height)
     is_narrow, high, low = _key_of_changes(terrain, merging.barriers, board, trail, corner)
-    for number in range(len(board.legs)):
-        leg = board.legs[number]
-        if leg.kind != AIR:
-            more = _hashed(leg.site - corner, _LEG if merging.alike else _LEG + number)
-            high, low = high + more[0], low + more[1]
+    for seat in range(board.header[0].seats):
+        own_high = own_low = np.uint64(0)
+        for rank in range(len(terrain.ties)):
+            leg = board.legs[seat * len(terrain.ties) + rank]
+            if leg.kind != AIR:
+                more = _hashed(leg.site - corner, _LEG if merging.alike else _LEG + rank)
+                own_high, own_low = own_high + more[0], own_low + more[1]
+        # Scrambling again tells whose legs they are. It leaves the 0 of an empty seat as it is.
+        high, low = high + scrambled(own_high), low + scrambled(own_low)
     return is_narrow or not merging.relative, high, low
 
 

@@ -1,9 +1,10 @@
 """The rule of a move on any track, for any number of spiders. Every solver for tracks follows it.
 
-A move takes one leg along one link. It is forbidden if the target is occupied, or too far from the
-legs that this one is tied to. Otherwise it has a *weight*, and from that a rate. A leg that lets go
-moves into the air, and one that binds moves along a link of another leg's site. To detach is a move
-of a spider's first leg, which takes the whole spider with it.
+A move takes one leg along one link. It is forbidden if the target is occupied, too far from the
+legs that this one is tied to, or within the footprint of another spider. Otherwise it has a
+*weight*, and from that a rate. A leg that lets go moves into the air, and one that binds moves
+along a link of another leg's site. To detach is a move of a spider's first leg, which takes the
+whole spider with it. The coming of a new spider is a move of no leg.
 
 A rule that forbids more moves belongs in `consider`. One that changes rates belongs in `weight_of`
 or `rate_of`, and if it raises any, then also in `ceilings`.
@@ -13,8 +14,8 @@ import math
 
 import numpy as np
 
-from spiderlib.model.board import OCCUPIED, VISITED, Board, cell_of, kind_in
-from spiderlib.model.terrain import EUCLIDEAN, LETTING_GO, MANHATTAN, Terrain
+from spiderlib.model.board import OCCUPIED, VISITED, Board, cell_of, kind_in, legs_in_use
+from spiderlib.model.terrain import ENTRY, EUCLIDEAN, LETTING_GO, MANHATTAN, Sharing, Terrain
 from spiderlib.model.tracks.numbering import AIR, NO_GOAL, NO_SITE
 from spiderlib.runtime.jit import Index, Record, record, tight
 
@@ -23,9 +24,13 @@ GOING, STUCK, LOST, FAR, GOAL = range(5)
 DETACHING = NO_SITE
 """The kind of the move by which a spider detaches. No other move ends on this kind of site."""
 
+NEWCOMER = 2**32 - 1
+"""In place of the leg, for the move by which a new spider comes."""
+_NOBODY = -1
+
 MOVE = record(
     leg=np.uint32,  # on the board
-    link=np.uint32,
+    link=np.uint32,  # or the newcomer's berth
     cell=np.uint64,  # of the target
     kind=np.uint32,  # of the target
     weight=np.float64,
@@ -62,7 +67,68 @@ def consider(terrain: Terrain, board: Board, number: Index, link: Index, move: R
     move.cell = cell = cell_of(terrain, board, leg.site + way.step)
     move.kind = kind = kind_in(terrain.kinds, board, cell)
     move.weight = weight_of(terrain, terrain.stances[leg.rank, leg.kind], way, kind)
-    return (board.cells[cell] < OCCUPIED) & (move.weight > 0)
+    is_free = (board.cells[cell] < OCCUPIED) & (move.weight > 0)
+    return _keeps_clear(terrain, terrain.sharing, board, is_free, cell, way.fan, leg.spider)
+
+
+@tight
+def _keeps_clear(
+    terrain: Terrain,
+    sharing: Sharing | None,
+    board: Board,
+    is_free: bool,
+    site: Index,
+    fan: Index,
+    seat: Index,
+) -> bool:
+    """Whether a site is free, and has no legs within the footprint but those of this spider."""
+    if sharing is None:
+        return is_free
+    if not (is_free and len(sharing.around)):
+        return is_free
+    for i in range(sharing.rings[fan], sharing.rings[fan + 1]):
+        near = np.uint64(np.int64(site) + sharing.around[i])
+        if board.cells[near] >= OCCUPIED and not _stands_on(terrain, board, seat, near):
+            return False
+    return True
+
+
+@tight
+def _stands_on(terrain: Terrain, board: Board, seat: Index, cell: Index) -> bool:
+    legs = len(terrain.ties)
+    for rank in range(legs if seat != _NOBODY else 0):
+        leg = board.legs[seat * legs + rank]
+        if leg.cell == cell and leg.kind != AIR:
+            return True
+    return False
+
+
+@tight
+def consider_newcomer(
+    terrain: Terrain, sharing: Sharing, board: Board, berth: Index, move: Record
+) -> bool:
+    """Whether a new spider may come to this berth. If so, `move` describes that, with its rate."""
+    move.leg, move.link = NEWCOMER, berth
+    for rank in range(len(terrain.ties)):
+        footing = sharing.berths[berth, rank]
+        move.cell = cell = np.uint64(footing.site)
+        move.kind = kind_in(terrain.kinds, board, cell)
+        is_free = board.cells[cell] < OCCUPIED and move.kind != NO_SITE
+        if not _keeps_clear(terrain, sharing, board, is_free, cell, footing.fan, _NOBODY):
+            return False
+    move.rate = inflow_of(terrain, sharing, berth, move.kind)
+    return move.rate > 0
+
+
+@tight
+def inflow_of(terrain: Terrain, sharing: Sharing | None, berth: Index, kind: Index) -> float:
+    """The rate at which a berth that is clear takes a spider, if its last site has this kind."""
+    if sharing is None:
+        return 0.0
+    if berth == ENTRY:
+        return sharing.inflows[berth]
+    traits: Record = terrain.kinds.traits[kind]
+    return sharing.inflows[berth] * traits.enter if traits.goal == NO_GOAL else 0.0
 
 
 @tight
@@ -172,14 +238,27 @@ def list_moves(terrain: Terrain, board: Board, first: Index, last: Index, moves:
     return found
 
 
+@tight
+def list_all_moves(
+    terrain: Terrain, sharing: Sharing | None, board: Board, moves: np.ndarray
+) -> int:
+    """As `list_moves`, for all the legs and then for the newcomers."""
+    found = list_moves(terrain, board, 0, legs_in_use(terrain, board), moves)
+    if sharing is not None:
+        for berth in range(len(sharing.berths)):
+            found += consider_newcomer(terrain, sharing, board, berth, moves[found])
+    return found
+
+
 def room_for_moves(terrain: Terrain) -> np.ndarray:
-    """An array that `list_moves` cannot overfill."""
-    return np.empty(len(terrain.start) * (1 + int(np.diff(terrain.fans).max())), MOVE)
+    """An array that `list_all_moves` cannot overfill, even with one move in it already."""
+    of_legs = terrain.capacity * len(terrain.ties) * (1 + int(np.diff(terrain.fans).max()))
+    return np.empty(of_legs + (len(terrain.sharing.berths) if terrain.sharing else 0) + 1, MOVE)
 
 
 @tight
 def make(terrain: Terrain, board: Board, move: Record) -> int:
-    """Make the move, and return the fate of its spider."""
+    """Make the move of a leg, and return the fate of its spider."""
     leg, way, kinds = board.legs[move.leg], terrain.links[move.link], terrain.kinds
     spider = board.spiders[leg.spider]
     if move.kind == DETACHING:
@@ -212,6 +291,16 @@ def fate_of(terrain: Terrain, spider: Record, kind: Index) -> int:
 
 
 @tight
+def foreseen_fate(terrain: Terrain, board: Board, move: Record) -> int:
+    """What `make` would return, where no distance ends a walk."""
+    is_last_leg = board.spiders[board.legs[move.leg].spider].bound == 1
+    if move.kind == DETACHING or (move.kind == AIR and is_last_leg):
+        return LOST
+    goal = terrain.kinds.traits[move.kind].goal
+    return GOING if goal == NO_GOAL else GOAL + goal
+
+
+@tight
 def squared_distance(spider: Record) -> float:
     moved = centre_of(spider) - spider.start
     return moved.real * moved.real + moved.imag * moved.imag
@@ -228,14 +317,3 @@ def anchor_free_legs(terrain: Terrain, board: Board, spider: Index) -> None:
         leg = board.legs[number]
         if leg.kind == AIR:
             leg.site, leg.place, leg.fan = anchor.site, anchor.place, anchor.fan
-
-
-@tight
-def take_off(terrain: Terrain, board: Board, spider: Index) -> None:
-    """Remove a spider. The sites under its legs stay as they are."""
-    legs = len(terrain.ties)
-    for number in range(spider * legs, (spider + 1) * legs):
-        leg = board.legs[number]
-        if leg.kind != AIR:
-            board.cells[leg.cell], leg.kind = leg.kind | VISITED, AIR
-    board.spiders[spider].bound = 0

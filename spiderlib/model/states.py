@@ -1,10 +1,13 @@
-"""The states that a lone spider can reach, found by a depth-first search.
+"""The states that a lone spider or traffic can reach, found by a depth-first search.
 
 The search notes what each move is, and not how fast. So its graph serves for all rates, as long as
 the same ones are 0, and `rates_of` gives them afterwards.
 
 Only the state in hand exists in full: a move is made on the way down, and taken back on the way up.
 All others are known by their keys, which `keys` explains.
+
+A lone spider's chain ends when the spider leaves the track. Traffic goes on without it. If new
+spiders enter at once, each that does is part of the move that has cleared the entry.
 """
 
 import hashlib
@@ -17,19 +20,24 @@ import numpy as np
 from spiderlib.model import rule
 from spiderlib.model.board import (
     LEG,
+    NO_SEAT,
     SPIDER,
     Board,
     board_of,
     cell_of,
     is_short,
+    legs_in_use,
     margin,
     new_boards,
+    put_on,
     set_up,
+    settle,
+    take_off,
 )
 from spiderlib.model.dynamics import Dynamics
 from spiderlib.model.keys import TRAIL, Merging, extend, key_of, merging_of
-from spiderlib.model.terrain import Terrain, terrain_of
-from spiderlib.model.tracks.numbering import NO_SITE
+from spiderlib.model.terrain import ENTRY, Sharing, Terrain, terrain_of
+from spiderlib.model.tracks.numbering import AIR, NO_SITE
 from spiderlib.runtime.jit import Record, pasted, record, tight, tight_kernel
 
 COMPLETE, TOO_MANY, NO_ROOM, HAS_WAY_OUT = range(4)
@@ -42,7 +50,8 @@ _EMPTY = -1
 EDGE = record(
     target=np.int32,  # a state, or minus the fate with which the move ends the walk
     link=np.uint32,
-    leg=np.uint16,
+    leg=np.uint32,  # these two are those of the MOVE
+    fate=np.uint8,  # of the spider that makes it
     stance=np.uint8,  # the kind of site that the leg leaves
     kind=np.uint8,  # and the one that it lands on
     fan=np.uint32,  # of the site that the leg leaves
@@ -58,6 +67,10 @@ _STEP = record(
     left=np.uint8,  # the cell that the leg has left
     entered=np.uint8,  # and the one that it has entered
     trail=TRAIL,
+    # And in traffic, the seats of the spiders that it has taken off and put on, or NO_SEAT:
+    leaver=np.int32,
+    newcomer=np.int32,
+    entrant=np.int32,  # that came at once
 )
 _KNOWN = record(high=np.uint64, low=np.uint64)
 _SEARCH = record(
@@ -76,6 +89,8 @@ class Graph(NamedTuple):
     edges: np.ndarray
     poses: np.ndarray
     """[state, leg]: the LEG records, if they were asked for."""
+    cells: np.ndarray
+    """[state, leg]: the cell under each leg or else -1, if the skeleton asks for them."""
 
 
 class _Work(NamedTuple):
@@ -84,6 +99,8 @@ class _Work(NamedTuple):
     """A hash table of the states."""
     keys: np.ndarray
     path: np.ndarray
+    leavers: np.ndarray
+    """[depth, leg]: the LEG records of the spider that a step of the path has taken off."""
     moves: np.ndarray
     margin: int
     stops_early: bool
@@ -98,6 +115,7 @@ class Skeleton:
     model: Dynamics = field(compare=False)
     terrain: Terrain = field(compare=False)
     merging: Merging = field(compare=False)
+    with_cells: bool = False
 
     @classmethod
     def of(cls, model: Dynamics, terrain: Terrain, named_legs: bool = False) -> Self:
@@ -131,10 +149,10 @@ _lock = threading.Lock()
 
 def graph_of(skeleton: Skeleton, most: int, poses: bool = False) -> Graph | None:
     """None if it has more than `most` states. The last few graphs are kept."""
-    key = skeleton.name, skeleton.distance, poses
+    key = skeleton.name, skeleton.distance, skeleton.with_cells, poses
     found = _graphs.get(key, 0)
     if isinstance(found, int) and found < most:
-        found = _explored(skeleton.terrain, skeleton.merging, most, poses) or most
+        found = _explored(skeleton, most, poses) or most
     with _lock:
         _graphs.pop(key, None)
         while _graphs and (len(_graphs) >= _KEPT_GRAPHS or _kept_bytes() > _KEPT_BYTES):
@@ -157,7 +175,11 @@ def _without_rates(terrain: Terrain) -> Terrain:
         return array
 
     traits = flattened(terrain.kinds.traits, "leave", "enter", "back")
+    if sharing := terrain.sharing:
+        inflows = np.where(np.isinf(sharing.inflows), np.inf, sharing.inflows > 0)
+        sharing = sharing._replace(inflows=inflows, most_attaching=1.0)
     return terrain._replace(
+        sharing=sharing,
         kinds=terrain.kinds._replace(traits=traits),
         links=flattened(terrain.links, "factor", "pull"),
         leave=np.sign(terrain.leave),
@@ -178,19 +200,26 @@ def _digest(value: np.ndarray | tuple | float | bytes | None) -> bytes:
     return hashlib.blake2b(repr(np.shape(value)).encode() + np.array(value).tobytes()).digest()
 
 
-def _explored(terrain: Terrain, merging: Merging, most: int, poses: bool) -> Graph | None:
+def _explored(skeleton: Skeleton, most: int, poses: bool) -> Graph | None:
+    terrain, merging = skeleton.terrain, skeleton.merging
     tiles, moves = 8 * margin(terrain), _MOVES_PER_STATE * most
     while True:
         boards = new_boards(terrain, 1, tiles)
-        work, graph = _room(terrain, np.array([most]), moves, poses, stops_early=False)
+        work, graph = _room(terrain, np.array([most]), moves, stops_early=False)
+        graph = graph._replace(
+            poses=np.empty((most * poses, boards.legs.size), LEG),
+            cells=np.empty((most * skeleton.with_cells, boards.legs.size), np.int32),
+        )
         _search(terrain, merging, boards, graph, work)
         ending, count = work.searches[0][["ending", "states"]]
         starts = graph.starts[: count + 1]
         if ending == COMPLETE:
-            return Graph(starts, graph.edges[: starts[-1]], graph.poses[:count])
+            return Graph(
+                starts, graph.edges[: starts[-1]], graph.poses[:count], graph.cells[:count]
+            )
         if ending == TOO_MANY:
             return None
-        if starts[-1] > moves:
+        if starts[-1] > moves or not boards.tiles.size:
             moves *= 4
         else:
             tiles *= 8
@@ -203,6 +232,12 @@ def may_have_dead_end(model: Dynamics, most: int) -> bool:
     return graph is None or not np.diff(graph.starts).all()
 
 
+def may_leave(skeleton: Skeleton, most: int) -> bool:
+    """False if all the states were found, and in none does a spider arrive or get lost."""
+    graph = graph_of(skeleton, most)
+    return graph is None or bool(np.any(graph.edges["fate"] != rule.GOING))
+
+
 def shut_in(
     terrain: Terrain, merging: Merging, boards: Board, walks: np.ndarray, most: np.ndarray
 ) -> tuple[np.ndarray, int]:
@@ -211,14 +246,14 @@ def shut_in(
     That is so if a walk can reach at most its own `most` states, and no move among those changes a
     site, ends the walk or leaves it stuck.
     """
-    work, graph = _room(terrain, most, 4 * _MOVES_PER_STATE * most.max(), False, stops_early=True)
+    work, graph = _room(terrain, most, 4 * _MOVES_PER_STATE * most.max(), stops_early=True)
     work.searches["walk"] = walks
     _search(terrain, merging, boards, graph, work)
     return work.searches["ending"] == COMPLETE, int(work.searches["states"].sum())
 
 
 def _room(
-    terrain: Terrain, limits: np.ndarray, moves: int, poses: bool, stops_early: bool
+    terrain: Terrain, limits: np.ndarray, moves: int, stops_early: bool
 ) -> tuple[_Work, Graph]:
     """For a search with each of these limits on its states. Pages of np.empty that are never
     written take no memory."""
@@ -229,13 +264,14 @@ def _room(
         slots=np.empty(2 ** (most.bit_length() + 1), np.int32),
         keys=np.empty(most, _KNOWN),
         path=np.empty(most + 1, _STEP),
+        leavers=np.empty((most + 1 if terrain.sharing else 0, len(terrain.ties)), LEG),
         moves=rule.room_for_moves(terrain),
         margin=margin(terrain),
         stops_early=stops_early,
     )
     edges = np.empty(moves + len(work.moves), EDGE)
-    legs = np.empty((most * poses, len(terrain.start)), LEG)
-    return work, Graph(np.empty(most + 1, np.int64), edges, legs)
+    no_poses, no_cells = np.empty((0, 0), LEG), np.empty((0, 0), np.int32)
+    return work, Graph(np.empty(most + 1, np.int64), edges, no_poses, no_cells)
 
 
 @tight_kernel
@@ -247,6 +283,7 @@ def _search(terrain: Terrain, merging: Merging, boards: Board, graph: Graph, wor
         board = board_of(boards, search.walk)
         if not work.stops_early:  # else the walk is under way
             set_up(terrain, board)
+            _enter_at_once(terrain, terrain.sharing, board, work.moves[0])
         search.ending, search.states = _descend(terrain, merging, board, graph, work, search.most)
 
 
@@ -279,12 +316,13 @@ def _descend(
         if descended:
             edge, below = graph.edges[step.edge], path[depth + 1]
             step.edge, depth = step.edge + 1, depth + 1
-            fate = _follow(terrain, board, edge, step, below, work.moves[0])
-            if fate != rule.GOING:
+            edge.fate = fate = _follow(terrain, board, edge, step, below, work.moves[0])
+            if not _goes_on(terrain, terrain.sharing, board, work, edge, depth):
                 edge.target, below.edge, below.end, descended = -fate, 0, 0, False
             if work.stops_early and (fate != rule.GOING or below.trail.changes):
                 ending = HAS_WAY_OUT
         elif depth:
+            _take_back_turnover(terrain, terrain.sharing, board, work, depth)
             _take_back(terrain, board, step)
             depth -= 1
         else:
@@ -310,15 +348,20 @@ def _add_state(terrain: Terrain, board: Board, graph: Graph, work: _Work, state:
     used = graph.starts[state + 1] = graph.starts[state]
     if used + len(work.moves) > len(graph.edges) or is_short(board, work.margin):
         return NO_ROOM
-    found = rule.list_moves(terrain, board, 0, len(board.legs), work.moves)
+    found = rule.list_all_moves(terrain, terrain.sharing, board, work.moves)
     for i in range(found):
         move, edge = work.moves[i], graph.edges[used + i]
-        edge.link, edge.leg, edge.kind = move.link, move.leg, move.kind
-        edge.stance, edge.fan = board.legs[move.leg].kind, board.legs[move.leg].fan
-        edge.shift = rule.shift_of(terrain, board, move)
+        edge.link, edge.leg, edge.kind, edge.shift = move.link, move.leg, move.kind, 0
+        if move.leg != rule.NEWCOMER:
+            edge.stance, edge.fan = board.legs[move.leg].kind, board.legs[move.leg].fan
+            edge.shift = rule.shift_of(terrain, board, move)
     graph.starts[state + 1] = used + found
     for number in range(len(board.legs) if len(graph.poses) else 0):
         graph.poses[state, number] = board.legs[number]
+    for number in range(len(board.legs) if len(graph.cells) else 0):
+        leg = board.legs[number]
+        stands = number < legs_in_use(terrain, board) and leg.kind != AIR
+        graph.cells[state, number] = np.int32(leg.cell) if stands else -1
     return HAS_WAY_OUT if work.stops_early and not found else COMPLETE
 
 
@@ -326,13 +369,15 @@ def _add_state(terrain: Terrain, board: Board, graph: Graph, work: _Work, state:
 def _follow(
     terrain: Terrain, board: Board, edge: Record, above: Record, step: Record, move: Record
 ) -> int:
-    """Make the move of an edge, and keep in `step` what it takes to go back."""
+    """Make the move of an edge's leg, and keep in `step` what it takes to go back."""
+    step.number, step.trail = edge.leg, above.trail
+    if edge.leg == rule.NEWCOMER:
+        return rule.GOING
     leg = board.legs[edge.leg]
     move.leg, move.link, move.kind = edge.leg, edge.link, edge.kind
     move.cell = cell_of(terrain, board, leg.site + terrain.links[edge.link].step)
-    step.leg, step.spider, step.number = leg, board.spiders[0], edge.leg
+    step.leg, step.spider = leg, board.spiders[leg.spider]
     step.left, step.entered = board.cells[leg.cell], board.cells[move.cell]
-    step.trail = above.trail
     if edge.kind != rule.DETACHING:
         extend(terrain, step.trail, leg.site, leg.kind)
     return rule.make(terrain, board, move)
@@ -340,29 +385,93 @@ def _follow(
 
 @tight
 def _take_back(terrain: Terrain, board: Board, step: Record) -> None:
+    if step.number == rule.NEWCOMER:
+        return
     board.cells[board.legs[step.number].cell] = step.entered
-    board.legs[step.number], board.spiders[0] = step.leg, step.spider
+    board.legs[step.number], board.spiders[step.leg.spider] = step.leg, step.spider
     board.cells[step.leg.cell] = step.left
     if terrain.binds:
-        rule.anchor_free_legs(terrain, board, 0)
+        rule.anchor_free_legs(terrain, board, step.leg.spider)
+
+
+@tight
+def _goes_on(
+    terrain: Terrain, sharing: Sharing | None, board: Board, work: _Work, edge: Record, depth: int
+) -> bool:
+    """Whether the chain goes on after this edge. Traffic does, once spiders have left and come."""
+    if sharing is None:
+        return edge.fate == rule.GOING
+    step, legs = work.path[depth], len(terrain.ties)
+    step.leaver = step.newcomer = NO_SEAT
+    if edge.leg == rule.NEWCOMER:
+        step.newcomer = put_on(terrain, board, sharing.berths[edge.link])
+    elif edge.fate != rule.GOING:
+        step.leaver = step.leg.spider
+        for rank in range(legs):
+            work.leavers[depth, rank] = board.legs[step.leaver * legs + rank]
+        take_off(terrain, board, step.leaver)
+    step.entrant = _enter_at_once(terrain, sharing, board, work.moves[0])
+    return True
+
+
+@tight
+def _enter_at_once(terrain: Terrain, sharing: Sharing | None, board: Board, move: Record) -> int:
+    """The seat of the spider that does so now, or NO_SEAT."""
+    if sharing is None:
+        return NO_SEAT
+    if sharing.inflows[ENTRY] < np.inf:
+        return NO_SEAT
+    if not rule.consider_newcomer(terrain, sharing, board, ENTRY, move):
+        return NO_SEAT
+    return put_on(terrain, board, sharing.berths[ENTRY])
+
+
+@tight
+def _take_back_turnover(
+    terrain: Terrain, sharing: Sharing | None, board: Board, work: _Work, depth: int
+) -> None:
+    """Undo what `_goes_on` has done."""
+    if sharing is None:
+        return
+    step, legs = work.path[depth], len(terrain.ties)
+    for seat in (step.entrant, step.newcomer):
+        if seat != NO_SEAT:
+            take_off(terrain, board, seat)
+    if step.leaver != NO_SEAT:  # whose seat is now the one that was vacated last
+        board.header[0].vacant = board.spiders[step.leaver].next_vacant
+        for rank in range(legs):
+            board.legs[step.leaver * legs + rank] = work.leavers[depth, rank]
+        settle(terrain, board, step.leaver * legs, (step.leaver + 1) * legs)
 
 
 @tight_kernel
 def rates_of(terrain: Terrain, graph: Graph, rates: np.ndarray) -> None:
     """Fill `rates` with that of each edge."""
     for state in range(len(graph.starts) - 1):
-        first = graph.starts[state]
+        first = last = graph.starts[state]
         while first < graph.starts[state + 1]:
-            leg, last, weights = graph.edges[first].leg, first, 0.0
-            kind, fan = graph.edges[first].stance, graph.edges[first].fan
-            stance, pace = terrain.stances[leg, kind], rule.pace_of(terrain, leg, kind, fan)
-            while last < graph.starts[state + 1] and graph.edges[last].leg == leg:
-                edge = graph.edges[last]
-                rates[last] = rule.weight_of(terrain, stance, terrain.links[edge.link], edge.kind)
-                last, weights = last + 1, weights + rates[last]
-            for i in range(first, last):
-                link, dx = terrain.links[graph.edges[i].link], graph.edges[i].shift.real
-                rates[i] = rule.rate_of(terrain, pace, link, rates[i], weights, dx)
-                if graph.edges[i].kind == rule.DETACHING:
-                    rates[i] = terrain.detach
+            while (
+                last < graph.starts[state + 1] and graph.edges[last].leg == graph.edges[first].leg
+            ):
+                last += 1
+            _rates_of_a_leg(terrain, graph.edges[first:last], rates[first:last])
             first = last
+
+
+@tight
+def _rates_of_a_leg(terrain: Terrain, edges: np.ndarray, rates: np.ndarray) -> None:
+    """Of all the moves that one leg has in a state, or of all the newcomers."""
+    if edges[0].leg == rule.NEWCOMER:
+        for i in range(len(edges)):
+            rates[i] = rule.inflow_of(terrain, terrain.sharing, edges[i].link, edges[i].kind)
+        return
+    rank, kind, weights = edges[0].leg % len(terrain.ties), edges[0].stance, 0.0
+    stance, pace = terrain.stances[rank, kind], rule.pace_of(terrain, rank, kind, edges[0].fan)
+    for i in range(len(edges)):
+        rates[i] = rule.weight_of(terrain, stance, terrain.links[edges[i].link], edges[i].kind)
+        weights += rates[i]
+    for i in range(len(edges)):
+        link, dx = terrain.links[edges[i].link], edges[i].shift.real
+        rates[i] = rule.rate_of(terrain, pace, link, rates[i], weights, dx)
+        if edges[i].kind == rule.DETACHING:
+            rates[i] = terrain.detach

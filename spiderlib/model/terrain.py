@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from spiderlib.errors import RefusedError
-from spiderlib.model.chart import Chart, chart_of, endless_chart, site_at
+from spiderlib.model.chart import Chart, chart_of, endless_chart, places_of, site_at
 from spiderlib.model.dynamics import MOST_OFF_THE_LINE, Dynamics
 from spiderlib.model.tracks.neighbours import NEAREST, Pairs, pairs
 from spiderlib.model.tracks.numbering import AIR, NO_SITE, Kinds, numbered
@@ -25,6 +25,7 @@ LEFT, LEVEL, RIGHT = range(3)
 EUCLIDEAN, MANHATTAN = METRICS.index("euclidean"), METRICS.index("manhattan")
 LETTING_GO = 0
 """The link by which a leg lets go, which is also a fan of its own."""
+ENTRY = 0
 _STEEPEST = 300
 _LARGEST_ARRAY, _LARGEST_FOR_PASSAGE = 2**17, 2**20
 """In sites. A passage uses the same array for many walks, so it can afford a larger one."""
@@ -43,6 +44,25 @@ STANCE = record(
     toward=(np.float64, 3),  # the factor on the weight of a move, for each heading
 )
 FOOTING = record(site=np.int64, place=np.complex128, fan=np.uint32)
+
+
+class Sharing(NamedTuple):
+    """What the rule needs for traffic. `sharing` makes it."""
+
+    capacity: int
+    """No more spiders than this are ever on the track."""
+    berths: np.ndarray
+    """[berth, leg]: a *berth* is the FOOTINGs on which a new spider can be put. The first is the
+    ENTRY, and the others are the sites to attach on."""
+    inflows: np.ndarray
+    """For each berth, the rate at which it takes a spider while it is clear. For those that attach,
+    `enter` of the site's kind is yet to multiply it."""
+    most_attaching: float
+    """A bound on that product."""
+    rings: np.ndarray
+    around: np.ndarray
+    """around[rings[fan]:rings[fan + 1]] lead from a site with this fan to all those that are
+    closer than the footprint."""
 
 
 class Terrain(NamedTuple):
@@ -71,6 +91,12 @@ class Terrain(NamedTuple):
     load: float
     distance: float
     """A spider arrives once it is so far from its start, which may be infinitely far."""
+    sharing: Sharing | None = None
+    """None for a lone spider, which also spares compiling all that is about traffic."""
+
+    @property
+    def capacity(self) -> int:
+        return self.sharing.capacity if self.sharing else 1
 
     @property
     def is_lattice(self) -> bool:
@@ -79,10 +105,20 @@ class Terrain(NamedTuple):
 
 
 @lru_cache(maxsize=8)
-def terrain_of(
-    model: Dynamics, with_goals: bool = False, distance: float | None = None, count: int = 1
-) -> Terrain:
-    """For `count` spiders, which take the start sites in reading order."""
+def terrain_of(model: Dynamics, with_goals: bool = False, distance: float | None = None) -> Terrain:
+    """Of a lone spider."""
+    track, (kinds, grid, start) = model.track, kinds_and_start(model, with_goals, 1)
+    body = float(model.span) * (model.legs - 1 if model.chained else model.legs > 1)
+    radius = (distance or math.inf) + 2 * body * track.tolerance
+    most = _LARGEST_FOR_PASSAGE if with_goals else _LARGEST_ARRAY
+    chart = chart_of(track, grid, neighbours_of(model).steps, start, radius, most)
+    return assembled(model, kinds, chart, start, distance or math.inf)
+
+
+def kinds_and_start(
+    model: Dynamics, with_goals: bool, count: int
+) -> tuple[Kinds, np.ndarray, list[Site]]:
+    """The kinds, their grid, and the start sites of so many spiders."""
     if model.legs > MOST_OFF_THE_LINE:
         raise RefusedError(f"legs: this takes up to {MOST_OFF_THE_LINE:,}, not {model.legs:,}")
     if model.chained is None:
@@ -95,37 +131,29 @@ def terrain_of(
                 f"track: a leg starts at {track.where((x, y))}, which may be no site; mark the "
                 "start with S"
             )
-    body = float(model.span) * (model.legs - 1 if model.chained else model.legs > 1)
-    radius = (distance or math.inf) + 2 * body * track.tolerance
-    most = _LARGEST_FOR_PASSAGE if with_goals else _LARGEST_ARRAY
-    chart = chart_of(track, grid, _neighbours(model).steps, start, radius, most)
-    return _terrain(model, kinds, chart, start, distance or math.inf)
+    return kinds, grid, start
 
 
 def bare_terrain(model: Dynamics) -> Terrain:
     """The same legs and links, on a track whose sites all exist, are alike, and never change."""
     kinds, grid = numbered(LINE, Fraction(1), False)
     chart = endless_chart(np.tile(grid, distinct_columns(model.track)), repeats=2)
-    return _terrain(model, kinds, chart, model.track.start(model.legs), math.inf)
+    return assembled(model, kinds, chart, model.track.start(model.legs), math.inf)
 
 
-def _terrain(
+def assembled(
     model: Dynamics, kinds: Kinds, chart: Chart, start: list[Site], distance: float
 ) -> Terrain:
-    track, near = model.track, _neighbours(model)
-    footings = [
-        (site_at(chart, x, y), complex(*track.place((x, y))), _fan_of(model, x)) for x, y in start
-    ]
-    owners = np.arange(distinct_columns(track) + 1)
+    track, near = model.track, neighbours_of(model)
     return Terrain(
         chart=chart,
         kinds=kinds,
         links=_links(model, near, chart),
-        fans=np.append(LETTING_GO, 1 + np.searchsorted(near.owners, owners)).astype(np.uint64),
-        leave=np.append(1.0, _own_factors(track, "leave")),
+        fans=np.append(LETTING_GO, 1 + bounds_of(track, near)).astype(np.uint64),
+        leave=np.append(1.0, own_factors(track, "leave")),
         stances=_stances(model, kinds),
         ties=_ties(model),
-        start=np.array(footings, FOOTING),
+        start=footings_of(model, chart, *np.reshape(start, (-1, 2)).astype(int).T),
         span=float(model.span) * track.tolerance,
         metric=METRICS.index(track.metric),
         one_clock=model.one_clock,
@@ -136,10 +164,23 @@ def _terrain(
     )
 
 
-def _neighbours(model: Dynamics) -> Pairs:
+def footings_of(model: Dynamics, chart: Chart, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """Of the sites in these columns and rows."""
+    footings = np.zeros(len(x), FOOTING)
+    footings["site"], footings["fan"] = site_at(chart, x, y), _fan_of(model, x)
+    footings["place"] = places_of(model.track, chart, footings["site"])
+    return footings
+
+
+def bounds_of(track: Track, near: Pairs) -> np.ndarray:
+    """Where the pairs of each site's fan begin, and where the last ones end."""
+    return np.searchsorted(near.owners, np.arange(distinct_columns(track) + 1))
+
+
+def neighbours_of(model: Dynamics) -> Pairs:
     """A quick leg may cross the whole body, and a free one binds near a bound one."""
     reach = float(model.span * (1 if model.bind else 2)) if model.jumps else NEAREST
-    return _for_each_fan(model.track, pairs(model.track, reach, model.hops))
+    return for_each_fan(model.track, pairs(model.track, reach, model.hops))
 
 
 def distinct_columns(track: Track) -> int:
@@ -147,7 +188,7 @@ def distinct_columns(track: Track) -> int:
     return track.shape[0] if track.sites.are_listed else 1
 
 
-def _for_each_fan(track: Track, near: Pairs) -> Pairs:
+def for_each_fan(track: Track, near: Pairs) -> Pairs:
     """A row whose sites have rates of their own is a lattice, but needs a fan for each."""
     if track.sites.places:
         return near
@@ -155,7 +196,7 @@ def _for_each_fan(track: Track, near: Pairs) -> Pairs:
     return Pairs(*(each[own] for each in near))._replace(owners=owners)
 
 
-def _own_factors(track: Track, name: str) -> np.ndarray:
+def own_factors(track: Track, name: str) -> np.ndarray:
     return np.array(track.sites.factors.get(name, np.ones(distinct_columns(track))))
 
 
@@ -180,7 +221,7 @@ def _links(model: Dynamics, near: Pairs, chart: Chart) -> np.ndarray:
     hops["step"], hops["shift"] = near.steps @ (1, chart.stride), near.shifts @ (1, 1j)
     hops["columns"], hops["heading"] = near.steps[:, 0], LEVEL + np.sign(near.shifts[:, 0])
     hops["fan"] = _fan_of(model, near.owners + near.steps[:, 0])
-    hops["factor"] = near.factors * _own_factors(model.track, "enter")[hops["fan"] - 1]
+    hops["factor"] = near.factors * own_factors(model.track, "enter")[hops["fan"] - 1]
     hops["pull"] = np.exp(exponents)
     return links
 

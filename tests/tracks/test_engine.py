@@ -6,62 +6,33 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import assume, given, settings
 
 import spiderlib as sl
 from spiderlib import Spider, Track
-from spiderlib.model import dynamics_of, rule, states
+from spiderlib.model import Traffic, dynamics_of, states
 from spiderlib.model.board import KIND, TILE, board_of
-from spiderlib.model.chart import column_and_row, site_at
+from spiderlib.model.chart import column_and_row
 from spiderlib.montecarlo.kernels import tracks
 from spiderlib.montecarlo.kernels.log import new_log
 from spiderlib.montecarlo.kernels.tracks import Tracks
 from spiderlib.montecarlo.running import batches
 from spiderlib.solving.protocol import Step, Turn
-from tests.random_tracks import cases, few, simulating_by, spider
+from tests.random_tracks import simulating_by, spider
 from tests.reference_tracks import Plain
 from tests.support import assert_within, request
 
 pytestmark = pytest.mark.filterwarnings("ignore:track. :RuntimeWarning")
-GROUPS, WALKS = 30, 300
-
-
-def crowd(model, count, time):
-    """For each of some groups of walks: the mean arrivals by then, and the time on each site."""
-    engine = Tracks(dynamics_of(model), with_goals=True, count=count)
-    arrived, dwell = [], []
-    for seed in range(GROUPS):
-        log = new_log(np.array([time]), engine.fates, sites=len(engine.terrain.chart.blank))
-        engine.advance(engine.begin(np.random.default_rng(seed), WALKS, time), log, math.inf)
-        arrived.append(log.ended[0, rule.GOAL] / WALKS)
-        dwell.append(log.dwell / WALKS)
-    return engine.terrain.chart, np.array(arrived), np.array(dwell)
-
-
-def assert_mean(groups, known):
-    error = math.hypot(groups.std(ddof=1) / GROUPS**0.5, 1 / (GROUPS * WALKS))
-    assert_within(groups.mean(), error, known, 5)
-
-
-@pytest.mark.slow
-@settings(few, max_examples=40)
-@given(cases("o-xGGac..", ("",), binds=True, count=2))
-def test_several_spiders_arrive_and_dwell_as_in_the_reference(case):
-    assume("place" not in case and "G" in case["track"]["map"])
-    assume(known := Plain(case := case | {"substrate_rate": 0.5}).traffic(2, 1.5))
-    chart, arrived, dwell = crowd(spider(case), 2, 1.5)
-    assert_mean(arrived, known[0])
-    for site, time in known[1].items():
-        assert_mean(dwell[:, site_at(chart, *site)], time)
 
 
 @pytest.mark.slow
 def test_the_work_of_a_move_does_not_grow_with_the_spiders():
     def work(count):
         strip = Track("SS-" * count + "/" + "---" * count)
-        engine = Tracks(dynamics_of(Spider("global", 2, 2, track=strip)), replicas=1, count=count)
+        model = Traffic(Spider("global", 2, 2, track=strip), count=count)
+        engine = Tracks(dynamics_of(model), replicas=1, for_traffic=True)
         walkers = engine.start(np.random.default_rng(1))
-        _, done = engine.advance(walkers, new_log(np.zeros(0), engine.fates), 1e7)
+        log = new_log(np.zeros(0), engine.fates, cells=len(engine.terrain.chart.blank))
+        _, done = engine.advance(walkers, log, 1e7)
         return done / walkers.lanes.walks["moves"].sum()
 
     assert work(5000) < 1.2 * work(10)

@@ -8,6 +8,7 @@ import numpy as np
 from spiderlib.model import rule
 from spiderlib.model.board import Board
 from spiderlib.model.tracks.numbering import AIR
+from spiderlib.montecarlo.kernels.census import Census, new_census
 from spiderlib.montecarlo.kernels.engine import Markers
 from spiderlib.runtime.jit import Index, Record, record, tight
 
@@ -35,9 +36,8 @@ class Log(NamedTuple):
     """[time]: how the SUMS of the walks' moves so far have changed since the time before."""
     longest: np.ndarray
     """The latest time at which a spider has met its fate."""
-    dwell: np.ndarray
-    """[site]: for how long legs have stood there. It is empty unless it is asked for, and only
-    `tries_kernel` fills it, for a chart of one array."""
+    census: Census | None
+    """For traffic."""
 
     # For each walk in hand, if there are markers:
     markers: Markers
@@ -49,8 +49,9 @@ class Log(NamedTuple):
 
 
 def new_log(
-    times: np.ndarray, fates: int, markers: Markers | None = None, walks: int = 0, sites: int = 0
+    times: np.ndarray, fates: int, markers: Markers | None = None, walks: int = 0, cells: int = 0
 ) -> Log:
+    """With `cells`, it has a census of so many."""
     markers = markers or Markers(np.zeros(0, int), np.zeros(0))
     shape = len(times), markers.owner.max(initial=-1) + 1, walks
     return Log(
@@ -62,7 +63,7 @@ def new_log(
         ended=np.zeros((len(times) + 1, fates)),
         moves=np.zeros(len(times) + 1, SUMS),
         longest=np.zeros(1),
-        dwell=np.zeros(sites),
+        census=new_census(len(times), cells, fates) if cells else None,
         markers=markers,
         places=np.zeros(shape, complex),
         weights=np.zeros(shape),
@@ -110,10 +111,3 @@ def note_fate(log: Log, walk: Record, spider: Record, fate: int) -> None:
     log.ended[before, fate] += 1
     if fate > rule.GOING:
         log.longest[0] = max(log.longest[0], walk.moved_at)
-
-
-@tight
-def note_stay(log: Log, leg: Record, time: float) -> None:
-    """A stay on a site adds the time at which it ends, and minus the time at which it begins."""
-    if len(log.dwell) and leg.kind != AIR:
-        log.dwell[leg.cell] += time

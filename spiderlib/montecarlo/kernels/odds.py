@@ -119,8 +119,9 @@ def whole_rate(roster: Roster) -> float:
 
 @tight
 def pick_leg(odds: Odds, roster: Roster, luck: float) -> tuple[np.uint32, float]:
-    """From a number in [0, 1): a leg, and a rate that is uniform below the leg's ceiling."""
-    luck, tier = luck * whole_rate(roster), np.uint64(0)
+    """From a rate that is uniform below the whole one: a leg, and a rate that is uniform below that
+    leg's ceiling."""
+    tier = np.uint64(0)
     for above in range(np.uint64(1), np.uint64(len(odds.ceilings))):
         tier += np.uint64(luck >= roster.tiers[above].below)
     luck -= roster.tiers[tier].below

@@ -14,6 +14,7 @@ from spiderlib.model import Dynamics, rule, states
 from spiderlib.model.board import Board, forget, margin, new_boards, visited_sites, with_room
 from spiderlib.model.chart import column_and_row
 from spiderlib.model.keys import Merging, merging_of
+from spiderlib.model.sharing import shared_terrain
 from spiderlib.model.terrain import terrain_of
 from spiderlib.montecarlo.kernels import control, poses_kernel, tries_kernel
 from spiderlib.montecarlo.kernels.engine import MILESTONES, REPLICAS, Markers
@@ -40,7 +41,7 @@ _CACHE_BYTES = 2**19
 """A larger table is slower to read."""
 _WALKED_PER_STATE = 64
 """The search from a doubted walk may find one state for so many of the walk's moves."""
-_DOUBT_COST, _STATE_COST = 2e5, 150
+_DOUBT_COST, _STATE_COST, _SHARING_COST = 2e5, 150, 10
 _CALL_WORK, _PILOT_WORK = 2e8, 4e6
 """All costs are in nominal nanoseconds."""
 
@@ -76,7 +77,8 @@ class _Pilot(NamedTuple):
 
 class Tracks:
     """With `explores`, the number of visited sites follows the markers in each sample. Where the
-    track is not flat, the markers along y follow those along x."""
+    track is not flat, the markers along y follow those along x. An engine `for_traffic` has goals,
+    and its logs need a census."""
 
     in_lockstep, update_seconds = False, 1e-9
 
@@ -88,13 +90,14 @@ class Tracks:
         *,
         with_goals: bool = False,
         distance: float | None = None,
-        count: int = 1,
+        for_traffic: bool = False,
         named_legs: bool = False,
     ) -> None:
         self.replicas, self._model, self._explores = replicas, model, explores
-        self.terrain = terrain = terrain_of(model, with_goals, distance, count)
+        terrain = shared_terrain(model) if for_traffic else terrain_of(model, with_goals, distance)
+        self.terrain = terrain
         self.fates = rule.GOAL + len(model.track.goals) + 1  # the last is NEVER
-        self.poses = poses_of(model, terrain, explores, named_legs) if count == 1 else None
+        self.poses = None if for_traffic else poses_of(model, terrain, explores, named_legs)
         tables = self.poses or self._odds
         self.table_bytes = _BUILDING * sum(getattr(each, "nbytes", 0) for each in tables)
         if self.poses and not explores:
@@ -107,7 +110,9 @@ class Tracks:
             try_cost += 5 * math.log2(max(self.poses.steps.nbytes / _CACHE_BYTES, 1))
         else:
             try_cost = 30 + ties + (list_cost if terrain.one_clock else 0)
-        patience = 4 + int(len(terrain.start) * list_cost / 20)
+        if terrain.sharing:
+            try_cost += _SHARING_COST + np.diff(terrain.sharing.rings).max() / 2
+        patience = 4 + int(model.legs * list_cost / 20)
         # A kernel sees to its room once in so many steps.
         tiles = margin(terrain) * (1 + LAPS // model.legs if self.poses else 1)
         longest = int(abs(terrain.links["step"]).max())
@@ -137,7 +142,7 @@ class Tracks:
         arrivals = np.full((number, len(MILESTONES) * self._explores), np.nan)
         lanes = Abreast(np.zeros(number, WALK), boards, arrivals, progress)
         if not self.poses:
-            return TrackWalkers(lanes, new_rosters(self._odds, number, len(terrain.start)))
+            return TrackWalkers(lanes, new_rosters(self._odds, number, boards.legs.shape[1]))
         return TrackWalkers(lanes, np.zeros(number, TRY))
 
     def advance(self, walkers: TrackWalkers, log: Log, work: float) -> tuple[bool, float]:
@@ -178,14 +183,15 @@ class Tracks:
     def _settle_doubts(self, lanes: Abreast, doubted: np.ndarray, log: Log) -> float:
         """A walk that is shut in need only go on to the last time. Returns the work done."""
         walks = lanes.walks
-        most = walks["moves"][doubted] // _WALKED_PER_STATE
+        effort = np.maximum(walks["spiders"][doubted], 1) ** 2  # of a state, beside a lone spider's
+        most = np.maximum(walks["moves"][doubted] // (_WALKED_PER_STATE * effort), 1)
         is_shut, found = states.shut_in(self.terrain, self._merging, lanes.boards, doubted, most)
         walks["state"][doubted] = RUNNING
         walks["doubted_after"][doubted] = 2 * walks["moves"][doubted]
         shut, last = doubted[is_shut], max(log.times[:-1], default=0)
         walks["fate"][shut], walks["doubted_after"][shut] = NEVER, _NO_DOUBT
         walks["horizon"][shut] = np.maximum(walks["clock"][shut], last)
-        return _DOUBT_COST + _STATE_COST * found
+        return _DOUBT_COST + _STATE_COST * found * float(effort.mean())
 
     def run(
         self,

@@ -12,10 +12,11 @@ from typing import NamedTuple
 import numpy as np
 
 from spiderlib.model import rule
-from spiderlib.model.board import Board, set_up, uniform, wipe
+from spiderlib.model.board import Board, set_up, take_off, uniform, wipe
 from spiderlib.model.terrain import Terrain
+from spiderlib.montecarlo.kernels.census import GOES, note_spider
 from spiderlib.montecarlo.kernels.engine import MILESTONES
-from spiderlib.montecarlo.kernels.log import Log, note_fate, note_stay, observe
+from spiderlib.montecarlo.kernels.log import Log, note_fate, observe
 from spiderlib.runtime.jit import Index, Record, record, tight
 
 FREE, RUNNING, DOUBTED = range(3)
@@ -51,7 +52,7 @@ PROGRESS = record(
 class Setting(NamedTuple):
     terrain: Terrain
     patience: int
-    """After so many tries in vain, listing all the moves is the quicker way."""
+    """After so many tries in vain for each spider, listing all the moves is the quicker way."""
     margin: int
     """The most tiles that a walk can need between two checks for room."""
     longest_step: int
@@ -84,14 +85,17 @@ def begins(setting: Setting, lanes: Abreast, board: Board, lane: Index) -> bool:
     if np.int64(lane) < progress.begun < len(lanes.walks):  # other lanes have had no walk yet
         return False
     progress.begun, progress.work = progress.begun + 1, progress.work + _BEGIN_COST
-    # The walk before this one, and any search from it, cannot have got further from the start.
-    reach = int(min((2.0 * walk.moves + 2) * setting.longest_step, len(board.cells)))
-    wipe(terrain, board, terrain.start[0].site - reach, terrain.start[-1].site + reach + 1)
+    first, last = 0, len(board.cells)
+    if terrain.sharing is None:
+        # The walk before this one, and any search from it, cannot have got further from the start.
+        reach = int(min((2.0 * walk.moves + 2) * setting.longest_step, len(board.cells)))
+        first, last = terrain.start[0].site - reach, terrain.start[-1].site + reach + 1
+    wipe(terrain, board, first, last)
     set_up(terrain, board)
-    walk.state, walk.fate, walk.spiders = RUNNING, rule.GOING, len(board.spiders)
+    walk.state, walk.fate, walk.spiders = RUNNING, rule.GOING, board.header[0].seats
     walk.clock, walk.moved_at, walk.moves, walk.passed = 0.0, 0.0, 0, 0
     walk.horizon, walk.doubted_after = progress.horizon, progress.doubted_after
-    walk.visited, walk.milestones = len(board.legs) - 1, 0
+    walk.visited, walk.milestones = len(terrain.start) - 1, 0
     count_site(walk, lanes.arrivals[lane])
     return True
 
@@ -111,7 +115,14 @@ def choose_directly(
 ) -> float:
     """Draw one of the moves of the legs first:last by their rates, and put it first in `moves`.
     Returns the sum of those rates."""
-    found, total = rule.list_moves(terrain, board, np.int64(first), np.int64(last), moves), 0.0
+    found = rule.list_moves(terrain, board, np.int64(first), np.int64(last), moves)
+    return choose_among(board, moves, found)
+
+
+@tight
+def choose_among(board: Board, moves: np.ndarray, found: int) -> float:
+    """As `choose_directly`, once so many moves are listed."""
+    total = 0.0
     for i in range(found):
         total += moves[i].rate
     luck, chosen = total * uniform(board), 0
@@ -134,11 +145,9 @@ def lasts_until(log: Log, board: Board, walk: Record, lane: Index, time: float) 
         walk.clock = time
     else:
         walk.fate = rule.STUCK if time == math.inf else walk.fate
-        for number in range(len(board.spiders)):
+        for number in range(board.header[0].seats):
             if board.spiders[number].bound:
                 note_fate(log, walk, board.spiders[number], walk.fate)
-        for number in range(len(board.legs)):
-            note_stay(log, board.legs[number], walk.horizon)
         walk.state, walk.clock = FREE, walk.horizon
     if time > log.times[walk.passed] or time == math.inf:
         observe(log, board, walk, lane, time)
@@ -151,7 +160,6 @@ def end_spider(
 ) -> None:
     """Take off a spider that has just arrived or been lost."""
     note_fate(log, walk, board.spiders[spider], fate)
-    for rank in range(len(terrain.ties)):
-        note_stay(log, board.legs[spider * len(terrain.ties) + rank], walk.clock)
-    rule.take_off(terrain, board, spider)
+    note_spider(terrain, log.census, board, walk, spider, GOES)
+    take_off(terrain, board, spider)
     walk.spiders -= 1
