@@ -16,6 +16,7 @@ from spiderlib.api import (
     passage,
     rate_function,
     solve,
+    traffic,
     walk,
 )
 from spiderlib.errors import ConvergenceError, InputError
@@ -54,6 +55,7 @@ __all__ = [
     "sweep",
     "theory",
     "to_exclusion",
+    "traffic",
     "walk",
 ]
 

@@ -10,9 +10,10 @@ from spiderlib.errors import RefusedError
 from spiderlib.measures import METHOD, caveats, transport
 from spiderlib.measures import msd as spreading
 from spiderlib.measures import passage as ending
+from spiderlib.measures import traffic as flowing
 from spiderlib.measures.measure import BUDGET
 from spiderlib.measures.request import Request
-from spiderlib.model import Model, dynamics_of, values
+from spiderlib.model import Model, Spider, Traffic, dynamics_of, values
 from spiderlib.model.values import Number
 from spiderlib.solving.protocol import Outcome
 
@@ -191,6 +192,58 @@ def passage(
     }
     request = Request.of(
         dynamics_of(model), ending.MEASURE, METHOD.parse(method, "method"), **options
+    )
+    return _at(times, dataset_of(model, request, _run(request, cores)))
+
+
+def traffic(
+    spider: Spider,
+    times: "ArrayLike | None" = None,
+    *,
+    entry: Number = 0,
+    attach: Number = 0,
+    count: Number | None = None,
+    method: str = "auto",
+    precision: Number = flowing.PRECISION,
+    seed: Number = 0,
+    budget: Number = BUDGET,
+    cores: int = 1,
+) -> "xarray.Dataset":
+    """Many copies of a spider on its track: where they stand, and how many get through.
+
+    The track must be finite. A spider that arrives at a goal or is lost is taken off. The dataset
+    has the `occupancy` of each site, the mean number of `walkers`, the `current` to each goal and
+    the `loss`. With an inflow and no `times` these are of the steady state, and come with the
+    `transit_time`. Otherwise they run along `time`, with what has been `delivered` to each goal and
+    the `dwell` time on each site.
+
+    Parameters
+    ----------
+    entry
+        The rate at which a new spider takes the first start sites while they are clear. At
+        `math.inf` it does so at once.
+    attach
+        For one leg: the rate at which a new spider lands on each site that is clear.
+    count
+        The spiders at time 0, on the start sites. By default 0 with an inflow, and else 1.
+    method
+        "exact", "montecarlo", or "auto", which simulates unless the states are few.
+    precision
+        The relative error on `walkers`, and on the total of `current` or of `delivered`. The other
+        arguments are those of `solve`.
+
+    >>> from spiderlib import Spider, Track
+    >>> row = Track({"leave": [1, 1, 1]})
+    >>> found = traffic(Spider("global", legs=1, bias=1, track=row), entry=1)
+    >>> round(found.current.item(), 6), found.occupancy.values.round(4)
+    (0.357143, array([0.6429, 0.5   , 0.3571, 0.    ]))
+    """
+    from spiderlib.results.datasets import dataset_of
+
+    model, times = Traffic(spider, entry, attach, count), _as_given(times)
+    options = {"times": times, "precision": precision, "seed": seed, "budget": budget}
+    request = Request.of(
+        dynamics_of(model), flowing.MEASURE, METHOD.parse(method, "method"), **options
     )
     return _at(times, dataset_of(model, request, _run(request, cores)))
 

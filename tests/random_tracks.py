@@ -68,7 +68,7 @@ def cases(draw, characters, repeats, binds=False, count=1):
 
 
 def spider(case):
-    keys = {k: v for k, v in case.items() if k not in ("place", "own")}
+    keys = {k: v for k, v in case.items() if k not in ("place", "own", "entry", "attach", "count")}
     track, place, own = dict(case["track"]), case.get("place"), case.get("own")
     rows = track["map"].split("/")
     sites = [(x, y) for y, row in enumerate(rows) for x in range(len(row))]

@@ -7,7 +7,6 @@ function of a map's site and of "leave" or "enter", that table has those two col
 """
 
 import math
-from collections import Counter
 from itertools import product
 
 import numpy as np
@@ -59,7 +58,7 @@ class Plain:
 
     def moves(self, state, taken=()):
         """Each as (next state, rate, shift of the mean position, kind of site landed on). Other
-        spiders stand on the sites that are `taken`."""
+        spiders keep it off the sites that are `taken`."""
         (legs, changes), case = state, self.case
         kind = lambda site: dict(changes).get(site) or self.on_the_map(site)  # noqa: E731
 
@@ -116,35 +115,6 @@ class Plain:
         if "forward" in case:
             return case["forward"][leg] if dx > 0 else case["backward"][leg] * back
         return (1 - case.get("bias", 0)) * back if dx < -1e-9 else 1
-
-    def traffic(self, count, time, most=400):
-        """For so many spiders: the mean number that have arrived by then, and for how long legs
-        have stood on each site. None if there are too many states."""
-        size = len(self.legs)
-        first = tuple(self.starts[k * size : (k + 1) * size] for k in range(count))
-        states, found = [(first, frozenset())], []
-        for i, (spiders, changes) in enumerate(states):
-            for k, legs in enumerate(spiders):
-                taken = {site for other in spiders if other is not legs for site in other}
-                for (after, left), rate, _, landed in self.moves((legs, changes), taken):
-                    arrives = bool(self.kinds.get(landed, {}).get("goal"))
-                    own = [] if arrives or not any(after) else [after]
-                    if (state := ((*spiders[:k], *own, *spiders[k + 1 :]), left)) not in states:
-                        states.append(state)
-                    found.append((i, states.index(state), rate, arrives))
-            if len(states) > most:
-                return None
-        n = len(states)
-        q, arriving = np.zeros((2 * n, 2 * n)), np.zeros(n)
-        q[:n, n:] = np.eye(n)  # the second half adds up the time in each state
-        for i, j, rate, arrives in found:
-            q[i, j] += rate
-            q[i, i] -= rate
-            arriving[i] += rate * arrives
-        spent, dwell = expm(time * q)[0, n:], Counter()
-        for (spiders, _), each in zip(states, spent, strict=True):
-            dwell.update({site: each for legs in spiders for site in legs if site})
-        return spent @ arriving, dwell
 
     def passage(self, time, distance=None, most=250):
         """The values of `sl.passage` by dense matrices, or None if there are too many states."""

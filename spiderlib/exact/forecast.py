@@ -18,14 +18,14 @@ from scipy.sparse.csgraph import connected_components, dijkstra
 
 from spiderlib.errors import RefusedError
 from spiderlib.exact import transient
+from spiderlib.exact.packing import packings
 from spiderlib.model import states
 from spiderlib.model.chart import places_of
 from spiderlib.model.states import Graph, Skeleton
 from spiderlib.model.terrain import bare_terrain, distinct_columns
 from spiderlib.model.tracks import Track
-from spiderlib.model.tracks.kinds import NONE
 from spiderlib.model.tracks.numbering import NO_GOAL
-from spiderlib.model.tracks.parts import characters
+from spiderlib.model.tracks.parts import existing_places
 from spiderlib.runtime.machine import memory_limit, require
 from spiderlib.solving.protocol import Cost, Options
 
@@ -37,7 +37,7 @@ _HOPEFUL, _HOPELESS = 1.25, 3
 """The number of states is only a guess. So "auto" takes a chain that seems to have up to 1.25 times
 as many as the budget allows. Beyond 3 times, even "exact" makes only a short search."""
 _OVERRUN = 2
-_STATE_BYTES, _MOVE_BYTES = 60, 32
+_STATE_BYTES, _MOVE_BYTES = 60, 40
 """Of the search alone."""
 _ENTRY_BYTES = 26
 """The memory of one entry of the LU factors."""
@@ -96,6 +96,8 @@ def size_of(skeleton: Skeleton) -> ChainSize:
     if graph := states.graph_of(skeleton, _PROBED):
         return measured(graph, _sites_within(skeleton, skeleton.distance))
     terrain, track = skeleton.terrain, skeleton.model.track
+    if terrain.sharing:
+        return _size_of_traffic(skeleton)
     remembers = terrain.kinds.change and len(terrain.chart.blank)
     whole, pieces = _first_sites(skeleton) if remembers else _shorter_walks(skeleton)
     graphs: dict[float, Graph] = {}  # by their sites
@@ -143,6 +145,16 @@ def _size_by_shapes(skeleton: Skeleton, sites: float) -> ChainSize:
         number *= 2 ** min(sites, 100)
     number, depth = max(number, _PROBED), 6 * model.legs * math.sqrt(sites)
     return ChainSize(number, 1.2 * model.legs * number, number, 2 * number / depth, depth, sites)
+
+
+def _size_of_traffic(skeleton: Skeleton) -> ChainSize:
+    model = skeleton.model
+    number, spiders, sites = packings(model)
+    if skeleton.terrain.kinds.change:
+        number *= sites if model.track.is_flat else 2 ** min(sites, 100)
+    number, depth = max(number, _PROBED), (1 + spiders) * model.legs * sites
+    degree = 1 + spiders * model.legs * np.diff(skeleton.terrain.fans).max() / 2
+    return ChainSize(number, degree * number, number, 3 * number / depth, depth, sites)
 
 
 def _shorter_walks(skeleton: Skeleton) -> Pieces:
@@ -193,18 +205,16 @@ def _breadth(track: Track, sites: float) -> float:
     return min(math.sqrt(sites), *track.shape[bool(track.repeat) :])
 
 
-@lru_cache(maxsize=4)
-def _places(track: Track) -> np.ndarray:
-    y, x = np.nonzero(characters(track) != NONE)
-    return np.array(track.sites.places)[x] @ (1, 1j) if track.sites.places else x + 1j * y
+_places = lru_cache(maxsize=4)(existing_places)
 
 
 def _sites_within(skeleton: Skeleton, distance: float) -> float:
     """Those of one copy, if the distance is infinite."""
-    track, centre = skeleton.model.track, skeleton.terrain.start["place"].mean()
-    places, period = _places(track) - centre, track.period or track.shape
+    track = skeleton.model.track
     if distance == math.inf:
-        return len(places)
+        return len(_places(track))
+    places = _places(track) - skeleton.terrain.start["place"].mean()
+    period = track.period or track.shape
     if track.repeat == "xy":
         return len(places) * math.pi * distance**2 / (period[0] * period[1])
     half = np.sqrt(np.maximum(distance**2 - places.imag**2, 0))
@@ -214,7 +224,7 @@ def _sites_within(skeleton: Skeleton, distance: float) -> float:
     return np.sum(np.ceil((half - x) / period[0]) - np.ceil((-half - x) / period[0]))
 
 
-def _factors(track: Track, size: ChainSize, fill: float = 1) -> tuple[float, float]:
+def factors(track: Track, size: ChainSize, fill: float = 1) -> tuple[float, float]:
     """The entries of a chain's LU factors, and the seconds that it takes to find them."""
     degree = size.moves / size.states
     each = 3 + 0.19 * degree**2 * size.width**0.6 / _breadth(track, size.sites) ** 0.2
@@ -224,14 +234,24 @@ def _factors(track: Track, size: ChainSize, fill: float = 1) -> tuple[float, flo
 
 def passage_needs(track: Track, size: ChainSize, tries: float) -> Cost:
     """For curves that last so many of the fastest moves."""
-    entries, factorising = _factors(track, size)
+    return curve_needs(size, tries, *factors(track, size), with_means=True)
+
+
+def curve_needs(
+    size: ChainSize, tries: float, entries: float, factorising: float, with_means: bool
+) -> Cost:
+    """The same, where LU factors have so many entries and take so many seconds to find. Means need
+    them, and so do long curves."""
     solve = 1e-4 + 3e-9 * entries + 2e-8 * size.moves + 2e-8 * size.states
-    seconds = 0.003 + 4e-7 * (size.states + size.moves) + factorising + 2 * solve
-    if tries > transient.most_tries(size.states, size.moves, entries):
+    seconds = (
+        0.003 + 4e-7 * (size.states + size.moves) + (factorising + 2 * solve if with_means else 0)
+    )
+    if is_long := tries > transient.most_tries(size.states, size.moves, entries):
         decades, tries = math.log10(tries / transient.EARLY_TRIES), transient.EARLY_TRIES
         seconds += decades * (2 * factorising + 220 * solve)
     seconds += transient.tries_for(tries) * (3e-5 + 1e-9 * size.moves + 2e-9 * size.states)
-    return Cost(seconds, 200 * size.states + 100 * size.moves + _ENTRY_BYTES * entries)
+    of_factors = _ENTRY_BYTES * entries if with_means or is_long else 0
+    return Cost(seconds, 200 * size.states + 100 * size.moves + of_factors)
 
 
 def transport_needs(track: Track, size: ChainSize, order: int) -> Cost:
@@ -253,7 +273,7 @@ def prefers_factors(track: Track, size: ChainSize) -> bool:
 
 
 def _by_factors(track: Track, size: ChainSize) -> Cost:
-    entries, seconds = _factors(track, size, _STATIONARY_FILL)
+    entries, seconds = factors(track, size, _STATIONARY_FILL)
     return _with_the_chain(size, len(track.repeat) * seconds, _ENTRY_BYTES * entries)
 
 
@@ -270,11 +290,17 @@ def _with_the_chain(size: ChainSize, seconds: float, memory: float) -> Cost:
     return Cost(seconds + 0.003 + 2e-6 * size.states, memory + 900 * size.states + 150 * size.moves)
 
 
+def cost_if_hopeless(states: float, options: Options) -> Cost | None:
+    """That of a search in vain, if so many states are far beyond the budget."""
+    most = most_states(options)
+    return Cost(1e-6 * most, hopeful=False, capped=True) if states > _HOPELESS * most else None
+
+
 def cost(skeleton: Skeleton, options: Options, needs: Callable[[ChainSize], Cost]) -> Cost:
     """`needs` gives the time and the memory of a solve."""
     size, most = size_of(skeleton), most_states(options)
-    if size.states > _HOPELESS * most:
-        return Cost(1e-6 * most, hopeful=False, capped=True)  # that of a search in vain
+    if in_vain := cost_if_hopeless(size.states, options):
+        return in_vain
     needed = needs(size)
     hopeful = size.states <= _HOPEFUL * most and needed.seconds <= options["budget"]
     return needed._replace(hopeful=hopeful, capped=True)

@@ -1,11 +1,11 @@
 """What can be measured. Each measure is one module, and this is the list of them."""
 
-from spiderlib.measures import msd, passage, transport
+from spiderlib.measures import msd, passage, traffic, transport
 from spiderlib.measures.measure import SHARED
 from spiderlib.measures.variables import NOTES, Variable
 from spiderlib.model.parameters import PARAMETERS, choice
 
-MEASURES = {measure.name: measure for measure in (transport.MEASURE, msd.MEASURE, passage.MEASURE)}
+MEASURES = {each.MEASURE.name: each.MEASURE for each in (transport, msd, passage, traffic)}
 
 METHODS = ["auto", *dict.fromkeys(name for each in MEASURES.values() for name in each.solvers)]
 METHOD = choice(
@@ -22,5 +22,6 @@ VARIABLES = {
     for name, each in (AXES | OPTIONS).items()
     if each.long_name
 }
+# Two measures may give a variable different dimensions. For those, see `Measure.variables`.
 VARIABLES |= {k: v for each in MEASURES.values() for k, v in each.variables.items()} | NOTES
 VARIABLES |= {"case": Variable("case"), "asked": VARIABLES["method"]}

@@ -11,7 +11,8 @@ from spiderlib.measures import AXES, VARIABLES
 from spiderlib.measures.measure import Measure
 from spiderlib.measures.request import Request
 from spiderlib.measures.variables import NOTES
-from spiderlib.model import Model, dynamics_of, keys_of
+from spiderlib.model import Model, Track, dynamics_of, keys_of
+from spiderlib.model.tracks.parts import existing_places
 from spiderlib.model.values import as_json
 from spiderlib.results.labels import attributes_of, with_units
 from spiderlib.results.provenance import JsonText, provenance
@@ -39,23 +40,24 @@ def assemble(
     for point, outcome in enumerate(outcomes):
         for name, value in outcome.values.items():
             columns.setdefault(name, {})[point] = value
+    declared = {**VARIABLES, **measure.variables}
     columns |= {name: {i: getattr(o, name) for i, o in enumerate(outcomes)} for name in NOTES}
 
-    own = dict.fromkeys(dim for name in columns for dim in VARIABLES[name].dims)
-    labels = {dim: columns.pop(dim, {}) for dim in own if not VARIABLES[dim].counts}
+    own = dict.fromkeys(dim for name in columns for dim in declared[name].dims)
+    labels = {dim: columns.pop(dim, {}) for dim in own if not declared[dim].counts}
     axes = {
         dim: np.unique(np.concatenate([v for v in each.values() if len(v)] or [[]]))
         for dim, each in labels.items()
     }
     for name, column in columns.items():
-        for i, dim in enumerate(VARIABLES[name].dims):
+        for i, dim in enumerate(declared[name].dims):
             if dim not in labels:
                 most = [len(axes.get(dim, ())), *(np.shape(value)[i] for value in column.values())]
                 axes[dim] = np.arange(1, 1 + max(most))
 
     variables = {}
     for name, column in columns.items():
-        dims, shape = VARIABLES[name].dims, [len(axes[dim]) for dim in VARIABLES[name].dims]
+        dims, shape = declared[name].dims, [len(axes[dim]) for dim in declared[name].dims]
         text = np.asarray(next(iter(column.values()), 0)).dtype.kind in "UO"
         data = np.full((len(outcomes), *shape), "" if text else np.nan, object if text else float)
         for point, value in column.items():
@@ -73,6 +75,10 @@ def assemble(
             attributes_of(name),
         )
     results = xr.Dataset(variables, _coordinates(parameters, sizes) | _axes(axes))
+    if "site" in axes:
+        results.coords.update(_places(*parameters["track"], sizes, len(axes["site"])))
+    if measure.has_steady_state and np.isinf(axes["time"]).all():
+        results = results.isel(time=0, drop=True) if len(axes["time"]) else results
     attrs = _definitions(parameters) | {"format_version": FORMAT_VERSION}
     return with_units(completed(with_plain_text(results).assign_attrs(attrs), measure))
 
@@ -97,19 +103,26 @@ def completed(results: xr.Dataset, measure: Measure) -> xr.Dataset:
 
 def outcomes_of(results: xr.Dataset, measure: Measure) -> Iterator[Outcome]:
     """The inverse of `assemble`."""
-    swept, size = results.status.ndim, results.status.size
+    swept, size, declared = (
+        results.status.ndim,
+        results.status.size,
+        {**VARIABLES, **measure.variables},
+    )
+    if measure.has_steady_state and "time" not in results.dims:
+        timed = [k for k in results.data_vars if "time" in declared[str(k)].dims]
+        results = results.assign(results[timed].expand_dims({"time": [np.inf]}, axis=swept))
     names = [name for name in (*measure.variables, *NOTES) if name in results.data_vars]
     flat = {k: results[k].values.reshape(size, *results[k].shape[swept:]) for k in names}
-    axes = {dim: results[dim].values for name in names for dim in VARIABLES[name].dims}
+    axes = {dim: results[dim].values for name in names for dim in declared[name].dims}
     texts = [name for name in names if flat[name].dtype.kind in "OU" and name not in NOTES]
     for point in range(size):
         values = {name: data[point] for name, data in flat.items()}
         notes: dict = {name: str(values.pop(name)) for name in NOTES}
         for dim, axis in axes.items():
-            along = {k: VARIABLES[k].dims.index(dim) for k in values if dim in VARIABLES[k].dims}
+            along = {k: declared[k].dims.index(dim) for k in values if dim in declared[k].dims}
             used = [np.nonzero(_filled(values[name]))[i] for name, i in along.items()]
             kept = np.unique(np.concatenate(used))
-            if VARIABLES[dim].counts:
+            if declared[dim].counts:
                 kept = np.arange(kept.max(initial=-1) + 1)
             else:
                 values[dim] = axis[kept].tolist()
@@ -174,6 +187,23 @@ def _axes(axes: Mapping[str, np.ndarray]) -> dict[str, Any]:
         name: (name, axis.astype(object) if axis.dtype.kind == "U" else axis, attributes_of(name))
         for name, axis in axes.items()
     }
+
+
+def _places(
+    dims: Sequence[str], tracks: Sequence[Any], sizes: Mapping[str, int], sites: int
+) -> dict[str, Any]:
+    """The coordinates x and y of the sites. They have the tracks' dimensions if they differ."""
+    each = [existing_places(t)[:sites] if isinstance(t, Track) else np.zeros(0) for t in tracks]
+    places = longest = max(each, key=len)
+    if all(np.array_equal(own, longest[: len(own)]) for own in each):
+        dims = ()
+    else:
+        places = np.full((len(each), sites), complex(np.nan, np.nan))
+        for row, own in zip(places, each, strict=True):
+            row[: len(own)] = own
+    places = places.reshape([*(sizes[dim] for dim in dims), sites])
+    parts = {"x": places.real, "y": places.imag}
+    return {k: ((*dims, "site"), v.copy(), attributes_of(k)) for k, v in parts.items()}
 
 
 def _fixed(model: Model, **more: Any) -> Coordinates:

@@ -16,6 +16,8 @@ _KNOWN = VARIABLES | {
     "leg": Variable("leg, from the left at the start"),
     "length_unit": Variable("unit of length"),
     "walk": Variable("walk"),
+    "x": Variable("x", "{length}"),
+    "y": Variable("y", "{length}"),
     "axis": Variable("direction"),
     "position": Variable("position", "{length}"),
 }

@@ -1,0 +1,176 @@
+"""The solver "exact" for traffic.
+
+Every variable is a mean over the states: of whether a leg stands on a site, of the number of
+spiders, or of the rate at which they leave in some way. The chances of the states are the
+stationary ones, or those at the given times.
+"""
+
+import math
+from dataclasses import replace
+from functools import cached_property, partial
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import breadth_first_order
+
+from spiderlib.exact import absorbing, floats, forecast, on_tracks, transient
+from spiderlib.exact.chain import Chain
+from spiderlib.exact.forecast import ChainSize
+from spiderlib.exact.packing import packings
+from spiderlib.model import Dynamics, facts, rule, sharing
+from spiderlib.model.states import Graph, Skeleton
+from spiderlib.model.terrain import Terrain
+from spiderlib.solving import grids
+from spiderlib.solving.protocol import Cost, Options, Outcome, Step, Turn
+
+_COVER = 10
+"""By default a curve lasts so many times the time scale of the walks that take longest."""
+_MANY_DIMENSIONS = 4
+"""Of the grid of the states. It keeps `floats` from LU on all but small chains."""
+
+
+class _Layered(Chain):
+    @cached_property
+    def phases(self) -> np.ndarray:
+        """The states in the order of the moves that it takes to reach them. In one-way traffic,
+        only a spider that leaves takes the chain back in this order."""
+        return np.argsort(breadth_first_order(self.jumps, 0, return_predecessors=False))
+
+
+def _terrain(model: Dynamics) -> Terrain:
+    """A lone spider has the chain of a passage, which merges more states."""
+    return sharing.shared_terrain(model) if model.is_traffic else sharing.lone_terrain(model)
+
+
+def _skeleton(model: Dynamics) -> Skeleton:
+    return replace(on_tracks.skeleton_of(model, _terrain(model)), with_cells=True)
+
+
+def cost(model: Dynamics, options: Options) -> Cost:
+    if model.is_traffic and (in_vain := forecast.cost_if_hopeless(packings(model).number, options)):
+        return in_vain
+    return forecast.cost(_skeleton(model), options, partial(_needs, model, options))
+
+
+def _needs(model: Dynamics, options: Options, size: ChainSize) -> Cost:
+    terrain = _terrain(model)
+    of_cells = 30 * size.states * terrain.capacity * model.legs
+    if facts.is_steady(model, options["times"]):
+        iterations = 40 + 3 * size.sites
+        seconds = 0.005 + 6e-7 * size.moves + iterations * (6e-9 * size.moves + 4e-8 * size.states)
+        return Cost(seconds, of_cells + 600 * size.states + 130 * size.moves)
+    of_stances, of_links = rule.ceilings(terrain)
+    fastest = of_stances.max() * terrain.leave.max() * of_links.max() + terrain.detach
+    inflow = model.attach + (model.entry if model.entry < math.inf else 0)
+    last = options["times"][-1] if options["times"] else sharing.crossing_time(model)
+    tries = 1.5 * size.moves / size.states * max(fastest, float(inflow)) * last
+    needs = forecast.curve_needs(size, tries, *_factors(model, size), not options["times"])
+    of_curves = 100 * size.sites * len(options["times"] or range(100))
+    return needs._replace(memory=needs.memory + of_cells + of_curves)
+
+
+def _factors(model: Dynamics, size: ChainSize) -> tuple[float, float]:
+    """As `forecast.factors`. With several spiders, LU fills in most of its band."""
+    if not model.is_traffic:
+        return forecast.factors(model.track, size)
+    entries = size.cyclic * size.width
+    return entries, 2e-6 * size.cyclic + 5e-10 * entries * size.width
+
+
+def prepare(model: Dynamics, options: Options) -> Graph | None:
+    return forecast.explore_if_quick(_skeleton(model), options)
+
+
+def run(model: Dynamics, options: Options, turn: Turn) -> Step:
+    skeleton, terrain = _skeleton(model), _terrain(model)
+    graph = turn.saved or forecast.explore(skeleton, options)
+    forecast.check(skeleton, options, partial(_needs, model, options), graph)
+    chain = _Layered(on_tracks.chain_of(terrain, graph).moves, dimensions=_MANY_DIMENSIONS)
+    observed = _observed(model, terrain, graph, chain)
+    if facts.is_steady(model, options["times"]):
+        return Step(_steady(chain, observed))
+    return Step(_curves(model, chain, observed, options["times"]))
+
+
+def _observed(
+    model: Dynamics, terrain: Terrain, graph: Graph, chain: Chain
+) -> dict[str, sparse.csr_array]:
+    """For each variable, its value in each state, as [site or goal, state]."""
+    sites = sharing.cells_of_sites(model, terrain.chart)
+    stands = graph.cells >= 0
+    starts = np.append(0, np.cumsum(stands.sum(axis=1)))
+    legs = np.ones(starts[-1]), sites.searchsorted(graph.cells[stands]), starts
+    goals = range(rule.GOAL, rule.GOAL + len(model.track.goals))
+    flows = np.array([chain.total(graph.edges["fate"] == fate) for fate in (rule.LOST, *goals)])
+    spiders = stands.reshape(len(chain), -1, model.legs).any(axis=2).sum(axis=1, dtype=float)
+    return {
+        "occupancy": sparse.csr_array(legs, shape=(len(chain), len(sites))).T.tocsr(),
+        "walkers": sparse.csr_array(spiders[None]),
+        "current": sparse.csr_array(flows[1:]),
+        "loss": sparse.csr_array(flows[:1]),
+    }
+
+
+def _largest(observed: sparse.csr_array) -> np.ndarray:
+    """Of each row. An error of the chances changes its mean by at most this many times as much."""
+    return observed.max(axis=1).toarray().ravel() if observed.shape[0] else np.zeros(0)
+
+
+def _steady(chain: Chain, observed: dict[str, sparse.csr_array]) -> Outcome:
+    """The chain may end up in any of its closed parts. Each counts with the chance that it does."""
+    chances = np.zeros(chain.parts.max() + 1)
+    chances[chain.closed_parts] = absorbing.chances_of_closed_parts(chain)
+    p, error = chances[chain.parts], absorbing.ROUNDING
+    for part in np.flatnonzero((np.bincount(chain.parts) > 1) & (chances > 0)):
+        solution = floats.solve(chain.part(int(part), np.ones(len(chain.rates))), order=2)
+        p[chain.parts == part] *= np.maximum(solution.stationary, 0)
+        error += chances[part] * solution.stationary_error
+    values: dict = {"time": [math.inf]}
+    for name, each in observed.items():
+        values |= {name: (each @ p)[None], f"{name}_error": error * _largest(each)[None]}
+
+    leaving = observed["current"].sum(axis=0) + observed["loss"].sum(axis=0)
+    walkers, flow = values["walkers"].item(), leaving @ p
+    with np.errstate(divide="ignore", invalid="ignore"):
+        values["transit_time"] = time = walkers / flow
+        relative = values["walkers_error"].item() / walkers + error * leaving.max() / flow
+    values["transit_time_error"] = time * relative if flow else 0 * walkers
+    jammed = chances[np.bincount(chain.parts, leaving) == 0].sum()
+    if not (jammed and walkers):
+        return Outcome("ok", values)
+    how_likely = "" if jammed > 1 - 1e-9 else f", with the chance {jammed:.3g}"
+    return Outcome("ok", values, f"the track jams for good{how_likely}; give times to see when")
+
+
+def _curves(
+    model: Dynamics, chain: Chain, observed: dict[str, sparse.csr_array], given: tuple | None
+) -> Outcome:
+    times = np.array(given or _default_times(model, chain))
+    whole = sparse.vstack([*observed.values()], format="csr")
+    entries, _ = _factors(model, forecast.size_of(_skeleton(model)))
+    found = transient.curves(chain, times, whole, entries)
+    bounds = np.cumsum([each.shape[0] for each in observed.values()])[:-1]
+    at, by = (np.split(np.maximum(each, 0), bounds, axis=1) for each in found[:2])
+    values: dict = {"time": times}
+    integrated = {"occupancy": "dwell", "current": "delivered"}
+    for (name, each), value, integral in zip(observed.items(), at, by, strict=True):
+        error = found.error * _largest(each)
+        values |= {name: value, f"{name}_error": error * np.ones_like(value)}
+        if name in integrated:
+            doubt = found.error * np.maximum(
+                integral, np.minimum(times[:, None] * _largest(each), 1)
+            )
+            values |= {integrated[name]: integral, f"{integrated[name]}_error": doubt}
+    return Outcome("ok", values)
+
+
+def _default_times(model: Dynamics, chain: Chain) -> list[float]:
+    """Until all spiders have left, or those that stay have spread over the track."""
+    passing, last = ~np.isin(chain.parts, chain.closed_parts), 0.0
+    if passing[0]:
+        resolvent = absorbing.Resolvent(chain, 0.0, passing)
+        spent, _ = resolvent.solve(np.eye(1, len(chain))[0])
+        last = _COVER * resolvent.solve(spent)[0].sum() / spent.sum()
+    if chain.leaving[~passing].any() or not last:
+        last += sharing.crossing_time(model)
+    return grids.times(1 / (chain.leaving.max() or float(model.rate)), last)

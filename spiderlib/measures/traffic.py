@@ -1,0 +1,128 @@
+"""Many spiders on a finite track: where they stand, and how many get through."""
+
+import math
+from collections.abc import Collection
+from importlib import import_module
+
+from spiderlib.errors import RefusedError
+from spiderlib.measures import caveats
+from spiderlib.measures.measure import TIMES, Keys, Measure, Product, Solver
+from spiderlib.measures.variables import CURRENT, Variable, with_errors
+from spiderlib.model import Dynamics, facts
+from spiderlib.model.models import check_is_finite
+from spiderlib.model.parameters import TRAFFIC
+from spiderlib.model.tracks.kinds import NONE
+from spiderlib.solving.protocol import Cost, Options, Outcome
+
+PRECISION = 0.01
+_CHEAP, _ALWAYS_CHEAP = 0.005, 1.0
+"""The share of the budget, or else the seconds, up to which "auto" takes the exact solver."""
+_DEFAULT_TIMES = 100
+_BYTES_PER_NUMBER = 32
+"""Of a result, with the copies that are made of it until it is stored."""
+
+
+def _check(model: Dynamics, options: Options) -> None:
+    check_is_finite(model.track)
+    if model.has_inflow and not options["times"]:
+        numbering = import_module("spiderlib.model.tracks.numbering")  # which has to wait for numba
+        kinds, _ = numbering.numbered(model.track, model.substrate_rate, True)
+        if kinds.by_chance or kinds.change:
+            why = "is drawn by chance" if kinds.by_chance else "changes as spiders pass"
+            raise RefusedError(
+                f"times: this track {why}, so it has no one steady state; give times, or use only "
+                "sites that stay as they are, such as -"
+            )
+
+
+def _cheap(model: Dynamics, options: Options, cost: Cost) -> bool:
+    return cost.hopeful and cost.seconds <= max(_CHEAP * options["budget"], _ALWAYS_CHEAP)
+
+
+def _point_bytes(model: Dynamics, options: Options) -> float:
+    sites = math.prod(model.track.shape) - sum(row.count(NONE) for row in model.track.sites.rows)
+    if facts.is_steady(model, options["times"]):
+        return _BYTES_PER_NUMBER * 2 * (sites + 100)
+    return _BYTES_PER_NUMBER * 4 * (sites + 10) * len(options["times"] or range(_DEFAULT_TIMES))
+
+
+def _finish(model: Dynamics, options: Options, outcome: Outcome) -> Outcome:
+    """Solvers give `walkers` and `loss` as columns, like the variables with a site or a goal."""
+    if not outcome.values:
+        return outcome
+    columns = [name + end for name in ("walkers", "loss") for end in ("", "_error")]
+    flat = {name: outcome.values[name][:, 0] for name in columns}
+    return outcome._replace(values={**outcome.values, **flat, "goal": model.track.goals})
+
+
+def _caveats(model: Dynamics, options: Options, outcome: Outcome) -> list[str]:
+    return caveats.of_track(model, with_goals=True)
+
+
+def _is_swept(keys: Keys, swept: Collection[str]) -> bool:
+    return bool(swept)
+
+
+_FIGURES, _TABLES = "spiderlib.analysis.figures.traffic", "spiderlib.analysis.tables"
+MEASURE = Measure(
+    "traffic",
+    "where many spiders stand on a track, and how many get through",
+    {"precision": PRECISION},
+    options={"times": TIMES},
+    variables={
+        "time": Variable("time", "{time}"),
+        "goal": Variable("kind of goal"),
+        "site": Variable("site, in reading order", counts=True),
+        **with_errors(
+            walkers=Variable("mean number of spiders", dims=("time",)),
+            current=CURRENT._replace(dims=("time", "goal")),
+            loss=Variable("losses per unit time", "spider / {time}", ("time",)),
+            transit_time=Variable("mean time that a spider stays", "{time}"),
+            delivered=Variable("mean arrivals so far", dims=("time", "goal")),
+            occupancy=Variable("chance that a leg stands there", dims=("time", "site")),
+            dwell=Variable("mean time that legs have stood there", "{time}", ("time", "site")),
+        ),
+    },
+    headline=("walkers", "current", "loss", "occupancy"),
+    point_bytes=_point_bytes,
+    solvers={
+        "exact": Solver("spiderlib.exact.traffic", ("exact",), ("times",), _cheap),
+        "montecarlo": Solver(
+            "spiderlib.montecarlo.traffic",
+            ("montecarlo",),
+            ("times", "precision", "budget", "seed"),
+        ),
+    },
+    finish=_finish,
+    products=(
+        Product(
+            "",
+            "figure",
+            f"{_FIGURES}:figure",
+            "The chance that a leg stands on each site. Monte Carlo values lie in bands of one "
+            "standard error.",
+        ),
+        Product(
+            "flow",
+            "figure",
+            f"{_FIGURES}:flow",
+            "How many spiders get through, and how many are on the track. Filled points are exact, "
+            "and open ones are from Monte Carlo.",
+            _is_swept,
+        ),
+        Product(
+            "run",
+            "figure",
+            f"{_FIGURES}:runs",
+            "Where legs stand during one run. Each dark streak is a leg.",
+        ),
+        Product(
+            "", "table", f"{_TABLES}:traffic_totals", "A row for each point, or for each time."
+        ),
+        Product("sites", "table", f"{_TABLES}:traffic_sites", "A row for each site."),
+    ),
+    parameters=TRAFFIC,
+    has_steady_state=True,
+    check=_check,
+    caveats=_caveats,
+)
