@@ -9,7 +9,7 @@ import numpy as np
 from spiderlib.runtime.jit import inline, tight, tight_kernel
 
 State = tuple[np.uint64, np.uint64, np.uint64, np.uint64]
-_ROOT_OF_HALF = np.float32(0.5**0.5).view(np.int32)
+ROOT_OF_HALF = np.float32(0.5**0.5).view(np.int32)
 
 
 def stream(*names: object) -> np.random.Generator:
@@ -25,7 +25,8 @@ def kernel_state(generator: np.random.Generator) -> np.ndarray:
 
 @inline
 def draw(state: State) -> tuple[np.uint64, State]:
-    """64 bits of Doty-Humphrey's SFC64. The state is a tuple, so that it stays in registers."""
+    """64 bits of Doty-Humphrey's SFC64. The state is a tuple, so that it stays in registers. It may
+    be made of vectors, for a stream in each of their lanes."""
     a, b, c, counter = state
     bits = a + b + counter
     rotated = c << np.uint64(24) | c >> np.uint64(40)
@@ -53,8 +54,8 @@ def exponential(bits: np.uint32) -> np.float32:
     """
     single = np.float32
     u = single(np.int32(bits >> np.uint32(1))) + single(0.5)
-    above = np.int32(single(u).view(np.int32) - _ROOT_OF_HALF)
-    k, m = np.int32(above >> 23), np.int32((above & 0x7FFFFF) + _ROOT_OF_HALF).view(single)
+    above = np.int32(single(u).view(np.int32) - ROOT_OF_HALF)
+    k, m = np.int32(above >> 23), np.int32((above & 0x7FFFFF) + ROOT_OF_HALF).view(single)
     x = (m - single(1)) / (m + single(1))
     series = single(2) + x * x * (single(2 / 3) + x * x * (single(2 / 5) + x * x * single(2 / 7)))
     return single(np.int32(31 - k)) * single(math.log(2)) - x * series + single(2.0**-33)

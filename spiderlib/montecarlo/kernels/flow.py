@@ -1,0 +1,53 @@
+"""What the two engines for the steady state of traffic have in common."""
+
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+
+class Counts(NamedTuple):
+    """Of a stretch of some walks. The first axis of each is the walk."""
+
+    time: np.ndarray
+    luck: np.ndarray
+    """By how much the waits to enter were longer than their mean, where that is known. Else 0."""
+    walkers: np.ndarray
+    dwell: np.ndarray
+    """The time that spiders have spent on the track, and [walk, site] that legs have on each."""
+    left: np.ndarray
+    """[walk, way]: the spiders that were lost, and then those that arrived at each goal."""
+
+    def plus(self, other: "Counts | None") -> "Counts":
+        return self if other is None else Counts(*map(np.add, self, other))
+
+
+class Stretch(NamedTuple):
+    counts: Counts
+    length: float
+    seconds: float
+    """The nominal work that it took."""
+    is_jammed: bool = False
+    """Whether it is sure that no spider will ever leave again."""
+
+
+class Flow(Protocol):
+    """An engine for the steady state. It has its own unit for the *length* of a stretch, which is
+    a time or a number of walkers."""
+
+    lanes: int
+    """The walks that it runs side by side."""
+    first_length: float
+    """No walk can settle in much less."""
+    first_pace: float
+    """About the nominal seconds for each unit of length, at first."""
+    bytes: float
+    """Of one set of walks, with their counts."""
+
+    def seconds(self, walks: int, spiders: float) -> float:
+        """About the nominal work for so many walks to settle, and to let so many through in all."""
+
+    def start(self, generator: np.random.Generator) -> Any:
+        """New walks."""
+
+    def run(self, walks: Any, length: float, seconds: float) -> Stretch:
+        """Go on for this length, but stop after about so much nominal work."""
