@@ -3,9 +3,12 @@
 from functools import lru_cache
 
 from spiderlib.model import Dynamics
-from spiderlib.montecarlo.kernels import lanes, leaps
+from spiderlib.model.tracks.parts import existing_sites
+from spiderlib.montecarlo.kernels import lanes, leaps, single_file
+from spiderlib.montecarlo.kernels.any_traffic import AnyTraffic
 from spiderlib.montecarlo.kernels.attempts import Attempts
 from spiderlib.montecarlo.kernels.engine import REPLICAS, Engine
+from spiderlib.montecarlo.kernels.flow import Flow
 from spiderlib.montecarlo.kernels.tracks import Tracks
 
 _PASSAGE_LANES = 8
@@ -29,6 +32,19 @@ def engine_of(model: Dynamics, explores: bool, replicas: int = REPLICAS) -> Engi
 @lru_cache(maxsize=8)
 def engine_for_passage(model: Dynamics, distance: float | None) -> Tracks:
     return Tracks(model, replicas=_PASSAGE_LANES, with_goals=True, distance=distance)
+
+
+@lru_cache(maxsize=4)
+def engine_for_traffic(model: Dynamics) -> Tracks:
+    return Tracks(model, replicas=1, for_traffic=True)
+
+
+@lru_cache(maxsize=4)
+def engine_for_steady_traffic(model: Dynamics) -> Flow:
+    if path := single_file.path_of(model):
+        sites = len(existing_sites(model.track)[0])
+        return single_file.SingleFile(path, sites, len(model.track.goals))
+    return AnyTraffic(model, engine_for_traffic(model))
 
 
 def engine_for_legs(model: Dynamics, replicas: int, with_goals: bool) -> Attempts | Tracks:

@@ -1,0 +1,104 @@
+"""Traffic over time, as means over independent walks."""
+
+import math
+from dataclasses import replace
+from functools import lru_cache
+
+import numpy as np
+
+from spiderlib.model import Dynamics, rule, sharing
+from spiderlib.montecarlo.kernels.any_traffic import FIRST_DOUBT
+from spiderlib.montecarlo.kernels.choice import engine_for_traffic
+from spiderlib.montecarlo.kernels.log import new_log
+from spiderlib.montecarlo.kernels.streams import stream
+from spiderlib.montecarlo.kernels.walks import NEVER
+from spiderlib.montecarlo.measuring import scales
+from spiderlib.montecarlo.running.rounds import Sums, add
+from spiderlib.montecarlo.running.simulation import Measurement, Reading
+from spiderlib.montecarlo.running.trials import NAMES, PARTS, Trials
+from spiderlib.solving import grids
+
+_PILOT_WALKS, _PILOT_SECONDS, _LONGEST_PILOT = 64, 0.01, 0.25
+_COVER = 2
+"""By default a curve lasts so many times the longest of the pilot's walks."""
+_FEWEST_LEFT, _RAREST = 0.01, 1e-3
+"""`precision` is relative to at least this share of the peak of `walkers`, and to at least so many
+spiders that are `delivered`."""
+
+
+def measure(model: Dynamics, times: np.ndarray) -> Measurement:
+    plan, found, walks, seconds = first_round(model, times), Reading({}, {}), 0, 0.0
+    totals: Sums = {}
+    variances: Sums = {}
+    while True:
+        sums = yield found, plan
+        walks, seconds = walks + PARTS * plan.walks, seconds + float(sums["seconds"])
+        totals = add(totals, {name: sums[name][0] for name in NAMES})
+        variances = add(variances, {name: _variance_of_total(*sums[name]) for name in NAMES})
+        found = _read(model, times, totals, variances, walks)
+        more = max(walks // PARTS // 2, int(2 * plan.overhead * walks / (seconds or 1e-9)), 1)
+        plan = replace(plan, name=plan.name + 1, walks=more, walk_seconds=seconds / walks)
+
+
+def first_round(model: Dynamics, times: np.ndarray) -> Trials:
+    plan = Trials(model, times, 0, 1, _seconds_of_a_walk(model, times[-1]))
+    return replace(plan, walks=max(int(plan.overhead / plan.walk_seconds), 1))
+
+
+def seconds(model: Dynamics, times: np.ndarray, precision: float) -> float:
+    """About what `measure` costs. The more spiders a walk has, the less it scatters."""
+    plan = first_round(model, times)
+    spiders = max(model.count, math.sqrt(engine_for_traffic(model).terrain.capacity))
+    return 2 * plan.seconds + plan.walk_seconds / (precision**2 * spiders)
+
+
+def _variance_of_total(total: np.ndarray, squares: np.ndarray) -> np.ndarray:
+    return np.maximum(squares - total**2 / PARTS, 0) * PARTS / (PARTS - 1)
+
+
+def _read(model: Dynamics, times: np.ndarray, totals: Sums, variances: Sums, walks: int) -> Reading:
+    """The errors count one more walk that is a spider off. So they are not 0 for what is possible
+    but has not been seen."""
+    stays, later, rate = sharing.stays(model), times[:, None] > 0, 1 / scales.hop_time(model)
+    unseen = {
+        "occupancy": later * (stays > 0),
+        "dwell": np.minimum(stays, times[:, None]),
+        "walkers": later,
+        "delivered": later,
+        "current": rate / 2,
+        "loss": float(model.detach) or (rate / 2 if model.bind else 0),
+    }
+    means = {name: totals[name] / walks for name in NAMES}
+    errors = {name: np.hypot(np.sqrt(variances[name]), unseen[name]) / walks for name in NAMES}
+    walkers, doubts = means["walkers"][:, 0], errors["walkers"][:, 0]
+    peak, arrived = max(walkers.max(), _RAREST), max(means["delivered"][-1].sum(), _RAREST)
+    relative = doubts.max() / peak, doubts[-1] / max(walkers[-1], _FEWEST_LEFT * peak)
+    # The goals compete for spiders, so the sum of their squared errors errs on the safe side.
+    precision = max(*relative, np.linalg.norm(errors["delivered"][-1]) / arrived)
+    values = {"time": times} | means | {f"{name}_error": each for name, each in errors.items()}
+    return Reading(values, {"precision": float(precision)})
+
+
+@lru_cache(maxsize=64)
+def _seconds_of_a_walk(model: Dynamics, duration: float) -> float:
+    """From a short pilot run, which may see only the beginning of one."""
+    engine = engine_for_traffic(model)
+    walkers = engine.begin(stream("pilot"), _PILOT_WALKS, duration)
+    log = new_log(np.zeros(0), engine.fates, cells=len(engine.terrain.chart.blank))
+    done, work = engine.advance(walkers, log, _PILOT_SECONDS / engine.update_seconds)
+    walks = walkers.lanes.progress["begun"][0] - 1 + walkers.lanes.walks["clock"][0] / duration
+    return work * engine.update_seconds / (_PILOT_WALKS if done else max(walks, 1e-9))
+
+
+@lru_cache(maxsize=64)
+def default_times(model: Dynamics) -> np.ndarray:
+    """Until all spiders have left, or those that stay have spread over the track."""
+    engine = engine_for_traffic(model)
+    walkers = engine.begin(stream("pilot"), _PILOT_WALKS, doubted_after=FIRST_DOUBT)
+    log = new_log(np.zeros(0), engine.fates, cells=len(engine.terrain.chart.blank))
+    engine.advance(walkers, log, _LONGEST_PILOT / engine.update_seconds)
+    ended = walkers.lanes.progress["begun"][0] - (walkers.lanes.walks["fate"][0] == rule.GOING)
+    last = _COVER * log.longest[0]
+    if not (ended and last) or log.durations["number"][NEVER]:
+        last = max(last, sharing.crossing_time(model))
+    return np.array(grids.times(scales.hop_time(model), last))

@@ -1,0 +1,103 @@
+"""A round that carries the walks of steady traffic on, through one *window* of a few blocks."""
+
+from dataclasses import dataclass, field
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from spiderlib.model import Dynamics
+from spiderlib.model.tracks.parts import existing_places
+from spiderlib.montecarlo.kernels.choice import engine_for_steady_traffic
+from spiderlib.montecarlo.kernels.flow import Counts, Flow
+from spiderlib.montecarlo.kernels.streams import stream
+from spiderlib.montecarlo.running.rounds import Group, Sums
+
+WALKS, BLOCKS = 32, 4
+_SEGMENTS, _CHUNK_SECONDS = 8, 0.1
+
+
+@dataclass
+class _Going:
+    walks: Any
+    counted: Counts | None = None
+    """Since the last window that started afresh."""
+    block: Counts | None = None
+    """Of the block that is under way."""
+    watched: list[np.ndarray] = field(default_factory=list)
+    """For each of the window's blocks so far."""
+
+
+@dataclass(frozen=True)
+class Window:
+    """Its sums are those of all windows since the last that started `afresh`:
+
+    time, luck, walkers, left   as in `Counts`, for each walk
+    dwell                       [term, site], summed over the walks: the dwell times, their squares,
+                                and their products with the time and with the luck
+    watched                     [walk, block, series], of this window alone: the time, the luck, the
+                                spiders that left, their time on the track, and that in its segments
+    """
+
+    model: Dynamics
+    length: float
+    """Of a block, in the engine's unit."""
+    pace: float
+    """The nominal seconds that all walks are expected to take for each unit of length."""
+    afresh: bool
+    pooled: tuple[str, ...] = ("dwell", "seconds", "jammed")
+
+    @property
+    def engine(self) -> Flow:
+        return engine_for_steady_traffic(self.model)
+
+    @property
+    def seconds(self) -> float:
+        return self.pace * BLOCKS * self.length
+
+    def is_done(self, group: Group) -> bool:
+        return bool(group.sums) or group.name[-1] >= WALKS // self.engine.lanes
+
+    def run_chunk(self, group: Group) -> None:
+        """`group.clock` is how far the present block has come."""
+        going = group.walkers = group.walkers or _Going(self.engine.start(stream(*group.name)))
+        wanted = self.length - group.clock
+        stretch = self.engine.run(going.walks, wanted, _CHUNK_SECONDS)
+        group.clock, group.seconds = group.clock + stretch.length, group.seconds + stretch.seconds
+        going.block = block = stretch.counts.plus(going.block)
+        if stretch.length < wanted and not stretch.is_jammed:
+            return
+        is_first = self.afresh and not going.watched
+        going.counted = block.plus(None if is_first else going.counted)
+        going.watched.append(_watched(self.model, block))
+        going.block, group.clock = None, 0.0
+        if len(going.watched) == BLOCKS or stretch.is_jammed:
+            watched = going.watched + going.watched[-1:] * (BLOCKS - len(going.watched))
+            group.sums = _sums(going.counted) | {
+                "watched": np.stack(watched, axis=1),
+                "seconds": np.array(group.seconds),
+                "jammed": np.array(int(stretch.is_jammed)),
+            }
+            going.watched = []
+
+
+def _sums(counts: Counts) -> Sums:
+    dwell = counts.dwell
+    factors = 1, dwell, counts.time[:, None], counts.luck[:, None]
+    return counts._asdict() | {"dwell": np.array([(dwell * each).sum(axis=0) for each in factors])}
+
+
+def _watched(model: Dynamics, block: Counts) -> np.ndarray:
+    order, bounds = _segments(model)
+    segments = np.add.reduceat(block.dwell[:, order], bounds, axis=1)
+    return np.column_stack(
+        [block.time, block.luck, block.left.sum(axis=1), block.walkers, segments]
+    )
+
+
+@lru_cache(maxsize=4)
+def _segments(model: Dynamics) -> tuple[np.ndarray, np.ndarray]:
+    """The sites from the nearest to the start to the furthest, and where each segment begins."""
+    places, start = existing_places(model.track), model.track.place(model.track.start(1)[0])
+    order = np.argsort(abs(places - complex(*start)), kind="stable")
+    return order, np.unique(np.arange(_SEGMENTS) * len(places) // _SEGMENTS)

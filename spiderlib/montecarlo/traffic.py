@@ -1,0 +1,59 @@
+"""The solver "montecarlo" for traffic."""
+
+import math
+
+import numpy as np
+
+from spiderlib.model import Dynamics, facts, sharing
+from spiderlib.montecarlo.kernels.choice import engine_for_steady_traffic, engine_for_traffic
+from spiderlib.montecarlo.measuring import steady_traffic, traffic_curves
+from spiderlib.montecarlo.running.simulation import simulate
+from spiderlib.montecarlo.running.windows import WALKS
+from spiderlib.solving.protocol import Cost, Options, Outcome, Step, Turn
+
+_COPIES, _SUMS_BYTES = 3, 1e6
+_KEPT_ROUNDS, _BYTES_PER_NUMBER = 10, 32
+"""A curve keeps about so many rounds, each with so many bytes for each time and site."""
+_WORTH_KEEPING = 2.0
+"""The seconds of work from which finished samples are kept. They hold numbers for every site."""
+
+
+def cost(model: Dynamics, options: Options) -> Cost:
+    if not facts.is_steady(model, options["times"]):
+        times, engine = _times(model, options), engine_for_traffic(model)
+        plan = traffic_curves.first_round(model, times)
+        of_sums = _BYTES_PER_NUMBER * plan.numbers * (_COPIES * plan.groups + _KEPT_ROUNDS)
+        seconds = traffic_curves.seconds(model, times, options["precision"])
+        memory = of_sums + _COPIES * engine.bytes(0)
+    elif model.has_inflow:
+        flow = engine_for_steady_traffic(model)
+        seconds = flow.seconds(WALKS, 1 / options["precision"] ** 2)
+        memory = _COPIES * flow.bytes * WALKS / flow.lanes
+    else:
+        return Cost(1e-4)
+    saves = options["seed"], options["times"]
+    return Cost(min(seconds, options["budget"]), _SUMS_BYTES + memory, saves, divisible=True)
+
+
+def run(model: Dynamics, options: Options, turn: Turn) -> Step:
+    if not facts.is_steady(model, options["times"]):
+        measurement = traffic_curves.measure(model, _times(model, options))
+    elif model.has_inflow:
+        measurement = steady_traffic.measure(model)
+    else:
+        return Step(_empty(model))
+    name = model.name, "traffic"
+    step = simulate(measurement, name, options, turn, cost(model, options).seconds)
+    return Step(step.outcome) if step.outcome and step.seconds < _WORTH_KEEPING else step
+
+
+def _times(model: Dynamics, options: Options) -> np.ndarray:
+    return np.array(options["times"]) if options["times"] else traffic_curves.default_times(model)
+
+
+def _empty(model: Dynamics) -> Outcome:
+    """The steady state of a track onto which no spider comes."""
+    sites, goals = len(sharing.stays(model)), len(model.track.goals)
+    columns = {"occupancy": sites, "walkers": 1, "current": goals, "loss": 1}
+    zeros = {k + end: np.zeros((1, size)) for k, size in columns.items() for end in ("", "_error")}
+    return Outcome("ok", {"time": [math.inf], **zeros})
