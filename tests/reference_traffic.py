@@ -5,6 +5,7 @@ of spiders, each as its legs' sites, and the set of (site, kind) that differ fro
 """
 
 import math
+from fractions import Fraction
 
 import numpy as np
 from scipy.linalg import expm
@@ -97,3 +98,29 @@ class PlainTraffic(Plain):
             step = step @ step
             step /= step.sum(axis=1, keepdims=True)
         return self.means(step[0])
+
+
+def open_row(sites, entry, leaving):
+    """The current and the occupancies of one-way traffic with footprint 1, where all sites but the
+    last have the rate 1. They come from the matrices of Derrida, Evans, Hakim and Pasquier.
+
+    A full site stands for D and an empty one for E. Each has one diagonal beside the main one, and
+    here they are scaled to whole numbers.
+    """
+    a, b = 1 / Fraction(str(entry)), 1 / Fraction(str(leaving))
+    scale = a.denominator * b.denominator
+
+    def diagonal(first):
+        return np.array([int(first * scale)] + [scale] * (sites + 1), object)
+
+    d, e, above, below = diagonal(b), diagonal(a), diagonal(a + b - a * b)[:-1], diagonal(1)[:-1]
+    left = [np.array([1] + [0] * (sites + 1), object)]
+    right = left.copy()
+    for _ in range(sites):  # powers of D + E, from either side
+        for powers, up, down in ((left, below, above), (right, above, below)):
+            x = powers[-1]
+            powers.append((d + e) * x + np.append(up * x[1:], 0) + np.append(0, down * x[:-1]))
+    whole = right[sites][0]
+    full = (d * x + np.append(above * x[1:], 0) for x in right[sites - 1 :: -1])
+    occupancy = [x @ y / whole for x, y in zip(left, full, strict=False)]
+    return scale * right[sites - 1][0] / whole, np.array(occupancy)

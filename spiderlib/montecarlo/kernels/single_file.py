@@ -19,7 +19,7 @@ from spiderlib.montecarlo.kernels.flow import Counts, Stretch
 from spiderlib.montecarlo.kernels.single_file_kernel import BATCH, LANES, Work, run
 from spiderlib.runtime.jit import record, tight_kernel
 
-_HOP_SECONDS, _CALL_SECONDS, _SITE_SECONDS = 6e-10, 1e-4, 1e-7
+_HOP_SECONDS, _CALL_SECONDS, _SITE_SECONDS = 5.5e-10, 1e-4, 6e-8
 """Nominal: of a hop in one lane, and what each call takes beside, also for each site."""
 _FOR_EVER, _WIDEST_RATIO = 1e30, 1e20
 """In units of the longest mean wait: a stay that no walker outlasts, and the fastest rate."""
@@ -92,7 +92,8 @@ class SingleFile:
     def __init__(self, path: Path, sites: int, goals: int) -> None:
         self._path, self._sites, self._goals = path, sites, goals
         self._unit = path.waits.max()
-        self._scales = (-math.log(2) * path.waits / self._unit).astype(np.float32)
+        even = np.append(path.waits, [0] * (len(path.waits) % 2))  # a site that takes no time
+        self._scales = (-math.log(2) * even / self._unit).astype(np.float32)
         self._most_walkers = math.ceil(len(path.sites) / path.footprint)
         self.first_length = float(max(self._most_walkers // 4, 8))
         self.first_pace = _HOP_SECONDS * LANES * (len(path.waits) + path.footprint / 4)
@@ -108,9 +109,8 @@ class SingleFile:
 
     def start(self, generator: np.random.Generator) -> _Walks:
         """A track is full once walkers have queued up behind one that did not move."""
-        size = len(self._scales)
-        stays = np.zeros((size + self._path.footprint + 1, LANES), np.float32)
-        stays[1:size, 1::2] = _FOR_EVER
+        stays = np.zeros((len(self._scales) + self._path.footprint + 1, LANES), np.float32)
+        stays[1 : len(self._path.waits), 1::2] = _FOR_EVER
         walks = _Walks(stays, generator.bit_generator.random_raw((4, LANES // 2)))
         self._send(walks, self._most_walkers + 1)
         return walks
@@ -118,7 +118,7 @@ class SingleFile:
     def run(self, walks: _Walks, length: float, seconds: float) -> Stretch:
         walkers = int(min(length, 1 + seconds / self.first_pace))
         sums = self._unit * self._send(walks, walkers)
-        time, stays, blocked = sums[0], sums[1:-1], sums[-1]
+        time, stays, blocked = sums[0], sums[1 : len(self._path.waits)], sums[-1]
         dwell, left = np.zeros((self._sites, LANES)), np.zeros((LANES, 1 + self._goals))
         dwell[self._path.sites], left[:, 1 + self._path.goal] = stays, walkers
         luck = time - blocked - walkers * self._path.waits[0]
@@ -135,7 +135,7 @@ class SingleFile:
 
 
 def _aligned(rows: int) -> np.ndarray:
-    """Zeros, with each row in one line of the processor's cache."""
-    spare = np.zeros((rows + 1) * LANES, np.float32)
+    """Zeros, with no row across two lines of the processor's cache."""
+    spare = np.zeros((rows + 2) * LANES, np.float32)
     first = -spare.ctypes.data % _CACHE_LINE // spare.itemsize
     return spare[first : first + rows * LANES].reshape(rows, LANES)

@@ -10,7 +10,10 @@ only differences of such times, which stay small enough for single precision. Th
 T(n, i) - T(n, i - 1) on each site, and the *delay* T(n - 1, i + l) - T(n, i - 1), for which the
 walker is blocked if it is positive. Beyond the last site all stays are 0.
 
-Each array has a row for each site, and in that a lane for each of 16 independent walks.
+Logarithms take much of the time, so one serves two sites. For uniform u, v and w, the number
+g = -log(u v) is the sum of two exponential ones, and those are g w and g (1 - w).
+
+Each array has a row for each site, and in that a lane for each of 8 independent walks.
 """
 
 from typing import NamedTuple
@@ -18,16 +21,19 @@ from typing import NamedTuple
 import numpy as np
 
 from spiderlib.montecarlo.kernels.streams import ROOT_OF_HALF, draw
-from spiderlib.montecarlo.kernels.vector_type import Vector, as_floats, load, store, view
+from spiderlib.montecarlo.kernels.vector_type import BITS, Vector, as_floats, load, store, view
 from spiderlib.runtime.jit import tight, tight_kernel
 
-LANES, BATCH = 16, 48
-"""Waits are made for so many sites at a time, as the processor is quicker at short loops."""
+LANES, BATCH = BITS // 32, 64
+"""Waits are made for so many sites at a time, as the processor is quicker at two small loops than
+at one large one."""
 _SUMMED = 256
 """The stays of so many walkers are added in single precision."""
 _LOG2 = 2.885391284, 0.961471492, 0.598955319
 """A fit of log2(m) / x as a polynomial in x², for x = (m - 1) / (m + 1). It is right to 3e-8."""
-_ROOT, _MANTISSA, _BITS_OF_U = int(ROOT_OF_HALF), 2**23 - 1, 31
+_ROOT, _MANTISSA, _UNSIGNED = int(ROOT_OF_HALF), 2**23 - 1, 2**31 - 1
+_EXPONENT_OF_ONE = 62 << 23
+"""That of the product of two integers, each of which stands for a uniform number times 2^31."""
 
 
 class Work(NamedTuple):
@@ -36,14 +42,15 @@ class Work(NamedTuple):
     random: np.ndarray
     """The state of the generator, as four vectors."""
     batch: np.ndarray
+    """For each pair of sites, a row with u v and then with its logarithm, and a row with w."""
     recent: np.ndarray
     """The sums of the stays of the last few walkers. A last row has their delays at the entry."""
 
 
 @tight_kernel
 def run(scales: np.ndarray, footprint: int, walkers: int, work: Work, sums: np.ndarray) -> None:
-    """Send so many walkers through, and add what `recent` has to `sums`. A wait is its site's scale
-    times log2 of a uniform number."""
+    """Send so many walkers through, and add what `recent` has to `sums`. There is an even number of
+    `scales`, and each is minus log(2) times the mean wait on its site."""
     for done in range(0, walkers, _SUMMED):
         _send(scales, footprint, min(walkers - done, _SUMMED), work)
         for site in range(np.uint64(len(sums))):
@@ -57,37 +64,57 @@ def _send(scales: np.ndarray, footprint: int, walkers: int, work: Work) -> None:
     stays, random, batch, recent = work
     sites = len(scales)
     state: tuple = load(random, 0), load(random, 1), load(random, 2), load(random, 3)
-    for i in range(BATCH):
-        bits, state = draw(state)
-        store(batch, i, view(bits, np.float32))
+    for i in range(0, BATCH, 2):
+        state = _draw_pair(state, batch, i)
     for _ in range(walkers):
         delay = load(stays, 1)
         for site in range(2, footprint + 1):
             delay = delay + load(stays, site)
         store(recent, sites, load(recent, sites) + delay)
         for first in range(0, sites, BATCH):
-            number = min(sites - first, BATCH)
-            for i in range(number):
-                store(batch, i, log2_of_uniform(load(batch, i)))
-            for i in range(number):
-                site = first + i
-                wait = load(batch, i) * scales[np.uint64(site)]
-                stay = max(delay, 0) + wait
-                delay = min(delay, 0) + (load(stays, site + footprint + 1) - wait)
-                store(stays, site, stay)
-                store(recent, site, load(recent, site) + stay)
-                bits, state = draw(state)
-                store(batch, i, view(bits, np.float32))
+            pairs = min(sites - first, BATCH) // 2
+            for pair in range(pairs):
+                store(batch, 2 * pair, _log2(load(batch, 2 * pair)))
+            for pair in range(pairs):
+                both, site = load(batch, 2 * pair), first + 2 * pair
+                one = both * load(batch, 2 * pair + 1)
+                delay = _hop(work, site, footprint, delay, one * scales[np.uint64(site)])
+                other = (both - one) * scales[np.uint64(site + 1)]
+                delay = _hop(work, site + 1, footprint, delay, other)
+                state = _draw_pair(state, batch, 2 * pair)
     for i in range(4):
         store(random, i, state[i])
 
 
 @tight
-def log2_of_uniform(bits: Vector) -> Vector:
-    """From 32 random bits in each lane. With u = 2^k m and m near 1, it is k + log2(m)."""
-    u = as_floats(view(view(bits, np.uint32) >> 1, np.int32)) + 0.5
-    above = view(u, np.int32) - (_ROOT + (_BITS_OF_U << 23))
-    k, m = as_floats(above >> 23), view((above & _MANTISSA) + _ROOT, np.float32)
+def _hop(work: Work, site: int, footprint: int, delay: Vector, wait: Vector) -> Vector:
+    """Note the stay on this site, and return the delay on the next."""
+    bits = view(delay, np.int32)  # which have the same sign, and are quicker to compare
+    blocked, lead = view(max(bits, 0), np.float32), view(min(bits, 0), np.float32)
+    stay, ahead = blocked + wait, load(work.stays, site + footprint + 1)
+    store(work.stays, site, stay)
+    store(work.recent, site, load(work.recent, site) + stay)
+    return lead + (ahead - wait)
+
+
+@tight
+def _draw_pair(state: tuple, batch: np.ndarray, row: int) -> tuple:
+    """u and v are odd integers with a sign, so never 0. w has 16 bits, from their lowest ones. The
+    bits of u v are stored less a constant, which leaves those that `_log2` needs."""
+    first, state = draw(state)
+    second, state = draw(state)
+    u, v = view(first, np.int32), view(second, np.int32)
+    product = view(as_floats(u | 1) * as_floats(v | 1), np.int32) & _UNSIGNED
+    store(batch, row, view(product - (_ROOT + _EXPONENT_OF_ONE), np.float32))
+    store(batch, row + 1, as_floats((u << 24) + (v << 16)) * 2.0**-32 + (0.5 + 2.0**-17))
+    return state
+
+
+@tight
+def _log2(stored: Vector) -> Vector:
+    """With u v = 2^k m and m near 1, it is k + log2(m)."""
+    bits = view(stored, np.int32)
+    k, m = as_floats(bits >> 23), view((bits & _MANTISSA) + _ROOT, np.float32)
     x = (m - 1) / (m + 1)
     square = x * x
     return k + x * ((square * _LOG2[2] + _LOG2[1]) * square + _LOG2[0])

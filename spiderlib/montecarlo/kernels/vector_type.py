@@ -16,8 +16,8 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-BITS = 512
-"""Of every vector: 16 numbers of single precision, or 8 words."""
+BITS = 256
+"""Of every vector: 8 numbers of single precision, or 4 words."""
 
 Vector = Any
 
@@ -71,7 +71,8 @@ def _instruction(of_floats: str, of_signed: str, of_unsigned: str) -> Callable:
 
 
 def _choice(comparison: str) -> Callable:
-    return lambda builder, _, a, b: builder.select(builder.fcmp_ordered(comparison, a, b), a, b)
+    """Between integers with a sign."""
+    return lambda builder, _, a, b: builder.select(builder.icmp_signed(comparison, a, b), a, b)
 
 
 _define(operator.add, _instruction("fadd", "add", "add"))

@@ -8,8 +8,9 @@ The walks go through windows that double in length, until one shows no sign of t
 - One block of a window says little of the next. A slow change that all else misses, such as that of
   a wandering jam, would keep each walk apart from the others.
 
-Only later windows count. Errors come from the scatter between whole walks, so they hold however
-slow the track is. If a later window drifts after all, all before it is dropped.
+Only later windows count, as that one may hold a last trace of the start. Errors come from the scatter
+between whole walks, so they hold however slow the track is. If a later window drifts after all, all
+that was counted is dropped.
 """
 
 import math
@@ -46,7 +47,7 @@ _SEEMS_JAMMED = "spiders have stopped leaving, so the track seems to jam for goo
 def measure(model: Dynamics) -> Measurement:
     engine = engine_for_steady_traffic(model)
     plan = Window(model, engine.first_length, WALKS // engine.lanes * engine.first_pace, True)
-    found, share, counts = Reading({}, {}), 0.0, False
+    found, share, is_settled = Reading({}, {}), 0.0, False
     multiple, elapsed = 1, 0  # of the first window's length
     departed, flowed_until = np.zeros(WALKS), np.zeros(WALKS)
     while True:
@@ -61,13 +62,13 @@ def measure(model: Dynamics) -> Measurement:
             yield Reading({}, {}, _SEEMS_JAMMED), plan
 
         pace = float(sums["seconds"]) / (BLOCKS * plan.length)
-        if counts and not _differ(watched, _REFUTED):
-            found, afresh = _read(model, sums, share), False
+        if is_settled:
+            is_settled = counts = not _differ(watched, _REFUTED)
         else:
-            found, afresh, share = Reading({}, {}), True, _share_of_luck(watched)
-            counts = not counts and _has_settled(watched)
-        multiple = math.ceil(elapsed / 2) if counts else elapsed
-        plan = Window(model, multiple * engine.first_length, pace, afresh)
+            is_settled, counts, share = _has_settled(watched), False, _share_of_luck(watched)
+        found = _read(model, sums, share) if counts else Reading({}, {})
+        multiple = math.ceil(elapsed / 2) if is_settled else elapsed
+        plan = Window(model, multiple * engine.first_length, pace, afresh=not counts)
 
 
 def _is_shut(model: Dynamics) -> bool:
@@ -111,7 +112,7 @@ def _share_of_luck(watched: np.ndarray) -> float:
     """How much longer a walk takes for each bit that its spiders wait longer to enter.
 
     That luck has a mean of 0, so any share of it can be taken off the time. In light traffic this
-    one removes most of the scatter. It is found before the windows that count, and so adds no bias.
+    one removes most of the scatter. It is found before the windows that count, so it adds no bias.
     """
     time, luck = (watched[..., k].ravel() for k in (TIME, LUCK))
     return round(float(np.clip(luck @ (time - time.mean()) / (luck @ luck or 1), 0, 1)), 2)
