@@ -76,6 +76,10 @@ class Dynamics:
     attach: Fraction = Fraction(0)
     """The rates at which new spiders come, on the start sites and anywhere."""
 
+    def __hash__(self) -> int:
+        """Caches look a model up again and again, and fractions are slow to hash."""
+        return hash(self.name)
+
     @cached_property
     def on_plain_line(self) -> bool:
         is_unusual = self.hops or self.one_clock or self.can_be_lost

@@ -86,7 +86,7 @@ def _keeps_clear(
         return is_free
     if not (is_free and len(sharing.around)):
         return is_free
-    for i in range(sharing.rings[fan], sharing.rings[fan + 1]):
+    for i in range(sharing.rings[fan, 0], sharing.rings[fan, 1]):
         near = np.uint64(np.int64(site) + sharing.around[i])
         if board.cells[near] >= OCCUPIED and not _stands_on(terrain, board, seat, near):
             return False

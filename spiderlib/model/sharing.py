@@ -10,6 +10,7 @@ from spiderlib.model import terrain as terrains
 from spiderlib.model.chart import Chart, chart_of, site_at
 from spiderlib.model.dynamics import Dynamics
 from spiderlib.model.terrain import ENTRY, Sharing, Terrain
+from spiderlib.model.tracks import Track
 from spiderlib.model.tracks.neighbours import Pairs, pairs
 from spiderlib.model.tracks.numbering import AIR, NO_GOAL
 from spiderlib.model.tracks.parts import existing_places, existing_sites
@@ -39,7 +40,7 @@ def shared_terrain(model: Dynamics) -> Terrain:
         berths=berths,
         inflows=inflows,
         most_attaching=inflows[1:].max(initial=0) * kinds.traits["enter"][AIR + 1 :].max(),
-        rings=np.append(0, terrains.bounds_of(track, close)).astype(np.uint64),
+        rings=_rings(track, close),
         around=close.steps @ (1, chart.stride),
     )
     return terrain._replace(start=terrain.start[: model.count * model.legs], sharing=sharing)
@@ -64,7 +65,16 @@ def _within_the_footprint(model: Dynamics) -> Pairs:
     except RefusedError as error:
         raise RefusedError(str(error).replace("hops, span: a leg", "footprint: it")) from None
     is_close = near.lengths * track.tolerance < footprint
-    return terrains.for_each_fan(track, Pairs(*(each[is_close] for each in near)))
+    return Pairs(*(each[is_close] for each in near))
+
+
+def _rings(track: Track, close: Pairs) -> np.ndarray:
+    """All sites of a lattice share their pairs, even if each has a fan of its own."""
+    rings = np.tile([0, len(close.steps)], (1 + terrains.distinct_columns(track), 1))
+    if track.sites.places:
+        bounds = terrains.bounds_of(track, close)
+        rings[1:, 0], rings[1:, 1] = bounds[:-1], bounds[1:]
+    return rings.astype(np.uint64)
 
 
 def _most_that_fit(model: Dynamics, places: np.ndarray) -> int:

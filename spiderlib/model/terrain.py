@@ -61,7 +61,7 @@ class Sharing(NamedTuple):
     """A bound on that product."""
     rings: np.ndarray
     around: np.ndarray
-    """around[rings[fan]:rings[fan + 1]] lead from a site with this fan to all those that are
+    """around[rings[fan, 0]:rings[fan, 1]] lead from a site with this fan to all those that are
     closer than the footprint."""
 
 
@@ -180,7 +180,7 @@ def bounds_of(track: Track, near: Pairs) -> np.ndarray:
 def neighbours_of(model: Dynamics) -> Pairs:
     """A quick leg may cross the whole body, and a free one binds near a bound one."""
     reach = float(model.span * (1 if model.bind else 2)) if model.jumps else NEAREST
-    return for_each_fan(model.track, pairs(model.track, reach, model.hops))
+    return _for_each_fan(model.track, pairs(model.track, reach, model.hops))
 
 
 def distinct_columns(track: Track) -> int:
@@ -188,12 +188,12 @@ def distinct_columns(track: Track) -> int:
     return track.shape[0] if track.sites.are_listed else 1
 
 
-def for_each_fan(track: Track, near: Pairs) -> Pairs:
+def _for_each_fan(track: Track, near: Pairs) -> Pairs:
     """A row whose sites have rates of their own is a lattice, but needs a fan for each."""
     if track.sites.places:
         return near
     owners, own = np.indices((distinct_columns(track), len(near.steps))).reshape(2, -1)
-    return Pairs(*(each[own] for each in near))._replace(owners=owners)
+    return Pairs(*(each.take(own, axis=0) for each in near))._replace(owners=owners)
 
 
 def own_factors(track: Track, name: str) -> np.ndarray:

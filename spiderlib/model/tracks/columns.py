@@ -1,5 +1,8 @@
 """A table that is given column by column: a dictionary of lists, or a DataFrame."""
 
+import base64
+import binascii
+import struct
 from array import array
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
@@ -9,6 +12,21 @@ from spiderlib.errors import InputError
 from spiderlib.model import values
 from spiderlib.model.tracks.headers import Header
 from spiderlib.model.tracks.sheets import MISSING
+
+_PACKED, _MOST_WORDS = "float64:", 100
+
+
+def packed(numbers: Sequence[float]) -> bytes:
+    """The same bytes on every machine."""
+    return struct.pack(f"<{len(numbers)}d", *numbers)
+
+
+def as_text(numbers: Sequence[float]) -> str:
+    """A column as results keep it. A long one is not in words but in base64, which takes half the
+    room and far less time."""
+    if len(numbers) <= _MOST_WORDS:
+        return " ".join(map(repr, numbers))
+    return _PACKED + base64.b64encode(packed(numbers)).decode()
 
 
 def is_table(given: object) -> bool:
@@ -52,8 +70,13 @@ class Columns:
         ]
 
 
-def _listed(column: Any, name: str) -> list:
-    """Text stands for its words, which is how a study stores a long column."""
+def _listed(column: Any, name: str) -> Sequence:
+    if isinstance(column, str) and column.startswith(_PACKED):
+        try:
+            data = base64.b64decode(column.removeprefix(_PACKED), validate=True)
+            return struct.unpack(f"<{len(data) // 8}d", data)
+        except (binascii.Error, struct.error):
+            raise InputError(f"column {name}: its packed numbers are damaged") from None
     if isinstance(column, str):
         return column.split()
     is_flat = getattr(column, "ndim", 1) == 1 and not isinstance(column, Mapping | set)

@@ -3,7 +3,6 @@
 import hashlib
 import json
 import math
-import struct
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -143,7 +142,7 @@ class Track:
     def _own_unit(self) -> dict[str, str]:
         return {"unit": self.unit} if self.sites.places and self.unit != LENGTH else {}
 
-    @cached_property
+    @property
     def _definition(self) -> dict[str, Any]:
         if not self.sites.factors:
             return self._without_factors
@@ -151,9 +150,9 @@ class Track:
         places = {k: [each[i] for each in self.sites.places] for i, k in enumerate("xy")}
         is_plain_row = not (self.sites.places or self.repeat) and names.lstrip(PRODUCT) == GOAL
         if is_plain_row and all(each[-1] == 1 for each in given.values()):
-            texts = {k: " ".join(map(repr, each[:-1])) for k, each in given.items()}  # no goal
+            texts = {k: columns.as_text(each[:-1]) for k, each in given.items()}  # no goal
         else:
-            texts = {k: " ".join(map(repr, v)) for k, v in {**places, **given}.items() if v}
+            texts = {k: columns.as_text(v) for k, v in {**places, **given}.items() if v}
             texts["kind"] = " ".join(names)
         return self._without_factors | {"map": texts}
 
@@ -182,7 +181,7 @@ class Track:
         """A hash of all but its name and its unit, which change no number."""
         digest = hashlib.blake2b(json.dumps(self._without_factors).encode(), digest_size=12)
         for name, numbers in self.sites.factors.items():
-            digest.update(name.encode() + struct.pack(f"<{len(numbers)}d", *numbers))
+            digest.update(name.encode() + columns.packed(numbers))
         return digest.hexdigest()
 
     @cached_property

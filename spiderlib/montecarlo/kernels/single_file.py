@@ -94,6 +94,8 @@ class SingleFile:
         self._unit = path.waits.max()
         even = np.append(path.waits, [0] * (len(path.waits) % 2))  # a site that takes no time
         self._scales = (-math.log(2) * even / self._unit).astype(np.float32)
+        self._columns = np.full(sites, -1)  # of the kernel's sums; the last one stays 0
+        self._columns[path.sites] = np.arange(1, len(path.waits))
         self._most_walkers = math.ceil(len(path.sites) / path.footprint)
         self.first_length = float(max(self._most_walkers // 4, 8))
         self.first_pace = _HOP_SECONDS * LANES * (len(path.waits) + path.footprint / 4)
@@ -118,17 +120,17 @@ class SingleFile:
     def run(self, walks: _Walks, length: float, seconds: float) -> Stretch:
         walkers = int(min(length, 1 + seconds / self.first_pace))
         sums = self._unit * self._send(walks, walkers)
-        time, stays, blocked = sums[0], sums[1 : len(self._path.waits)], sums[-1]
-        dwell, left = np.zeros((self._sites, LANES)), np.zeros((LANES, 1 + self._goals))
-        dwell[self._path.sites], left[:, 1 + self._path.goal] = stays, walkers
+        time, blocked, dwell = sums[:, 0], sums[:, -2], sums.take(self._columns, axis=1)
+        left = np.zeros((LANES, 1 + self._goals))
+        left[:, 1 + self._path.goal] = walkers
         luck = time - blocked - walkers * self._path.waits[0]
         work = _CALL_SECONDS + _SITE_SECONDS * self._sites + walkers * self.first_pace
-        return Stretch(Counts(time, luck, stays.sum(axis=0), dwell.T, left), walkers, work)
+        return Stretch(Counts(time, luck, dwell.sum(axis=1), dwell, left), walkers, work)
 
     def _send(self, walks: _Walks, walkers: int) -> np.ndarray:
         rows = len(self._scales) + 1
         work = Work(_aligned(len(walks.stays)), walks.random, _aligned(BATCH), _aligned(rows))
-        work.stays[:], sums = walks.stays, np.zeros((rows, LANES))
+        work.stays[:], sums = walks.stays, np.zeros((LANES, rows + 1))
         run(self._scales, self._path.footprint, walkers, work, sums)
         walks.stays[:] = work.stays
         return sums

@@ -49,13 +49,13 @@ class Work(NamedTuple):
 
 @tight_kernel
 def run(scales: np.ndarray, footprint: int, walkers: int, work: Work, sums: np.ndarray) -> None:
-    """Send so many walkers through, and add what `recent` has to `sums`. There is an even number of
-    `scales`, and each is minus log(2) times the mean wait on its site."""
+    """Send so many walkers through, and add what `recent` has to sums[lane, row]. There is an even
+    number of `scales`, and each is minus log(2) times the mean wait on its site."""
     for done in range(0, walkers, _SUMMED):
         _send(scales, footprint, min(walkers - done, _SUMMED), work)
-        for site in range(np.uint64(len(sums))):
+        for site in range(np.uint64(len(work.recent))):
             for lane in range(np.uint64(LANES)):
-                sums[site, lane] += work.recent[site, lane]
+                sums[lane, site] += work.recent[site, lane]
                 work.recent[site, lane] = 0
 
 

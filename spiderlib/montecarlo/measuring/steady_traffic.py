@@ -8,12 +8,13 @@ The walks go through windows that double in length, until one shows no sign of t
 - One block of a window says little of the next. A slow change that all else misses, such as that of
   a wandering jam, would keep each walk apart from the others.
 
-Only later windows count, as that one may hold a last trace of the start. Errors come from the scatter
-between whole walks, so they hold however slow the track is. If a later window drifts after all, all
-that was counted is dropped.
+Only later windows count, as that one may hold a last trace of the start. Errors come from the
+scatter between whole walks, so they hold however short or slow those windows are. If one of them
+drifts after all, all that was counted is dropped.
 """
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -46,9 +47,10 @@ _SEEMS_JAMMED = "spiders have stopped leaving, so the track seems to jam for goo
 
 def measure(model: Dynamics) -> Measurement:
     engine = engine_for_steady_traffic(model)
-    plan = Window(model, engine.first_length, WALKS // engine.lanes * engine.first_pace, True)
+    groups = WALKS // engine.lanes
+    plan = Window(model, engine.first_length, groups * engine.first_pace, True, groups)
     found, share, is_settled = Reading({}, {}), 0.0, False
-    multiple, elapsed = 1, 0  # of the first window's length
+    multiple, elapsed, counted = 1, 0, 0  # in lengths of the first window
     departed, flowed_until = np.zeros(WALKS), np.zeros(WALKS)
     while True:
         sums = yield found, plan
@@ -67,8 +69,9 @@ def measure(model: Dynamics) -> Measurement:
         else:
             is_settled, counts, share = _has_settled(watched), False, _share_of_luck(watched)
         found = _read(model, sums, share) if counts else Reading({}, {})
-        multiple = math.ceil(elapsed / 2) if is_settled else elapsed
-        plan = Window(model, multiple * engine.first_length, pace, afresh=not counts)
+        counted = counted + multiple if counts else 0
+        multiple = math.ceil(max(elapsed / 8, counted / 2)) if is_settled else elapsed
+        plan = replace(plan, length=multiple * engine.first_length, pace=pace, afresh=not counts)
 
 
 def _is_shut(model: Dynamics) -> bool:

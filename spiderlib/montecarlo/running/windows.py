@@ -9,7 +9,7 @@ import numpy as np
 from spiderlib.model import Dynamics
 from spiderlib.model.tracks.parts import existing_places
 from spiderlib.montecarlo.kernels.choice import engine_for_steady_traffic
-from spiderlib.montecarlo.kernels.flow import Counts, Flow
+from spiderlib.montecarlo.kernels.flow import Counts
 from spiderlib.montecarlo.kernels.streams import stream
 from spiderlib.montecarlo.running.rounds import Group, Sums
 
@@ -45,24 +45,21 @@ class Window:
     pace: float
     """The nominal seconds that all walks are expected to take for each unit of length."""
     afresh: bool
+    groups: int
     pooled: tuple[str, ...] = ("dwell", "seconds", "jammed")
-
-    @property
-    def engine(self) -> Flow:
-        return engine_for_steady_traffic(self.model)
 
     @property
     def seconds(self) -> float:
         return self.pace * BLOCKS * self.length
 
     def is_done(self, group: Group) -> bool:
-        return bool(group.sums) or group.name[-1] >= WALKS // self.engine.lanes
+        return bool(group.sums) or group.name[-1] >= self.groups
 
     def run_chunk(self, group: Group) -> None:
         """`group.clock` is how far the present block has come."""
-        going = group.walkers = group.walkers or _Going(self.engine.start(stream(*group.name)))
-        wanted = self.length - group.clock
-        stretch = self.engine.run(going.walks, wanted, _CHUNK_SECONDS)
+        engine, wanted = engine_for_steady_traffic(self.model), self.length - group.clock
+        going = group.walkers = group.walkers or _Going(engine.start(stream(*group.name)))
+        stretch = engine.run(going.walks, wanted, _CHUNK_SECONDS)
         group.clock, group.seconds = group.clock + stretch.length, group.seconds + stretch.seconds
         going.block = block = stretch.counts.plus(going.block)
         if stretch.length < wanted and not stretch.is_jammed:
@@ -89,7 +86,7 @@ def _sums(counts: Counts) -> Sums:
 
 def _watched(model: Dynamics, block: Counts) -> np.ndarray:
     order, bounds = _segments(model)
-    segments = np.add.reduceat(block.dwell[:, order], bounds, axis=1)
+    segments = np.add.reduceat(block.dwell.take(order, axis=1), bounds, axis=1)
     return np.column_stack(
         [block.time, block.luck, block.left.sum(axis=1), block.walkers, segments]
     )

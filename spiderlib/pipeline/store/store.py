@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+import zarr
 from dask.array.core import normalize_chunks
 from zarr.codecs import BloscCodec, GzipCodec, ZstdCodec
 
@@ -92,10 +93,12 @@ def save(results: xr.Dataset, path: Path, generation: int = 0, **facts: Any) -> 
         # Readers need consolidated metadata and text of fixed width, of which the writer warns.
         warnings.filterwarnings("ignore", message="Consolidated metadata|The data type")
         encoding = dict.fromkeys(results.variables, compressor)
-        writing = results.to_zarr(
-            draft, zarr_format=3, consolidated=True, encoding=encoding, compute=False
+        # The attributes come last. They can be large, and zarr reads them for each new array.
+        writing = results.drop_attrs(deep=False).to_zarr(
+            draft, zarr_format=3, consolidated=False, encoding=encoding, compute=False
         )
         writing.compute(scheduler="synchronous")
+        zarr.consolidate_metadata(draft).attrs.put(results.attrs)
         integrity.seal(draft, digest=results.digest, generation=generation, **facts)
 
 
