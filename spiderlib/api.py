@@ -170,7 +170,7 @@ def passage(
     It *arrives* when a leg lands on a goal, or when the mean of its legs is `distance` or more from
     where it began. It is *lost* when it detaches or has no leg bound, and *stuck* with no move
     left. The dataset has the chances of these by each of the `times`, and the mean time and
-    displacement at the end.
+    displacement at the end. `arrival_density` is the probability density of the time of arrival.
 
     `method` is "exact", "montecarlo", or "auto", which simulates if the states are too many.
     `precision` is the relative error on the mean time and on the chance to arrive. The other

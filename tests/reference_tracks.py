@@ -148,6 +148,7 @@ class Plain:
             "stuck": p[:size][stuck].sum(),
             "steps": p[-1],
             "arrived": p[size : size + 2],
+            "arrival_density": p[:size] @ q[:size, size : size + 2],
         }
         ending = stuck | q[:size, size:-1].any(axis=1)
         for _ in states:

@@ -76,6 +76,9 @@ def run(model: Dynamics, options: Options, turn: Turn) -> Step:
     curves = {"arrived": by[:, : len(fates)], "lost": lost, "stuck": at[:, -1], "steps": steps}
     for name, curve in curves.items():
         values |= {name: curve, f"{name}_error": error * np.maximum(curve, 1) * curve.any(axis=0)}
+    density = at[:, : len(fates)]
+    doubt = error * flows[:-1].max(axis=1, initial=0) * np.ones_like(density)
+    values |= {"arrival_density": density, "arrival_density_error": doubt}
     return Step(Outcome("ok", values | {"time": times}))
 
 

@@ -78,6 +78,7 @@ MEASURE = Measure(
             arrival_chance=Variable("chance ever to arrive", dims=("goal",)),
             arrival_time=Variable("mean time to arrive", "{time}", ("goal",)),
             arrived=Variable("chance to have arrived", dims=("time", "goal")),
+            arrival_density=Variable("density of the arrival time", "1 / {time}", ("time", "goal")),
             lost=Variable("chance to be lost", dims=("time",)),
             stuck=Variable("chance to be stuck", dims=("time",)),
             steps=Variable("mean number of moves", dims=("time",)),

@@ -27,7 +27,7 @@ def passages(draw, characters):
     assume(distance or case.get("bind") or "G" in case["track"]["map"])
     known = Plain(case).passage(2.0, distance)
     assume(known)
-    for name in ("arrived", "arrival_chance", "arrival_time"):
+    for name in ("arrived", "arrival_density", "arrival_chance", "arrival_time"):
         known[name] = known[name][["G" in case["track"]["map"], bool(distance)]]
     return spider(case), distance, known
 

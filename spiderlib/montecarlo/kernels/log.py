@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from spiderlib.model import rule
 from spiderlib.model.board import Board
@@ -32,6 +33,9 @@ class Log(NamedTuple):
     """[fate]: the _CONTROLS of the same walks."""
     ended: np.ndarray
     """[time, fate]: the spiders that met it after the time before, and by this one."""
+    edges: np.ndarray
+    arrivals: np.ndarray
+    """More times, in order. And as `ended`, but for those, and only of the spiders that arrive."""
     moves: np.ndarray
     """[time]: how the SUMS of the walks' moves so far have changed since the time before."""
     longest: np.ndarray
@@ -49,7 +53,12 @@ class Log(NamedTuple):
 
 
 def new_log(
-    times: np.ndarray, fates: int, markers: Markers | None = None, walks: int = 0, cells: int = 0
+    times: np.ndarray,
+    fates: int,
+    markers: Markers | None = None,
+    walks: int = 0,
+    cells: int = 0,
+    edges: ArrayLike = (),
 ) -> Log:
     """With `cells`, it has a census of so many."""
     markers = markers or Markers(np.zeros(0, int), np.zeros(0))
@@ -61,6 +70,8 @@ def new_log(
         lengths=np.zeros(fates, SUMS),
         controls=np.zeros(fates, _CONTROLS),
         ended=np.zeros((len(times) + 1, fates)),
+        edges=np.sort(edges, axis=None),
+        arrivals=np.zeros((np.size(edges) + 1, fates)),
         moves=np.zeros(len(times) + 1, SUMS),
         longest=np.zeros(1),
         census=new_census(len(times), cells, fates) if cells else None,
@@ -111,3 +122,15 @@ def note_fate(log: Log, walk: Record, spider: Record, fate: int) -> None:
     log.ended[before, fate] += 1
     if fate > rule.GOING:
         log.longest[0] = max(log.longest[0], walk.moved_at)
+    if fate >= rule.FAR:
+        log.arrivals[_number_below(log.edges, walk.moved_at), fate] += 1
+
+
+@tight
+def _number_below(rising: np.ndarray, value: float) -> int:
+    """By bisection, with no branch on the value."""
+    below, left = 0, len(rising)
+    while left > 1:
+        below += left // 2 * (rising[np.uint64(below + left // 2 - 1)] < value)
+        left -= left // 2
+    return below + 1 if left and rising[below] < value else below

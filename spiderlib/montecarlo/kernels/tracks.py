@@ -122,6 +122,11 @@ class Tracks:
     def _odds(self) -> Odds:
         return odds_of(self.terrain)
 
+    @cached_property
+    def fastest_rate(self) -> float:
+        """A bound on the sum of the rates of one spider's moves."""
+        return self._model.legs * float(self._odds.ceilings.max())
+
     def start(self, generator: np.random.Generator) -> TrackWalkers:
         return self.begin(generator, self.replicas)
 
@@ -227,8 +232,7 @@ class Tracks:
     def _pilot(self) -> _Pilot:
         walkers = self.begin(stream("pilot"), REPLICAS)
         walks, log, spent = walkers.lanes.walks, new_log(np.zeros(0), self.fates), 0.0
-        fastest = self.terrain.stances["leaving"].max() * self.terrain.leave.max()
-        horizon, done = 1 / (fastest + self.terrain.detach or 1), True
+        horizon, done = 1 / self.fastest_rate, True
         while done and spent < _PILOT_WORK and walkers.share_ended() < 1 and horizon < 1e300:
             horizon *= 4
             _resume(walkers.lanes, horizon)

@@ -13,8 +13,9 @@ from numpy.typing import ArrayLike
 
 from spiderlib.model import Dynamics, facts
 from spiderlib.model.rule import FAR, GOAL, GOING, LOST, STUCK
+from spiderlib.montecarlo.kernels.choice import engine_for_passage
 from spiderlib.montecarlo.kernels.walks import NEVER
-from spiderlib.montecarlo.measuring import scales
+from spiderlib.montecarlo.measuring import densities, scales
 from spiderlib.montecarlo.running.batches import COUNTED, Batch
 from spiderlib.montecarlo.running.rounds import GROUPS, Sums, add
 from spiderlib.montecarlo.running.simulation import Measurement, Reading
@@ -63,15 +64,20 @@ class _Series:
         if sums["done"] < batch.groups:
             self.batch = replace(batch, work_seconds=2 * batch.work_seconds)
             return
-        self.total = add(self.total, {name: sums[name] for name in COUNTED})
+        density = densities.sums_of(batch.times, batch.edges, sums["arrivals"])
+        self.total = add(self.total, {name: sums[name] for name in COUNTED} | {"density": density})
         self._walks, self.tries = self._walks + batch.groups * batch.walks, 0
         each = self._seconds / self._walks
         walks = max(self._walks // 2, FIRST_WALKS, min(16 * FIRST_WALKS, int(FIRST_SECONDS / each)))
         groups = min(walks // _WALKS_PER_GROUP, int(walks * each / _GROUP_SECONDS))
         groups = min(max(groups, _FEWEST_GROUPS), GROUPS)
         number, moves, _ = np.delete(self.total["lengths"], [GOING, NEVER], axis=0).sum(axis=0)
+        # A mean that is weighted by the moves, lest many slow walks hide a few fast ones.
+        _, so_far, squares = np.cumsum(self.total["moves"], axis=0)[:-1].T
+        typical, fastest = squares / np.maximum(so_far, 1), batch.engine.fastest_rate
         self.batch = replace(
             batch,
+            edges=densities.edges_of(batch.times, typical, fastest, self._walks + walks),
             name=batch.name + 1,
             groups=groups,
             walks=walks // groups,
@@ -86,10 +92,12 @@ def measure(
     names = count(step=2**32)
 
     def series(times: ArrayLike, cut: bool) -> _Series:
+        times, fastest = np.array(times, float), engine_for_passage(model, distance).fastest_rate
         first = Batch(
             model,
             distance,
-            np.array(times, float),
+            times,
+            densities.edges_of(times, fastest * times, fastest, FIRST_WALKS),
             cut,
             name=next(names),
             groups=_FEWEST_GROUPS,
@@ -121,12 +129,16 @@ def _read(model: Dynamics, distance: float | None, whole: _Series, cut: _Series 
     if not counted:
         return Reading({}, {})
     arrivals = arrivals_of(model, distance)
-    total: dict = {name: sum(each.total[name] for each in counted) for name in COUNTED}
+    total: dict = {name: sum(each.total[name] for each in counted) for name in counted[0].total}
     walks, by_then = total["durations"][:, _NUMBER].sum(), np.cumsum(total["ended"], axis=0)[:-1]
     can_stick = facts.may_stick(model) or bool(total["durations"][STUCK, _NUMBER])
     steps, scatter = _mean(*np.cumsum(total["moves"], axis=0)[:-1].T)
+    latest = counted[0].batch
     estimates = {
         "arrived": _chance(by_then[:, arrivals], walks),
+        "arrival_density": densities.estimate(
+            latest.times, latest.edges, total["density"][..., arrivals], walks
+        ),
         "lost": _chance(by_then[:, LOST], walks, possible=model.can_be_lost),
         "stuck": _chance(by_then[:, STUCK], walks, possible=can_stick),
         "steps": (steps, np.hypot(scatter, 1 / walks)),  # as if one more walk were a move off
@@ -135,7 +147,7 @@ def _read(model: Dynamics, distance: float | None, whole: _Series, cut: _Series 
     if whole.total:
         estimates |= _means(whole.total, arrivals)
         errors["precision"] = max(0.5 / math.sqrt(walks), precision(whole.total, arrivals))
-    values: dict[str, Values] = {"time": counted[0].batch.times}
+    values: dict[str, Values] = {"time": latest.times}
     for name, (value, error) in estimates.items():
         values |= {name: value, f"{name}_error": error}
     return Reading(values, errors)

@@ -59,14 +59,15 @@ def _variance_of_total(total: np.ndarray, squares: np.ndarray) -> np.ndarray:
 def _read(model: Dynamics, times: np.ndarray, totals: Sums, variances: Sums, walks: int) -> Reading:
     """The errors count one more walk that is a spider off. So they are not 0 for what is possible
     but has not been seen."""
-    stays, later, rate = sharing.stays(model), times[:, None] > 0, 1 / scales.hop_time(model)
+    stays, later = sharing.stays(model), times[:, None] > 0
+    rate = engine_for_traffic(model).fastest_rate / model.legs
     unseen = {
         "occupancy": later * (stays > 0),
         "dwell": np.minimum(stays, times[:, None]),
         "walkers": later,
         "delivered": later,
-        "current": rate / 2,
-        "loss": float(model.detach) or (rate / 2 if model.bind else 0),
+        "current": rate,
+        "loss": float(model.detach) or (rate if model.bind else 0),
     }
     means = {name: totals[name] / walks for name in NAMES}
     errors = {name: np.hypot(np.sqrt(variances[name]), unseen[name]) / walks for name in NAMES}

@@ -35,6 +35,8 @@ class Batch:
     model: Dynamics
     distance: float | None
     times: np.ndarray
+    edges: np.ndarray
+    """Further times, by which the sum `arrivals` counts them. That has one more axis, the fate."""
     cut: bool
     """Whether walks are dropped after the last time. A group can have one batch of each kind."""
     name: int
@@ -45,7 +47,7 @@ class Batch:
     """The walks of one group, and the most nominal work that it does in this round."""
     doubted_after: int
     """The moves after which to see whether a walk is shut in."""
-    pooled: tuple[str, ...] = ("done", "seconds", *COUNTED)
+    pooled: tuple[str, ...] = ("done", "seconds", "arrivals", *COUNTED)
 
     @property
     def engine(self) -> Tracks:
@@ -62,12 +64,11 @@ class Batch:
         engine = self.engine
         batches = group.walkers = group.walkers or {}
         if self.cut not in batches or batches[self.cut].name != self.name:
-            horizon, generator = (
-                self.times[-1] if self.cut else math.inf,
-                stream(*group.name, self.name),
-            )
+            horizon = self.edges.max() if self.cut else math.inf
+            generator = stream(*group.name, self.name)
             begun = engine.begin(generator, self.walks, horizon, self.doubted_after)
-            batches[self.cut] = _Begun(self.name, begun, new_log(self.times, engine.fates))
+            log = new_log(self.times, engine.fates, edges=self.edges)
+            batches[self.cut] = _Begun(self.name, begun, log)
         _, walkers, log = batches[self.cut]
         done, allowed = True, min(self.work_seconds - group.clock, _CHUNK_SECONDS)
         if walkers:
@@ -79,6 +80,7 @@ class Batch:
         if done or group.clock >= self.work_seconds:
             group.sums = {name: as_floats(getattr(log, name)) for name in (*COUNTED, "longest")}
             group.sums |= {"done": np.array(int(done)), "seconds": np.array(group.clock)}
+            group.sums["arrivals"] = log.arrivals.cumsum(axis=0)[log.edges.searchsorted(self.edges)]
 
 
 def as_floats(array: np.ndarray) -> np.ndarray:
