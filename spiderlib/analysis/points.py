@@ -16,7 +16,7 @@ from spiderlib.errors import ImpossibleError, InputError
 from spiderlib.measures import AXES, MEASURES
 from spiderlib.measures.measure import Measure
 from spiderlib.model import Dynamics, Track, build, dynamics_of
-from spiderlib.model.parameters import PARAMETERS
+from spiderlib.model.parameters import PARAMETERS, TRAFFIC
 from spiderlib.model.units import Units
 from spiderlib.model.values import is_number
 from spiderlib.results.datasets import label
@@ -42,7 +42,7 @@ def checked(results: Any) -> tuple[xr.Dataset, Measure]:
         needed.append("bias")
     if missing := [name for name in needed if name not in results.variables]:
         raise InputError(f"results: {missing[0]!r} is missing; select points without dropping it")
-    own = measure.variables[measure.headline[0]].dims
+    own = () if measure.has_steady_state else measure.variables[measure.headline[0]].dims
     if not results.status.size or not set(own) <= set(results.dims):
         raise InputError("results: the selection holds no point, or only one time")
     return in_order(results.compute()), measure
@@ -158,6 +158,8 @@ def fixed(results: xr.Dataset) -> dict[str, Any]:
         values["density"] = values["count"] / values["sites"]
     if values.get("legs") == 1:  # which has nothing to span
         values.pop("span", None)
+    if "entry" in results.coords or "attach" in results.coords:  # 0 is their default
+        values = {k: v for k, v in values.items() if v or k not in TRAFFIC}
     given = {k: v for k, v in values.items() if v == v and v != ""}  # a case may lack a key
     return {k: v for k, v in given.items() if v != default_label(k) or k == "bias"}
 

@@ -87,8 +87,9 @@ def section(
     for path in (path for path in captions if path.suffix == ".png"):
         blocks += [f"!{link(path, path.stem)}", captions[path]]
     for path, table in tables.items():
-        if "time" in table:  # the figure shows a curve better
-            blocks.append(f"The curves are in {link(path, path.name)}.")
+        if "time" in table or "site" in table:  # the figure shows these better
+            what = "sites" if "site" in table else "curves"
+            blocks.append(f"The {what} are in {link(path, path.name)}.")
         elif len(table):
             more = f", the first {most} rows" if len(table) > most else ""
             shown = _for_reading(table.head(most), whole=not more)
@@ -124,7 +125,9 @@ def _for_reading(table: pd.DataFrame, whole: bool) -> pd.DataFrame:
 
 def _with_unit(column: str, units: list[Units]) -> str:
     """Where the user has named it."""
-    stem = re.sub(r"_(dilute|predicted|fraction)$|(?<=^arrival_time)_.*", "", column)
+    stem = re.sub(
+        r"_(dilute|predicted|fraction)$|(?<=^arrival_time)_.*|(?<=^current)_.*", "", column
+    )
     pattern = _FITTED.get(stem, template(stem))
     if order := re.fullmatch(r"cumulant_(\d+)", stem):
         pattern = template("cumulant").replace("order", order[1])

@@ -49,6 +49,22 @@ def passage_curves(results: xr.Dataset) -> pd.DataFrame:
     return _flat(results.drop_vars(timeless), ("time",)).dropna(subset="lost")
 
 
+def traffic_totals(results: xr.Dataset) -> pd.DataFrame:
+    results = by_goal(results.drop_dims("site"))
+    if "time" not in results.dims:
+        return _flat(results, ())
+    return _flat(results, ("time",)).dropna(subset="walkers")
+
+
+def traffic_sites(results: xr.Dataset) -> pd.DataFrame:
+    """It has many rows, so of the parameters it repeats only those that are swept."""
+    dims = [*swept(results), *(["time"] if "time" in results.dims else []), "site"]
+    own = results[[name for name, each in results.items() if "site" in each.dims]]
+    own = own.drop_vars(set(own.coords) - {*dims, "x", "y"})
+    table = own.to_dataframe(dims).dropna(subset="occupancy").reset_index()
+    return table[[*dims, "x", "y", *own.data_vars]]
+
+
 def along(results: xr.Dataset, dim: str) -> pd.DataFrame:
     """The variables on one of the dataset's own dimensions, where they have values."""
     names = [name for name in results.data_vars if dim in results[name].dims]

@@ -20,6 +20,7 @@ from spiderlib.runtime.version import __version__
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 app.command()(solve.solve)
 app.command()(solve.passage)
+app.command()(solve.traffic)
 
 
 def _show_version(wanted: bool) -> None:

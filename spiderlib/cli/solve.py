@@ -1,10 +1,10 @@
-"""`spiderlib solve` and `spiderlib passage`. They have a flag for each parameter of a model."""
+"""`spiderlib solve`, `passage` and `traffic`. They have a flag for each parameter of a model."""
 
 import inspect
 import json
 import math
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
 from importlib import import_module
 from typing import Annotated, Any
@@ -12,6 +12,7 @@ from typing import Annotated, Any
 import typer
 
 from spiderlib.measures import MEASURES, METHOD, VARIABLES
+from spiderlib.measures.measure import Measure
 from spiderlib.measures.request import Request
 from spiderlib.model import build, dynamics_of, parameters, values
 from spiderlib.model.parameters import PARAMETERS, REQUIRED, SPIDER, Parameter
@@ -68,7 +69,8 @@ def _command(measure: str, without: tuple[str, ...] = ()) -> Callable:
                     for name in units._fields
                     if (unit := units.if_named(f"{{{name}}}"))
                 }
-                print(json.dumps({k: _plain(v) for k, v in outcome.values.items()} | notes))
+                found = _timeless(outcome, MEASURES[measure])
+                print(json.dumps({k: _plain(v) for k, v in found.items()} | notes))
             else:
                 show(outcome, lambda name: f" {units.if_named(VARIABLES[name].units)}".rstrip())
                 print(f"method: {outcome.solver}")
@@ -120,6 +122,15 @@ def _parsed(typed: dict[str, Any], flags: dict[str, Parameter]) -> dict[str, Any
     return {name: flags[name].parse(value, name) for name, value in given.items()}
 
 
+def _timeless(outcome: Outcome, measure: Measure) -> Mapping[str, Any]:
+    """Its values, of which those of a steady state have no time, as in a dataset."""
+    found = outcome.values
+    if not (measure.has_steady_state and math.inf in found.get("time", ())):
+        return found
+    timed = {name for name, each in measure.variables.items() if "time" in each.dims}
+    return {k: v[0] if k in timed else v for k, v in found.items() if k != "time"}
+
+
 def _plain(value: Any) -> Any:
     """JSON has no NaN and no infinity."""
     value = value.tolist() if hasattr(value, "tolist") else value
@@ -147,16 +158,17 @@ def solve(outcome: Outcome, unit: Unit) -> None:
             print(_line(symbol, found[name], found[f"{name}_error"], unit(name)))
 
 
+def _show(outcome: Outcome, unit: Unit, text: str, name: str, *index: int) -> None:
+    if name in outcome.values:
+        pair = (outcome.values[name + end] for end in ("", "_error"))
+        value, error = (each[index] if index else each for each in pair)
+        print(_line(text, value, error, unit(name)))
+
+
 @_command("passage")
 def passage(outcome: Outcome, unit: Unit) -> None:
     """When and how a walk ends: at a goal, at a distance, lost or stuck."""
-
-    def show(text: str, name: str, *index: int) -> None:
-        if name in outcome.values:
-            pair = (outcome.values[name + end] for end in ("", "_error"))
-            value, error = (each[index] if index else each for each in pair)
-            print(_line(text, value, error, unit(name)))
-
+    show = partial(_show, outcome, unit)
     goals, times = outcome.values.get("goal", ()), outcome.values.get("time", ())
     show("mean time", "mean_time")
     show("run length", "run_length")
@@ -169,3 +181,19 @@ def passage(outcome: Outcome, unit: Unit) -> None:
             show(f"{by}: arrived at {goal}", "arrived", i, k)
         for name in ("lost", "stuck", "steps"):
             show(f"{by}: {name}", name, i)
+
+
+@_command("traffic")
+def traffic(outcome: Outcome, unit: Unit) -> None:
+    """Many spiders on one track: how many are on it, and how many get through. --json also has the
+    occupancy of each site."""
+    show, times = partial(_show, outcome, unit), outcome.values.get("time", ())
+    for i in range(0 if len(times) <= _MOST_TIMES else len(times) - 1, len(times)):
+        at = f"at t = {times[i]:g}{unit('time')}: " if math.isfinite(times[i]) else ""
+        show(f"{at}walkers", "walkers", i)
+        for k, goal in enumerate(outcome.values["goal"]):
+            show(f"{at}current to {goal}", "current", i, k)
+            show(f"{at}delivered to {goal}", "delivered", i, k)
+        if outcome.values["loss"].any():
+            show(f"{at}loss", "loss", i)
+    show("transit time", "transit_time")

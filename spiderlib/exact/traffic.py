@@ -131,10 +131,11 @@ def _steady(chain: Chain, observed: dict[str, sparse.csr_array]) -> Outcome:
 
     leaving = observed["current"].sum(axis=0) + observed["loss"].sum(axis=0)
     walkers, flow = values["walkers"].item(), leaving @ p
-    with np.errstate(divide="ignore", invalid="ignore"):
-        values["transit_time"] = time = walkers / flow
-        relative = values["walkers_error"].item() / walkers + error * leaving.max() / flow
-    values["transit_time_error"] = time * relative if flow else 0 * walkers
+    time, doubt = (math.inf, 0.0) if walkers else (math.nan, math.nan)
+    if flow:
+        time = walkers / flow
+        doubt = (values["walkers_error"].item() + time * error * leaving.max()) / flow
+    values |= {"transit_time": time, "transit_time_error": doubt}
     jammed = chances[np.bincount(chain.parts, leaving) == 0].sum()
     if not (jammed and walkers):
         return Outcome("ok", values)

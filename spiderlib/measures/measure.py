@@ -41,6 +41,11 @@ Keys = Mapping[str, Collection[Any]]
 """All the values that each key of a sweep takes."""
 
 
+def number_of_times(options: Options) -> int:
+    """For estimates. A default curve has up to about so many."""
+    return len(options["times"]) if options["times"] else 100
+
+
 class Solver(NamedTuple):
     module: str
     """It follows `protocol`, and is only imported when it is needed."""

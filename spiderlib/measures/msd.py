@@ -6,7 +6,7 @@ from typing import Any
 
 from spiderlib.errors import ConvergenceError, InputError
 from spiderlib.measures import transport
-from spiderlib.measures.measure import TIMES, Keys, Measure, Product, Solver
+from spiderlib.measures.measure import TIMES, Keys, Measure, Product, Solver, number_of_times
 from spiderlib.measures.request import Request
 from spiderlib.measures.variables import Variable, with_errors
 from spiderlib.model import Dynamics, values
@@ -95,7 +95,7 @@ MEASURE = Measure(
         "room": Variable("mean distance between an unbiased spider's end legs, plus one", "site"),
     },
     headline=("msd",),
-    point_bytes=lambda model, options: 4e5,
+    point_bytes=lambda model, options: 4e3 * number_of_times(options),
     solvers={
         "montecarlo": Solver(
             "spiderlib.montecarlo.msd",

@@ -4,7 +4,7 @@ from collections.abc import Collection
 
 from spiderlib.errors import RefusedError
 from spiderlib.measures import caveats
-from spiderlib.measures.measure import TIMES, Keys, Measure, Product, Solver
+from spiderlib.measures.measure import TIMES, Keys, Measure, Product, Solver, number_of_times
 from spiderlib.measures.variables import Variable, with_errors
 from spiderlib.model import Dynamics, facts, values
 from spiderlib.model.parameters import Parameter
@@ -94,7 +94,7 @@ MEASURE = Measure(
         "run_length",
         "mean_time",
     ),
-    point_bytes=lambda model, options: 4e4,
+    point_bytes=lambda model, options: 3e3 + 4e2 * number_of_times(options),
     solvers={
         "exact": Solver("spiderlib.exact.passage", ("exact",), _ASKED, _hopeful),
         "montecarlo": Solver(

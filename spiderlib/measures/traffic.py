@@ -6,7 +6,7 @@ from importlib import import_module
 
 from spiderlib.errors import RefusedError
 from spiderlib.measures import caveats
-from spiderlib.measures.measure import TIMES, Keys, Measure, Product, Solver
+from spiderlib.measures.measure import TIMES, Keys, Measure, Product, Solver, number_of_times
 from spiderlib.measures.variables import CURRENT, Variable, with_errors
 from spiderlib.model import Dynamics, facts
 from spiderlib.model.models import check_is_finite
@@ -17,7 +17,6 @@ from spiderlib.solving.protocol import Cost, Options, Outcome
 PRECISION = 0.01
 _CHEAP, _ALWAYS_CHEAP = 0.005, 1.0
 """The share of the budget, or else the seconds, up to which "auto" takes the exact solver."""
-_DEFAULT_TIMES = 100
 _BYTES_PER_NUMBER = 32
 """Of a result, with the copies that are made of it until it is stored."""
 
@@ -43,7 +42,7 @@ def _point_bytes(model: Dynamics, options: Options) -> float:
     sites = math.prod(model.track.shape) - sum(row.count(NONE) for row in model.track.sites.rows)
     if facts.is_steady(model, options["times"]):
         return _BYTES_PER_NUMBER * 2 * (sites + 100)
-    return _BYTES_PER_NUMBER * 4 * (sites + 10) * len(options["times"] or range(_DEFAULT_TIMES))
+    return _BYTES_PER_NUMBER * 4 * (sites + 10) * number_of_times(options)
 
 
 def _finish(model: Dynamics, options: Options, outcome: Outcome) -> Outcome:
@@ -60,7 +59,7 @@ def _caveats(model: Dynamics, options: Options, outcome: Outcome) -> list[str]:
 
 
 def _is_swept(keys: Keys, swept: Collection[str]) -> bool:
-    return bool(swept)
+    return any(len(keys[name]) > 1 for name in swept)
 
 
 _FIGURES, _TABLES = "spiderlib.analysis.figures.traffic", "spiderlib.analysis.tables"
@@ -99,26 +98,25 @@ MEASURE = Measure(
             "",
             "figure",
             f"{_FIGURES}:figure",
-            "The chance that a leg stands on each site. Monte Carlo values lie in bands of one "
-            "standard error.",
+            "How many spiders get through and how many are on the track, or for a single point, "
+            "where they stand. Open points and bands are Monte Carlo, with one standard error.",
         ),
         Product(
-            "flow",
+            "sites",
             "figure",
-            f"{_FIGURES}:flow",
-            "How many spiders get through, and how many are on the track. Filled points are exact, "
-            "and open ones are from Monte Carlo.",
+            f"{_FIGURES}:sites",
+            "Where legs stand: the chance of each site in a steady state, and else the time on it "
+            "until the end of the curve.",
             _is_swept,
         ),
         Product(
             "run",
             "figure",
             f"{_FIGURES}:runs",
-            "Where legs stand during one run. Each dark streak is a leg.",
+            "One run from the start, with time running down. Each dark streak is a leg.",
+            _is_swept,
         ),
-        Product(
-            "", "table", f"{_TABLES}:traffic_totals", "A row for each point, or for each time."
-        ),
+        Product("", "table", f"{_TABLES}:traffic_totals", "A row for each point."),
         Product("sites", "table", f"{_TABLES}:traffic_sites", "A row for each site."),
     ),
     parameters=TRAFFIC,

@@ -225,7 +225,6 @@ TRAFFIC = {
     ),
     "count": CROWD["count"],
 }
-INFLOWS = ("entry", "attach")
 
 PARAMETERS = SPIDER | CROWD | TRAFFIC
 
@@ -247,6 +246,12 @@ _IMPLIED = {
 def implied(given: Collection[str]) -> dict[str, Derived]:
     """The parameters that follow from those with these names."""
     return {k: each for k, each in _IMPLIED.items() if all(name in given for name in each.needs)}
+
+
+def defaults_beside(varying: Collection[str]) -> dict[str, Any]:
+    """Those that a sweep has if these keys vary. Where an inflow does, the track starts empty at
+    every point, also at those where that inflow is 0."""
+    return {"count": 0} if "entry" in varying or "attach" in varying else {}
 
 
 def replaced(given: Collection[str]) -> set[str]:

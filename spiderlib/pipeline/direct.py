@@ -28,6 +28,7 @@ from spiderlib.pipeline.study.study import Study
 from spiderlib.pipeline.study.sweep import Sweep
 from spiderlib.runtime import interrupts
 from spiderlib.runtime.files import expanded
+from spiderlib.runtime.machine import memory_limit
 from spiderlib.runtime.progress import Bar, counted_down
 from spiderlib.solving.protocol import Outcome
 
@@ -76,6 +77,7 @@ def sweep(
         if output:
             stack.enter_context(_turn_at(expanded(output), name))
         project = Project(study)
+        project.check_results_fit(memory_limit().bytes)
         plan, layout = project.plans[name], project.layout
         if project.outdated:
             left = {

@@ -80,3 +80,15 @@ def boundary_current(
         raise InputError("alpha, beta: each end of the chain needs a rate above 0")
     length = values.whole(legs, "legs", least=2) - 2 + 1 / (a + c) + 1 / (b + d)
     return (b / (b + d) - c / (a + c)) / length
+
+
+def long_row_current(entry: float, leaving: float, footprint: int) -> float:
+    """Of one-way traffic on a long row, whose sites have the rate 1 but for the last one.
+
+    The slower end sets the current, unless the row itself carries less (Lakatos and Chou).
+
+    >>> long_row_current(entry=0.25, leaving=1, footprint=3), long_row_current(1, 1, 1)
+    (0.125, 0.25)
+    """
+    rate = min(entry, leaving, 1 / (1 + math.sqrt(footprint)))
+    return rate * (1 - rate) / (1 + (footprint - 1) * rate)

@@ -115,7 +115,7 @@ def _places(results: xr.Dataset, x: str | None, quantity: str) -> tuple[np.ndarr
     """Where the points lie along the axis, and its label. A ring has the density that it has."""
     if x is None:
         return np.zeros(1), ""
-    if "count" in results.coords and (x == "density" or quantity == "current"):
+    if "sites" in results.coords and (x == "density" or quantity == "current"):
         density = results["count"] / results.sites
         if x in density.dims and (x == "density" or np.ptp(density.values) > 0.5 * density.max()):
             return density.transpose(..., x).values, "spiders per site"

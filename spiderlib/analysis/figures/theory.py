@@ -1,4 +1,4 @@
-"""The theory that goes with a series of V or D."""
+"""The theory that goes with a series of V, of D, or of a current."""
 
 from contextlib import suppress
 from typing import Any
@@ -12,11 +12,14 @@ from spiderlib.analysis.points import model_at, swept
 from spiderlib.errors import InputError
 from spiderlib.model import Dynamics
 from spiderlib.model.values import exp
+from spiderlib.montecarlo.kernels import single_file
 from spiderlib.theory import formulas, mean_field_velocity
+from spiderlib.theory.openchain import long_row_current
 
 _MOST_POINTS = 300
 _LONG = 10
-"""The mean field is for many legs, and is only shown where a series reaches so many."""
+"""The mean field is for many legs, and is only shown where a series reaches so many. Likewise, a
+long row holds so many walkers."""
 _LINES: dict[str, dict[str, Any]] = {
     "closed form": {"linewidth": 5, "alpha": 0.2, "solid_capstyle": "round"},
     "extrapolated": {"linewidth": 5, "alpha": 0.3, "dashes": (0.5, 0.5)},
@@ -53,6 +56,33 @@ def draw(
         if np.isfinite(curve[1:] + curve[:-1]).any():
             axis.plot(places[chosen], curve, color=colour, **look)
             axis.plot([], [], color="0.25", label=label, **look)
+
+
+def draw_current(
+    axis: Axes, series: xr.Dataset, x: str, places: np.ndarray, quantity: str, colour: Any
+) -> None:
+    """As `draw`, for the steady current of traffic."""
+    if not quantity.startswith("current") or series[x].dtype.kind not in "if" or x == "seed":
+        return
+    line = series.isel({dim: 0 for dim in swept(series) if dim != x})
+    curve = np.full(len(places), np.nan)
+    for i in range(len(places) if len(places) <= _MOST_POINTS else 0):
+        with suppress(InputError):
+            curve[i] = _long_row(model_at(line.isel({x: i})))
+    if np.isfinite(curve[1:] + curve[:-1]).any():
+        axis.plot(places, curve, color=colour, **_LINES["closed form"])
+        axis.plot([], [], color="0.25", label="closed form for a long row", **_LINES["closed form"])
+
+
+def _long_row(model: Dynamics) -> float:
+    """Of one-way traffic in single file, if all sites but the last are alike."""
+    if not (path := single_file.path_of(model)) or len(path.sites) < _LONG * path.footprint:
+        return np.nan
+    entering, *waits, last = path.waits
+    if np.ptp(waits) > 1e-9 * waits[0]:
+        return np.nan
+    with np.errstate(divide="ignore"):
+        return long_row_current(waits[0] / entering, waits[0] / last, path.footprint) / waits[0]
 
 
 def _mean_field(model: Dynamics) -> float:

@@ -5,9 +5,11 @@ from itertools import product
 from typing import Any
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection
-from matplotlib.colors import to_rgba_array
+from matplotlib.colors import ListedColormap, to_rgba_array
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
@@ -16,7 +18,7 @@ from spiderlib.errors import InputError
 from spiderlib.model.caveats import Geometry
 from spiderlib.model.tracks import Track
 from spiderlib.model.tracks.kinds import NONE, START
-from spiderlib.model.tracks.parts import characters
+from spiderlib.model.tracks.parts import characters, existing_places, existing_sites
 from spiderlib.model.units import Units
 
 _BUILT_IN = {
@@ -28,6 +30,8 @@ _BUILT_IN = {
 }
 _OTHERS = ("#CC79A7", "#0072B2", "#F0E442", "#882255", "#999933", "#44AA99", "#777777")
 _MOST_MARKERS, _MOST_COPIES, _MOST_LINKS = 20_000, 10**6, 400_000
+_MOST_LETTERS, _MOST_OBLONG = 100, 15
+_HEAT = ListedColormap(colormaps["YlOrRd"](np.linspace(0.05, 1, 200)))
 _SHOWN = 8
 """A track that repeats is drawn over at least so many sites each way."""
 
@@ -111,6 +115,35 @@ def draw(axis: Axes, spider: Geometry, covered: np.ndarray) -> float:
     for each in () if track.sites.places else (axis.xaxis, axis.yaxis):
         each.set_major_locator(MaxNLocator("auto", integer=True, min_n_ticks=1))
     return size
+
+
+def shade(axis: Axes, spider: Geometry, values: np.ndarray, top: float) -> ScalarMappable:
+    """Draws a finite track with each site in the colour of its value, from 0 up to `top`. The goals
+    and the start sites have their letters."""
+    track, (columns, rows) = spider.track, existing_sites(spider.track)
+    places, names = existing_places(track), characters(track)[rows, columns]
+    look: dict[str, Any] = {"cmap": _HEAT, "vmin": 0, "vmax": top}
+    shown = np.where(np.isin(names, track.goals), np.nan, values)
+    if track.sites.places:
+        size = min(2e4 / len(places), 150)
+        drawn: Any = axis.scatter(places.real, places.imag, size, shown, ec="0.6", lw=0.4, **look)
+        _draw_links(axis, spider, [range(1), range(1)])
+        axis.margins(0.12)
+    else:
+        picture = np.full(track.shape[::-1], np.nan)
+        picture[rows, columns] = shown
+        drawn = axis.imshow(picture, interpolation="nearest", **look)
+        for each in axis.xaxis, axis.yaxis:
+            each.set_major_locator(MaxNLocator("auto", integer=True, min_n_ticks=1))
+    marked = np.flatnonzero(np.isin(names, [START, *track.goals]))
+    for i in marked if len(marked) <= _MOST_LETTERS else ():
+        colour = "w" if shown[i] > 0.6 * top else "k"
+        text = words.literal(names[i])
+        axis.text(places[i].real, places[i].imag, text, c=colour, size=6, ha="center", va="center")
+    unit, (wide, high) = words.literal(track.unit), np.ptp([places.real, places.imag], axis=1) + 1
+    aspect = "equal" if max(wide / high, high / wide) <= _MOST_OBLONG else "auto"
+    axis.set(xlabel=f"$x$ ({unit})", ylabel=f"$y$ ({unit})", aspect=aspect)
+    return drawn
 
 
 def _key(track: Track, name: str) -> str:

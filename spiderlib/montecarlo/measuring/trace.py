@@ -1,4 +1,4 @@
-"""The legs of walks over time."""
+"""The legs of walks over time, and one run of traffic."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -8,9 +8,11 @@ import numpy as np
 from spiderlib.errors import RefusedError
 from spiderlib.model import Dynamics
 from spiderlib.montecarlo import limits
-from spiderlib.montecarlo.kernels.choice import engine_for_legs
+from spiderlib.montecarlo.kernels.choice import engine_for_legs, engine_for_traffic
 from spiderlib.montecarlo.kernels.engine import Markers
+from spiderlib.montecarlo.kernels.log import new_log
 from spiderlib.montecarlo.kernels.streams import stream
+from spiderlib.montecarlo.running.trials import totals
 from spiderlib.runtime.interrupts import interruptibly
 from spiderlib.runtime.machine import require
 from spiderlib.runtime.progress import watched
@@ -69,3 +71,17 @@ def _trace(
         if not batch:
             sites = engine.visited(walkers)
     return Trace(positions.reshape(walks, len(times), axes, len(legs)), sites)
+
+
+def run_of_traffic(
+    model: Dynamics, times: np.ndarray, seed: int, seconds: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """For each stretch between two times, the share of it for which a leg has stood on each site.
+    The run stops after so much nominal work, so the times that it has reached come with it."""
+    engine = engine_for_traffic(model)
+    walkers = engine.begin(stream("trace", model.name, seed), 1, times[-1])
+    log = new_log(times, engine.fates, cells=len(engine.terrain.chart.blank))
+    interruptibly(0, engine.advance, walkers, log, seconds / engine.update_seconds)
+    reached = times[times <= walkers.lanes.walks["clock"][0]]
+    dwell = totals(model, log)["dwell"][: len(reached)]
+    return reached, np.diff(dwell, axis=0) / np.diff(reached)[:, None]

@@ -21,7 +21,7 @@ from spiderlib.solving import grids
 _PILOT_WALKS, _PILOT_SECONDS, _LONGEST_PILOT = 64, 0.01, 0.25
 _COVER = 2
 """By default a curve lasts so many times the longest of the pilot's walks."""
-_FEWEST_LEFT, _RAREST = 0.01, 1e-3
+_FEWEST_LEFT, _RAREST = 0.1, 1e-3
 """`precision` is relative to at least this share of the peak of `walkers`, and to at least so many
 spiders that are `delivered`."""
 

@@ -4,7 +4,7 @@ from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
 
-from spiderlib.errors import DamagedError, blaming
+from spiderlib.errors import DamagedError, TooLargeError, blaming
 from spiderlib.model import parameters
 from spiderlib.pipeline.run import ledger, plan
 from spiderlib.pipeline.run.plan import Plan, Row
@@ -14,6 +14,9 @@ from spiderlib.pipeline.store.layout import Layout
 from spiderlib.pipeline.study.study import Study
 from spiderlib.runtime.files import expanded
 from spiderlib.runtime.machine import memory_limit
+
+_MARGIN = 2
+"""Estimates of memory hold within this factor."""
 
 
 class Project:
@@ -30,6 +33,16 @@ class Project:
             self.notes += [f"{name}: {each}" for each in parameters.advice(sweep.sizes)]
         for name in self._rows if keep else ():
             self._write(name)
+
+    def check_results_fit(self, memory: float) -> None:
+        """Refuse a sweep whose dataset is far beyond so many bytes."""
+        for name in self.outdated:
+            if (needed := self.plans[name].result_bytes) > _MARGIN * memory:
+                raise TooLargeError(
+                    f"sweep {name!r}: its results would need about {needed / 1e9:.3g} GB, and "
+                    f"there are {memory / 1e9:.3g} GB to spare; split it, or ask for fewer times",
+                    needed,
+                )
 
     def plan_path(self, name: str) -> Path:
         return self.layout.plan(name, self.plans[name].digest)

@@ -12,7 +12,7 @@ from pydantic import create_model, model_validator
 from spiderlib.errors import InputError, blaming
 from spiderlib.measures import AXES, MEASURES, OPTIONS, VARIABLES
 from spiderlib.model import parameters, values
-from spiderlib.model.parameters import INFLOWS, REQUIRED, SPIDER, Parameter, choice
+from spiderlib.model.parameters import REQUIRED, SPIDER, Parameter, choice
 from spiderlib.pipeline.study import columns
 from spiderlib.pipeline.study.axes import MOST_POINTS, Axis, axis
 from spiderlib.pipeline.study.columns import CASE, Column
@@ -129,8 +129,9 @@ class Sweep(_Keys):
                 raise InputError(f"{name}: does not go with measure {self.measure}")
         given = {k: axes[k].values for k in axes if k in {*self.model_fields_set, *own}}
         parameters.check_together(given, measure.parameters)
-        if any(axes[k].swept or axes[k].formulas for k in axes.keys() & INFLOWS):
-            axes.setdefault("count", Axis((0,)))  # also where the inflow is 0
+        varying = [name for name, each in axes.items() if each.swept or each.formulas]
+        for name, value in parameters.defaults_beside(varying).items():
+            axes.setdefault(name, Axis((value,)))
         axes = {name: each for name, each in axes.items() if name not in parameters.replaced(axes)}
         return columns.resolve(axes, parameters.implied(axes), KEYS, self.sizes)
 

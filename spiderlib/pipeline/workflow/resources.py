@@ -21,6 +21,12 @@ def megabytes(needed: float, attempt: int, threads: int = 1) -> int:
     return int(min(wanted, _largest_node()[0]))
 
 
+def most_bytes() -> float:
+    """That a job can have here, or on a node that Slurm knows of."""
+    on_a_node = 2**20 * _largest_node()[0]
+    return max(memory_limit().bytes, on_a_node if on_a_node < math.inf else 0)
+
+
 def retry_has_room(
     estimated_bytes: float, threads: int, asked_mb: float, required_bytes: float
 ) -> bool:

@@ -11,6 +11,7 @@ from snakemake.utils import update_config
 from spiderlib.errors import InputError, blaming
 from spiderlib.pipeline.study import reading
 from spiderlib.pipeline.study.study import Study
+from spiderlib.pipeline.workflow import resources
 from spiderlib.pipeline.workflow.console import Console
 from spiderlib.pipeline.workflow.invocation import Invocation
 from spiderlib.pipeline.workflow.rules import Workflow
@@ -59,6 +60,7 @@ def _source(config: Mapping[str, Any], call: Invocation) -> Path | None:
 
 
 def _prepare(project: Workflow, call: Invocation) -> None:
+    project.check_results_fit(resources.most_bytes())
     project.inspect()
     if project.stale and call.only_reports:
         raise InputError(
