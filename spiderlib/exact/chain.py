@@ -4,9 +4,9 @@ It is asked three kinds of question: `floats` and `rational` find its stationary
 `absorbing` how it ends, and `transient` where it is at a given time.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -118,16 +118,18 @@ class Chain:
         leaks = (targets < 0) | (self.parts[np.maximum(targets, 0)] != own)
         return np.flatnonzero(np.bincount(own[leaks], minlength=self.parts.max() + 1) == 0)
 
-    def part(self, part: int, steps: np.ndarray) -> Self:
-        """The chain of a closed part. `steps` has one for each move of the whole."""
-        inside = self.parts == part
-        own, chosen = np.flatnonzero(inside), np.flatnonzero(inside[self.sources])
-        starts = np.append(self.sources[chosen].searchsorted(own), len(chosen))
-        targets = (np.cumsum(inside, dtype=np.int32) - 1)[self.moves.targets[chosen]]
+    def within(self, states: np.ndarray, steps: np.ndarray) -> "Chain":
+        """The chain of these states, in this order, which no move may leave. `steps` has one for
+        each move of the whole."""
+        firsts, sizes = self.moves.starts[states], np.diff(self.moves.starts)[states]
+        starts = np.append(0, np.cumsum(sizes))
+        chosen = np.arange(starts[-1]) + np.repeat(firsts - starts[:-1], sizes)
+        numbers = np.empty(len(self), np.int32)
+        numbers[states] = np.arange(len(states))
         kinds, rates = np.arange(len(chosen), dtype=np.uint32), self.rates[chosen]
-        stiffness = rates.max() / self.total(1.0)[own].min() if len(rates) else 1.0
-        moves = Moves(starts, targets, kinds, rates, steps[chosen])
-        return replace(self, moves=moves, stiffness=stiffness)
+        stiffness = rates.max() / self.total(1.0)[states].min() if len(rates) else 1.0
+        moves = Moves(starts, numbers[self.moves.targets[chosen]], kinds, rates, steps[chosen])
+        return Chain(moves, dimensions=self.dimensions, stiffness=stiffness)
 
 
 @kernel

@@ -67,7 +67,8 @@ def transport(model: Dynamics, options: Options, graph: Graph | None) -> Outcome
     closed, chances = chain.closed_parts, absorbing.chances_of_closed_parts(chain)
     shifts = graph.edges["shift"]
     axes = [shifts.real, shifts.imag][: len(model.track.repeat)]
-    found = np.array([[solve(chain.part(k, steps)) for steps in axes] for k in closed])
+    parts = (np.flatnonzero(chain.parts == part) for part in closed)
+    found = np.array([[solve(chain.within(own, steps)) for steps in axes] for own in parts])
     values, doubts = np.moveaxis(found, 2, 0)  # each is [part, direction, cumulant]
     cumulants, errors = _mean_of_parts(values, chances), _mean_of_parts(doubts, chances)
     # A cumulant of the whole is the parts' mean only if they agree on all the lower ones.

@@ -7,7 +7,7 @@ stationary ones, or those at the given times.
 
 import math
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import partial
 
 import numpy as np
 from scipy import sparse
@@ -29,14 +29,6 @@ _MANY_DIMENSIONS = 4
 """Of the grid of the states. It keeps `floats` from LU on all but small chains."""
 
 
-class _Layered(Chain):
-    @cached_property
-    def phases(self) -> np.ndarray:
-        """The states in the order of the moves that it takes to reach them. In one-way traffic,
-        only a spider that leaves takes the chain back in this order."""
-        return np.argsort(breadth_first_order(self.jumps, 0, return_predecessors=False))
-
-
 def _terrain(model: Dynamics) -> Terrain:
     """A lone spider has the chain of a passage, which merges more states."""
     return sharing.shared_terrain(model) if model.is_traffic else sharing.lone_terrain(model)
@@ -54,11 +46,11 @@ def cost(model: Dynamics, options: Options) -> Cost:
 
 def _needs(model: Dynamics, options: Options, size: ChainSize) -> Cost:
     terrain = _terrain(model)
-    of_cells = 30 * size.states * terrain.capacity * model.legs
+    of_cells = 20 * size.states * terrain.capacity * model.legs
     if facts.is_steady(model, options["times"]):
         iterations = 40 + 3 * size.sites
-        seconds = 0.005 + 6e-7 * size.moves + iterations * (6e-9 * size.moves + 4e-8 * size.states)
-        return Cost(seconds, of_cells + 600 * size.states + 130 * size.moves)
+        seconds = 0.005 + 6e-7 * size.moves + iterations * (3e-9 * size.moves + 2e-8 * size.states)
+        return Cost(seconds, of_cells + 300 * size.states + 100 * size.moves)
     of_stances, of_links = rule.ceilings(terrain)
     fastest = of_stances.max() * terrain.leave.max() * of_links.max() + terrain.detach
     inflow = model.attach + (model.entry if model.entry < math.inf else 0)
@@ -85,7 +77,7 @@ def run(model: Dynamics, options: Options, turn: Turn) -> Step:
     skeleton, terrain = _skeleton(model), _terrain(model)
     graph = turn.saved or forecast.explore(skeleton, options)
     forecast.check(skeleton, options, partial(_needs, model, options), graph)
-    chain = _Layered(on_tracks.chain_of(terrain, graph).moves, dimensions=_MANY_DIMENSIONS)
+    chain = replace(on_tracks.chain_of(terrain, graph), dimensions=_MANY_DIMENSIONS)
     observed = _observed(model, terrain, graph, chain)
     if facts.is_steady(model, options["times"]):
         return Step(_steady(chain, observed))
@@ -121,9 +113,13 @@ def _steady(chain: Chain, observed: dict[str, sparse.csr_array]) -> Outcome:
     chances = np.zeros(chain.parts.max() + 1)
     chances[chain.closed_parts] = absorbing.chances_of_closed_parts(chain)
     p, error = chances[chain.parts], absorbing.ROUNDING
+    # From the states that take most moves to reach, to the start. That is against the flow of
+    # one-way traffic, which is the order in which the solver's sweeps converge fastest.
+    order = breadth_first_order(chain.jumps, 0, return_predecessors=False)[::-1]
     for part in np.flatnonzero((np.bincount(chain.parts) > 1) & (chances > 0)):
-        solution = floats.solve(chain.part(int(part), np.ones(len(chain.rates))), order=2)
-        p[chain.parts == part] *= np.maximum(solution.stationary, 0)
+        own = order[chain.parts[order] == part]
+        solution = floats.solve(chain.within(own, np.ones(len(chain.rates))), order=2)
+        p[own] *= np.maximum(solution.stationary, 0)
         error += chances[part] * solution.stationary_error
     values: dict = {"time": [math.inf]}
     for name, each in observed.items():
