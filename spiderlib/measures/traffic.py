@@ -3,6 +3,7 @@
 import math
 from collections.abc import Collection
 from importlib import import_module
+from typing import Any
 
 from spiderlib.errors import RefusedError
 from spiderlib.measures import caveats
@@ -56,6 +57,12 @@ def _finish(model: Dynamics, options: Options, outcome: Outcome) -> Outcome:
 
 def _caveats(model: Dynamics, options: Options, outcome: Outcome) -> list[str]:
     return caveats.of_track(model, with_goals=True)
+
+
+def one_run(model: Dynamics, times: Any, seed: int, seconds: float) -> tuple[Any, Any]:
+    """For a figure, which knows no solver. See `run_of_traffic`."""
+    trace = import_module("spiderlib.montecarlo.measuring.trace")
+    return trace.run_of_traffic(model, times, seed, seconds)
 
 
 def _is_swept(keys: Keys, swept: Collection[str]) -> bool:

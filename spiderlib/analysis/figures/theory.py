@@ -11,8 +11,8 @@ from spiderlib.analysis.limits import extrapolations
 from spiderlib.analysis.points import model_at, swept
 from spiderlib.errors import InputError
 from spiderlib.model import Dynamics
+from spiderlib.model.path import path_of
 from spiderlib.model.values import exp
-from spiderlib.montecarlo.kernels import single_file
 from spiderlib.theory import formulas, mean_field_velocity
 from spiderlib.theory.openchain import long_row_current
 
@@ -76,7 +76,7 @@ def draw_current(
 
 def _long_row(model: Dynamics) -> float:
     """Of one-way traffic in single file, if all sites but the last are alike."""
-    if not (path := single_file.path_of(model)) or len(path.sites) < _LONG * path.footprint:
+    if not (path := path_of(model)) or len(path.sites) < _LONG * path.footprint:
         return np.nan
     entering, *waits, last = path.waits
     if np.ptp(waits) > 1e-9 * waits[0]:

@@ -12,11 +12,11 @@ from spiderlib.analysis.figures import style, sweeps, theory, track, words
 from spiderlib.analysis.figures.curves import band
 from spiderlib.analysis.figures.words import caption
 from spiderlib.analysis.points import by_goal, model_at, slices, swept, track_of
+from spiderlib.measures.traffic import one_run
 from spiderlib.model import sharing
 from spiderlib.model.caveats import Geometry
 from spiderlib.model.tracks.kinds import NONE
 from spiderlib.model.tracks.parts import existing_places
-from spiderlib.montecarlo.measuring.trace import run_of_traffic
 from spiderlib.solving import grids
 
 _FEW_TIMES, _FEW_SITES = 12, 40
@@ -43,7 +43,7 @@ def figure(results: xr.Dataset) -> Figure:
         _profile(axes[0, 0], results, style.look(0, 1))
     else:
         _heat_map(axes[0, 0], results, results)
-    _one_run(axes[0, 1], results)
+    _space_time(axes[0, 1], results)
     if is_timed:
         _draw_curves(axes[1], results, style.look(0, 1), "")
     return figure
@@ -73,7 +73,9 @@ def sites(results: xr.Dataset) -> Figure:
 
 def runs(results: xr.Dataset) -> Figure:
     return (
-        _panels(_squeezed(results), _one_run) if results.walkers.count() else style.empty(results)
+        _panels(_squeezed(results), _space_time)
+        if results.walkers.count()
+        else style.empty(results)
     )
 
 
@@ -88,15 +90,19 @@ def _own_part(point: xr.Dataset) -> xr.Dataset:
 
 
 def _panels(results: xr.Dataset, draw: Callable[[Axes, xr.Dataset], None]) -> Figure:
-    results, _, panels, title = style.arrange(results, swept(results), colours=0)
-    parts = [each for each in slices(results, panels) if each[1].walkers.count()]
-    if not parts:
-        return style.empty(results)
-    figure, axes = style.blocks(1, len(parts), title)
-    for axis, (where, point) in zip(axes[0], parts, strict=False):
+    """For a few points, evenly spaced among those that have spiders."""
+    dims = swept(results)
+    most = results.walkers.max([dim for dim in results.walkers.dims if dim not in dims])
+    places = np.argwhere(most.values > 0 if (most > 0).any() else most.values == 0)
+    chosen = np.unique(np.linspace(0, len(places) - 1, style.MOST_PANELS).round().astype(int))
+    title = style.arrange(results, [])[-1]
+    title += f" (showing {len(chosen)} of {most.size} points)" if len(chosen) < most.size else ""
+    figure, axes = style.blocks(1, len(chosen), title)
+    for axis, place in zip(axes[0], places[chosen], strict=False):
+        point = results.isel(dict(zip(dims, place, strict=True)))
         draw(axis, _own_part(point))
-        axis.set_title(caption(where, point))
-    for axis in axes[0, len(parts) :]:
+        axis.set_title(caption({dim: point[dim].item() for dim in dims}, point))
+    for axis in axes[0, len(chosen) :]:
         axis.remove()
     return figure
 
@@ -191,14 +197,14 @@ def _heat_map(axis: Axes, point: xr.Dataset, whole: xr.Dataset) -> None:
     axis.figure.colorbar(drawn, label=_label(name, point), location="bottom" if is_wide else None)
 
 
-def _one_run(axis: Axes, point: xr.Dataset) -> None:
+def _space_time(axis: Axes, point: xr.Dataset) -> None:
     """The legs at each x, with time running down. Each column of a wider track counts as one."""
     model = model_at(point)
     places = existing_places(model.track).real
     frames = int(min(_FRAMES, _MOST_PIXELS / len(sharing.shared_terrain(model).chart.blank)))
     times = np.linspace(0, _duration(point) or sharing.crossing_time(model), frames + 1)
     if frames >= _FEWEST_FRAMES:
-        times, shares = run_of_traffic(model, times, int(point.attrs.get("seed", 0)), _RUN_SECONDS)
+        times, shares = one_run(model, times, int(point.attrs.get("seed", 0)), _RUN_SECONDS)
     if len(times) <= _FEWEST_FRAMES:
         axis.set_axis_off()
         axis.text(0.5, 0.5, "One run is too large to draw.", ha="center")

@@ -49,7 +49,9 @@ class AnyTraffic:
     def start(self, generator: np.random.Generator) -> TrackWalkers:
         return self._tracks.begin(generator, 1, doubted_after=FIRST_DOUBT)
 
-    def run(self, walkers: TrackWalkers, length: float, seconds: float) -> Stretch:
+    def run(
+        self, walkers: TrackWalkers, length: float, seconds: float, occupancy: object
+    ) -> Stretch:
         """Each stretch starts at time 0, so the legs that stand already add no time of coming."""
         tracks, lanes = self._tracks, walkers.lanes
         walk, cells = lanes.walks[0], lanes.boards.cells[0]

@@ -3,6 +3,7 @@
 from functools import lru_cache
 
 from spiderlib.model import Dynamics
+from spiderlib.model.path import path_of
 from spiderlib.model.tracks.parts import existing_sites
 from spiderlib.montecarlo.kernels import lanes, leaps, single_file
 from spiderlib.montecarlo.kernels.any_traffic import AnyTraffic
@@ -41,7 +42,7 @@ def engine_for_traffic(model: Dynamics) -> Tracks:
 
 @lru_cache(maxsize=4)
 def engine_for_steady_traffic(model: Dynamics) -> Flow:
-    if path := single_file.path_of(model):
+    if (path := path_of(model)) and single_file.suits(path):
         sites = len(existing_sites(model.track)[0])
         return single_file.SingleFile(path, sites, len(model.track.goals))
     return AnyTraffic(model, engine_for_traffic(model))

@@ -49,5 +49,8 @@ class Flow(Protocol):
     def start(self, generator: np.random.Generator) -> Any:
         """New walks."""
 
-    def run(self, walks: Any, length: float, seconds: float) -> Stretch:
-        """Go on for this length, but stop after about so much nominal work."""
+    def run(
+        self, walks: Any, length: float, seconds: float, occupancy: np.ndarray | None
+    ) -> Stretch:
+        """Go on for this length, but stop after about so much nominal work. A rough `occupancy` of
+        each site may serve to lessen the scatter, and changes no mean."""

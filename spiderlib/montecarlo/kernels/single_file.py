@@ -1,6 +1,5 @@
 """The engine for one-way traffic of single legs in single file, in its steady state.
 
-It takes any track on which a lone walker has just one move from each site, all the way to a goal.
 Every other lane starts from a full track, and the rest from an empty one. A fuller track stays
 fuller on average, so the steady state lies between the two.
 """
@@ -10,14 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spiderlib.model import Dynamics, rule
-from spiderlib.model.board import Board, board_of, new_boards, set_up
-from spiderlib.model.sharing import cells_of_sites, lone_terrain
-from spiderlib.model.terrain import Terrain
-from spiderlib.model.tracks.neighbours import NORMS
+from spiderlib.model.path import Path
 from spiderlib.montecarlo.kernels.flow import Counts, Stretch
 from spiderlib.montecarlo.kernels.single_file_kernel import BATCH, LANES, Work, run
-from spiderlib.runtime.jit import record, tight_kernel
 
 _HOP_SECONDS, _CALL_SECONDS, _SITE_SECONDS = 5.5e-10, 1e-4, 6e-8
 """Nominal: of a hop in one lane, and what each call takes beside, also for each site."""
@@ -25,63 +19,15 @@ _FOR_EVER, _WIDEST_RATIO = 1e30, 1e20
 """In units of the longest mean wait: a stay that no walker outlasts, and the fastest rate."""
 _CACHE_LINE = 64
 
-_HOP = record(cell=np.int64, rate=np.float64, shift=np.complex128)
-
-
-class Path(NamedTuple):
-    sites: np.ndarray
-    """Their indices among all the sites, in the order of walking."""
-    waits: np.ndarray
-    """The mean wait to enter, and then on each of those sites."""
-    footprint: int
-    """In sites of the path."""
-    goal: int
-
 
 class _Walks(NamedTuple):
     stays: np.ndarray
     random: np.ndarray
 
 
-def path_of(model: Dynamics) -> Path | None:
-    """None if this engine does not suit the model, whose track must not change."""
-    if model.legs > 1 or model.count > 1 or model.attach or model.detach or not model.entry:
-        return None
-    terrain = lone_terrain(model)
-    cells = cells_of_sites(model, terrain.chart)
-    hops, boards = np.zeros(len(cells), _HOP), new_boards(terrain, 1, 0)
-    number, fate = _follow_one_walker(terrain, boards, rule.room_for_moves(terrain), hops)
-    hops, first = hops[:number], hops["shift"][0]
-    if fate < rule.GOAL or (model.footprint and not np.allclose(hops["shift"], first, 1e-6, 0)):
-        return None
-    waits = np.append(float(1 / model.entry), 1 / hops["rate"])
-    if waits.max() > _WIDEST_RATIO * waits[1:].min():
-        return None
-    spacing = np.linalg.norm([first.real, first.imag], NORMS[model.track.metric])
-    footprint = math.ceil(model.footprint / (spacing * model.track.tolerance))
-    return Path(
-        cells.searchsorted(hops["cell"]), waits, min(footprint or 1, number), fate - rule.GOAL
-    )
-
-
-@tight_kernel
-def _follow_one_walker(
-    terrain: Terrain, boards: Board, moves: np.ndarray, hops: np.ndarray
-) -> tuple[int, int]:
-    """Note its hops for as long as it has no choice. Returns their number, and its fate."""
-    board, number, fate = board_of(boards, 0), 0, rule.GOING
-    set_up(terrain, board)
-    while fate == rule.GOING and number < len(hops):
-        if rule.list_moves(terrain, board, 0, 1, moves) != 1:
-            break
-        hop, move = hops[number], moves[0]
-        hop.cell, hop.rate, hop.shift = (
-            board.legs[0].cell,
-            move.rate,
-            terrain.links[move.link].shift,
-        )
-        number, fate = number + 1, rule.make(terrain, board, move)
-    return number, fate
+def suits(path: Path) -> bool:
+    """Whether single precision holds all its waits."""
+    return bool(path.waits.max() <= _WIDEST_RATIO * path.waits[1:].min())
 
 
 class SingleFile:
@@ -117,9 +63,22 @@ class SingleFile:
         self._send(walks, self._most_walkers + 1)
         return walks
 
-    def run(self, walks: _Walks, length: float, seconds: float) -> Stretch:
-        walkers = int(min(length, 1 + seconds / self.first_pace))
-        sums = self._unit * self._send(walks, walkers)
+    def run(
+        self, walks: _Walks, length: float, seconds: float, occupancy: np.ndarray | None
+    ) -> Stretch:
+        """The time is that between the entries of the first walker and the last. At a site further
+        on, those two are apart by the same time plus a *lag*, which is 0 on average. What the site
+        would have gained in that lag is taken off its dwell."""
+        walkers, on_path = (
+            int(min(length, 1 + seconds / self.first_pace)),
+            slice(1, len(self._path.waits)),
+        )
+        before = walks.stays[on_path].astype(float)
+        sums = self._send(walks, walkers)
+        if occupancy is not None:
+            lags = np.cumsum(walks.stays[on_path] - before, axis=0).T
+            sums[:, on_path] -= occupancy[self._path.sites] * lags
+        sums *= self._unit
         time, blocked, dwell = sums[:, 0], sums[:, -2], sums.take(self._columns, axis=1)
         left = np.zeros((LANES, 1 + self._goals))
         left[:, 1 + self._path.goal] = walkers

@@ -68,6 +68,8 @@ def measure(model: Dynamics) -> Measurement:
             is_settled = counts = not _differ(watched, _REFUTED)
         else:
             is_settled, counts, share = _has_settled(watched), False, _share_of_luck(watched)
+            rough = sums["dwell"][0] / sums["time"].sum()
+            plan = replace(plan, occupancy=rough if is_settled else None)
         found = _read(model, sums, share) if counts else Reading({}, {})
         counted = counted + multiple if counts else 0
         multiple = math.ceil(max(elapsed / 8, counted / 2)) if is_settled else elapsed

@@ -46,6 +46,8 @@ class Window:
     """The nominal seconds that all walks are expected to take for each unit of length."""
     afresh: bool
     groups: int
+    occupancy: np.ndarray | None = None
+    """As it was found before the windows that count."""
     pooled: tuple[str, ...] = ("dwell", "seconds", "jammed")
 
     @property
@@ -59,7 +61,7 @@ class Window:
         """`group.clock` is how far the present block has come."""
         engine, wanted = engine_for_steady_traffic(self.model), self.length - group.clock
         going = group.walkers = group.walkers or _Going(engine.start(stream(*group.name)))
-        stretch = engine.run(going.walks, wanted, _CHUNK_SECONDS)
+        stretch = engine.run(going.walks, wanted, _CHUNK_SECONDS, self.occupancy)
         group.clock, group.seconds = group.clock + stretch.length, group.seconds + stretch.seconds
         going.block = block = stretch.counts.plus(going.block)
         if stretch.length < wanted and not stretch.is_jammed:
