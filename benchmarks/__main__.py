@@ -1,5 +1,5 @@
 """python -m benchmarks [kernels] [estimators] [estimates] [exact] [slow_jobs] [tensor] [tracks]
-[reach] [pipeline]
+[traffic] [reach] [pipeline]
 
 With no argument, the parts that have peers: kernels and exact. Run it on an idle machine.
 """
@@ -19,6 +19,7 @@ PARTS = (
     "slow_jobs",
     "tensor",
     "tracks",
+    "traffic",
     "reach",
     "pipeline",
 )

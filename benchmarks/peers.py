@@ -107,6 +107,11 @@ def on_map(text, span, ratio, walks):
     return _best("yardstick_map", (span, ratio, walks), text)
 
 
+def traffic(rates, footprint, entry, duration, seed):
+    call = [_compiled("yardstick_traffic"), *map(str, (footprint, entry, duration, seed))]
+    return json.loads(subprocess.check_output(call, input="\n".join(map(str, rates)), text=True))
+
+
 def release(commit):
     """A folder with the package as it was at this commit, and with these benchmarks."""
     folder, here = Path(_SCRATCH.name, commit), Path(__file__).parent

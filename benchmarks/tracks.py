@@ -6,16 +6,12 @@ import statistics
 import subprocess
 import sys
 import warnings
-from importlib import import_module
 from itertools import product
-
-import numpy as np
 
 import spiderlib as sl
 from benchmarks import peers, suite
 from benchmarks.common import agree, has, limit_row, ratio_row, timed
 from spiderlib import Spider, Track
-from spiderlib.model import dynamics_of
 
 _SECONDS, _TURNS = 0.15, 3
 """About how long one run of C takes, and how many there are."""
@@ -128,27 +124,6 @@ def exact_passage(sites=22):
     return ratio_row(f"exact passage, {states:,} states, against Storm", taken / seconds, 4, detail)
 
 
-def many_spiders():
-    """The time of a hop with 10,000 bipeds on a strip, over that with 10."""
-
-    def per_hop(count):
-        strip = Track("SS-" * count + "/" + "---" * count)
-        tracks = import_module("spiderlib.montecarlo.kernels.tracks")  # release 1.1.0 lacks it
-        engine = tracks.Tracks(
-            dynamics_of(Spider("global", 2, 2, track=strip)), replicas=1, count=count
-        )
-        walkers, log = (
-            engine.start(np.random.default_rng(1)),
-            tracks.new_log(np.zeros(0), engine.fates),
-        )
-        engine.advance(walkers, log, 1)
-        return timed(engine.advance, walkers, log, 3e8)[1] / walkers.lanes.walks["moves"].sum()
-
-    few, many = (min(per_hop(count) for _ in range(_TURNS)) for count in (10, 10_000))
-    detail = f"{1e9 * many:.0f} ns against {1e9 * few:.0f} ns"
-    return ratio_row("a hop among 10,000 bipeds, against among 10", few / many, 0.5, detail)
-
-
 def rows(seed=1):
     warnings.simplefilter("ignore")
     yield worst_row("one leg on maps, against C", on_maps(SPIDERS[:1], seed), 1)
@@ -157,7 +132,6 @@ def rows(seed=1):
     yield worst_row("the biped on the plane, against C", on_the_plane([(2, 2)]), 3)
     yield worst_row("2 to 4 legs on the plane", on_the_plane([(2, 3), (3, 2), (3, 3), (4, 3)]), 2)
     yield from beside_the_release()
-    yield many_spiders()
     yield from steady_state()
     if has("stormpy"):
         yield exact_passage()
