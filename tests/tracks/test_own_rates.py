@@ -24,6 +24,7 @@ GENE = Track({"leave": RATES})
         pd.DataFrame({"leave": RATES}).to_csv(index=False),
         pd.DataFrame({"leave": RATES}).to_csv(index=False, lineterminator="\r\r\n"),
         pd.DataFrame({"codon": [*"abcd"], "leave": RATES}).to_csv(sep=";", decimal=","),
+        "codon,leave,enter\na,1.88,\n\nb,1.52,\n,,\nc,1.09,\nd,1.38,",
         "# leave\n1.88e0\n1.52\n# a remark\n1.09\n1.38\n\n",
     ],
 )
@@ -48,6 +49,8 @@ def test_every_way_to_give_a_row_gives_the_same_track(given):
         ({"x": [0, 5], "y": [0, 0], "leave": [1, 2]}, "no column kind"),
         ("leave\n1\n2\n\n3", "row 4: it is empty"),
         ('leave\n1\n2\n""\n3', "row 4: it is empty"),
+        ("leave\n\n2\n3", "row 2: it is empty"),
+        ("codon,leave\nAUG,2\nGGC,3\nTotal,5", "row 4: it looks like a total"),
         ("leave\nNA\n2", "row 2, column leave: it has no number"),
         ("leave\n1,5\n2,5", "row 2: it has more cells than the header"),
         ("So{n}G", "{n} is no whole number"),

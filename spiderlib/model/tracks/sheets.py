@@ -7,6 +7,7 @@ could be read in two ways.
 import csv
 import re
 from collections.abc import Iterator, Sequence
+from itertools import pairwise
 
 from spiderlib.errors import InputError
 from spiderlib.model.tracks import decimals
@@ -19,6 +20,7 @@ MISSING = ("", "-", "--", "na", "<na>", "nan", "none", "n/a", "#n/a")
 _SPREADSHEET_ERROR = re.compile(r'\s*"?#(N/A|NV|[A-Z/0]+[!?])')
 _RULE = re.compile(r"\s*(:?[-=]{2,}:?)?\s*")
 """A cell of a line that is drawn across the table, or an empty one."""
+_TOTAL = re.compile(r"\W*(grand )?(total|sum|mean|average|median)\b", re.I)
 _FIRST_ROWS = 100
 _MOST_CAPTIONS = 2
 """Below the header, Origin has a row of units and then one of comments."""
@@ -41,7 +43,7 @@ class Sheet:
         self._check_above_the_header()
         self._read()
         if not self._has_places:
-            self._check_no_row_is_blank()
+            self._check_rows_are_sites()
 
     def texts(self, name: str) -> list[str]:
         return self._cells[name]
@@ -73,12 +75,13 @@ class Sheet:
                 f"save the table without their marks, as in {cell[:-4]}{cell[-3:]}"
             )
 
-    def _check_no_row_is_blank(self) -> None:
-        """Without coordinates, a lost row would shift all later sites. Some programs put an empty
-        line after every row, and that is no loss."""
-        taken = set(self.rows)
-        if any(row + 1 in taken for row in taken):
-            for row in range(self.rows[0], self.rows[-1]):
+    def _check_rows_are_sites(self) -> None:
+        """Without coordinates, nothing else shows that a row is lost, or is one too many."""
+        if self.rows and _TOTAL.match(self._lines[self.rows[-1] - 1]):
+            raise InputError(f"row {self.rows[-1]}: it looks like a total, not a site; remove it")
+        # In a single column, an empty cell is an empty line. Some programs put one after every row.
+        if self._width == 1 and any(b - a == 1 for a, b in pairwise(self.rows)):
+            for row in range(self._header.row + 1, self.rows[-1]):
                 if not self._lines[row - 1].strip(DELIMITERS + '"'):
                     raise InputError(f"row {row}: it is empty; fill it in, or remove it")
 

@@ -94,8 +94,11 @@ def _names(table: Table, kinds: Collection[str]) -> str:
 
 
 def _factors(table: Table, names: str, kinds: dict[str, Kind]) -> dict[str, array]:
-    """A goal, or a row that is no site, may leave its cells empty."""
+    """A goal, or a row that is no site, may leave its cells empty. So may a whole column, unless it
+    is the one that makes a row."""
     found = {name: array("d", table.numbers(name)) for name in FACTORS if name in table.units}
+    optional = FACTORS if "x" in table.units else ("enter",)
+    found = {k: v for k, v in found.items() if not (k in optional and all(map(math.isnan, v)))}
     for column, numbers in found.items():
         for i in () if _are_usual(numbers) else range(len(numbers)):
             where = f"row {table.rows[i]}, column {column}"
