@@ -45,7 +45,18 @@ def checked(results: Any) -> tuple[xr.Dataset, Measure]:
     own = () if measure.has_steady_state else measure.variables[measure.headline[0]].dims
     if not results.status.size or not set(own) <= set(results.dims):
         raise InputError("results: the selection holds no point, or only one time")
-    return in_order(results.compute()), measure
+    return in_order(_with_dims(results.compute(), measure)), measure
+
+
+def _with_dims(results: xr.Dataset, measure: Measure) -> xr.Dataset:
+    """With a dimension again for the one goal or site that has been selected."""
+    for dim in {"goal", "site"} & set(results.coords) - set(results.dims):
+        along = [k for k, each in measure.variables.items() if dim in each.dims and k in results]
+        along += ["x", "y"] if dim == "site" else []
+        label = results[dim].values[None]
+        wider = {k: results[k].variable.set_dims([*results[k].dims, dim]) for k in along}
+        results = results.drop_vars(dim).assign(wider).assign_coords({dim: label})
+    return results
 
 
 def in_order(results: Any) -> Any:
@@ -151,9 +162,13 @@ def default_label(name: str) -> Any:
 def fixed(results: xr.Dataset) -> dict[str, Any]:
     """The parameters with one value, but for those at their defaults."""
     single = (
-        name for name in (*AXES, "distance") if name in results.coords and results[name].size == 1
+        name
+        for name in (*AXES, "distance", "time")
+        if name in results.coords and results[name].size == 1
     )
     values = {name: results[name].item() for name in single if name != "time_unit"}
+    if "time" in results.dims:  # which the axes show
+        values.pop("time", None)
     if {"count", "sites"} <= values.keys():
         values["density"] = values["count"] / values["sites"]
     if values.get("legs") == 1:  # which has nothing to span

@@ -41,7 +41,7 @@ def problems(results: xr.Dataset) -> list[str]:
         point = results.isel(dict(zip(swept(results), places[0], strict=True)))
         labels = {dim: point[dim].item() for dim in swept(results)}
         example = f" (as at {caption(labels, point)})" if labels else ""
-        state = {"ok": "ok but incomplete", "": "with a caveat"}.get(status, status)
+        state = {"ok": "ok, with a note", "": "with a caveat"}.get(status, status)
         message = caveat or split_message(status, point.message.item())[0]
         count = f"{len(places)} of {messages.size} points" if messages.size > 1 else "one point,"
         sentences.append(f"{count} {state}{example}: {message}")

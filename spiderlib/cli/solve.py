@@ -11,6 +11,7 @@ from typing import Annotated, Any
 
 import typer
 
+from spiderlib.errors import blaming
 from spiderlib.measures import MEASURES, METHOD, VARIABLES
 from spiderlib.measures.measure import Measure
 from spiderlib.measures.request import Request
@@ -114,7 +115,8 @@ def _parsed(typed: dict[str, Any], flags: dict[str, Parameter]) -> dict[str, Any
         if text is not None
     }
     if (track := given.get("track", "")).lstrip().startswith("{"):
-        track = given["track"] = import_module("spiderlib.pipeline.study.reading").parse(track)
+        with blaming("track (put a map with braces in quotes, as in {map: 'S-{9}G'})"):
+            track = given["track"] = import_module("spiderlib.pipeline.study.reading").parse(track)
     if repeat := given.pop("repeat", None):
         given["track"] = (
             track if isinstance(track, dict) else {"file": track} if track else {"map": "o"}
@@ -194,6 +196,6 @@ def traffic(outcome: Outcome, unit: Unit) -> None:
         for k, goal in enumerate(outcome.values["goal"]):
             show(f"{at}current to {goal}", "current", i, k)
             show(f"{at}delivered to {goal}", "delivered", i, k)
-        if outcome.values["loss"].any():
+        if outcome.values["loss"][i] > 0:
             show(f"{at}loss", "loss", i)
     show("transit time", "transit_time")

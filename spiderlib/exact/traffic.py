@@ -13,6 +13,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order
 
+from spiderlib.errors import RefusedError
 from spiderlib.exact import absorbing, floats, forecast, on_tracks, transient
 from spiderlib.exact.chain import Chain
 from spiderlib.exact.forecast import ChainSize
@@ -25,6 +26,8 @@ from spiderlib.solving.protocol import Cost, Options, Outcome, Step, Turn
 
 _COVER = 10
 """By default a curve lasts so many times the time scale of the walks that take longest."""
+_LONGEST_FORK = 10
+"""The most seconds for finding the chances of the ways in which a chain can end up."""
 _MANY_DIMENSIONS = 4
 """Of the grid of the states. It keeps `floats` from LU on all but small chains."""
 
@@ -61,8 +64,9 @@ def _needs(model: Dynamics, options: Options, size: ChainSize) -> Cost:
     return needs._replace(memory=needs.memory + of_cells + of_curves)
 
 
-def _factors(model: Dynamics, size: ChainSize) -> tuple[float, float]:
+def _factors(model: Dynamics, size: ChainSize | None = None) -> tuple[float, float]:
     """As `forecast.factors`. With several spiders, LU fills in most of its band."""
+    size = size or forecast.size_of(_skeleton(model))
     if not model.is_traffic:
         return forecast.factors(model.track, size)
     entries = size.cyclic * size.width
@@ -80,7 +84,7 @@ def run(model: Dynamics, options: Options, turn: Turn) -> Step:
     chain = replace(on_tracks.chain_of(terrain, graph), dimensions=_MANY_DIMENSIONS)
     observed = _observed(model, terrain, graph, chain)
     if facts.is_steady(model, options["times"]):
-        return Step(_steady(chain, observed))
+        return Step(_steady(model, chain, observed))
     return Step(_curves(model, chain, observed, options["times"]))
 
 
@@ -108,35 +112,44 @@ def _largest(observed: sparse.csr_array) -> np.ndarray:
     return observed.max(axis=1).toarray().ravel() if observed.shape[0] else np.zeros(0)
 
 
-def _steady(chain: Chain, observed: dict[str, sparse.csr_array]) -> Outcome:
-    """The chain may end up in any of its closed parts. Each counts with the chance that it does."""
-    chances = np.zeros(chain.parts.max() + 1)
-    chances[chain.closed_parts] = absorbing.chances_of_closed_parts(chain)
-    p, error = chances[chain.parts], absorbing.ROUNDING
-    # From the states that take most moves to reach, to the start. That is against the flow of
-    # one-way traffic, which is the order in which the solver's sweeps converge fastest.
-    order = breadth_first_order(chain.jumps, 0, return_predecessors=False)[::-1]
-    for part in np.flatnonzero((np.bincount(chain.parts) > 1) & (chances > 0)):
-        own = order[chain.parts[order] == part]
-        solution = floats.solve(chain.within(own, np.ones(len(chain.rates))), order=2)
-        p[own] *= np.maximum(solution.stationary, 0)
-        error += chances[part] * solution.stationary_error
+def _steady(model: Dynamics, chain: Chain, observed: dict[str, sparse.csr_array]) -> Outcome:
+    leaving = observed["current"].sum(axis=0) + observed["loss"].sum(axis=0)
+    is_jammed = np.bincount(chain.parts, leaving)[chain.closed_parts] == 0
+    if len(is_jammed) > 1 and _factors(model)[1] > _LONGEST_FORK:
+        if is_jammed.all():
+            return Outcome("unsettled", {}, facts.JAMS.format(how=""))
+        raise RefusedError("method: this traffic can end up in too many ways for exact; give times")
+    chances = absorbing.chances_of_closed_parts(chain)
+    p, error = _stationary(chain, chances)
     values: dict = {"time": [math.inf]}
     for name, each in observed.items():
         values |= {name: (each @ p)[None], f"{name}_error": error * _largest(each)[None]}
 
-    leaving = observed["current"].sum(axis=0) + observed["loss"].sum(axis=0)
-    walkers, flow = values["walkers"].item(), leaving @ p
+    walkers, flow, jammed = values["walkers"].item(), leaving @ p, chances[is_jammed].sum()
     time, doubt = (math.inf, 0.0) if walkers else (math.nan, math.nan)
     if flow:
         time = walkers / flow
         doubt = (values["walkers_error"].item() + time * error * leaving.max()) / flow
     values |= {"transit_time": time, "transit_time_error": doubt}
-    jammed = chances[np.bincount(chain.parts, leaving) == 0].sum()
-    if not (jammed and walkers):
-        return Outcome("ok", values)
-    how_likely = "" if jammed > 1 - 1e-9 else f", with the chance {jammed:.3g}"
-    return Outcome("ok", values, f"the track jams for good{how_likely}; give times to see when")
+    how = "" if is_jammed.all() else f", with the chance {jammed:.3g}"
+    return Outcome("ok", values, facts.JAMS.format(how=how) if jammed and walkers else "")
+
+
+def _stationary(chain: Chain, chances: np.ndarray) -> tuple[np.ndarray, float]:
+    """The chance of each state in the end, and the sum of their errors. The chain ends up in each
+    of its closed parts with these `chances`."""
+    of_parts = np.zeros(chain.parts.max() + 1)
+    of_parts[chain.closed_parts] = chances
+    p, error = of_parts[chain.parts], absorbing.ROUNDING
+    # From the states that take most moves to reach, to the start. That is against the flow of
+    # one-way traffic, which is the order in which the solver's sweeps converge fastest.
+    order = breadth_first_order(chain.jumps, 0, return_predecessors=False)[::-1]
+    for part in np.flatnonzero((np.bincount(chain.parts) > 1) & (of_parts > 0)):
+        own = order[chain.parts[order] == part]
+        solution = floats.solve(chain.within(own, np.ones(len(chain.rates))), order=2)
+        p[own] *= np.maximum(solution.stationary, 0)
+        error += of_parts[part] * solution.stationary_error
+    return p, error
 
 
 def _curves(
@@ -144,7 +157,7 @@ def _curves(
 ) -> Outcome:
     times = np.array(given or _default_times(model, chain))
     whole = sparse.vstack([*observed.values()], format="csr")
-    entries, _ = _factors(model, forecast.size_of(_skeleton(model)))
+    entries, _ = _factors(model)
     found = transient.curves(chain, times, whole, entries)
     bounds = np.cumsum([each.shape[0] for each in observed.values()])[:-1]
     at, by = (np.split(np.maximum(each, 0), bounds, axis=1) for each in found[:2])

@@ -16,7 +16,8 @@ SHARED = {
     "precision": Parameter(
         values.as_float(values.proper),
         None,
-        "The relative standard error wanted on D (0.01), or on the last point of `msd` (0.05).",
+        "The relative standard error wanted on D, on a passage or on traffic (0.01), or on the "
+        "last point of `msd` (0.05).",
     ),
     "budget": Parameter(
         values.as_float(values.positive),

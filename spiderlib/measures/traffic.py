@@ -39,20 +39,38 @@ def _cheap(model: Dynamics, options: Options, cost: Cost) -> bool:
     return cost.hopeful and cost.seconds <= max(_CHEAP * options["budget"], _ALWAYS_CHEAP)
 
 
+def _sites(model: Dynamics) -> int:
+    return math.prod(model.track.shape) - sum(row.count(NONE) for row in model.track.sites.rows)
+
+
 def _point_bytes(model: Dynamics, options: Options) -> float:
-    sites = math.prod(model.track.shape) - sum(row.count(NONE) for row in model.track.sites.rows)
     if facts.is_steady(model, options["times"]):
-        return _BYTES_PER_NUMBER * 2 * (sites + 100)
-    return _BYTES_PER_NUMBER * 4 * (sites + 10) * number_of_times(options)
+        return _BYTES_PER_NUMBER * 2 * (_sites(model) + 100)
+    return _BYTES_PER_NUMBER * 4 * (_sites(model) + 10) * number_of_times(options)
 
 
 def _finish(model: Dynamics, options: Options, outcome: Outcome) -> Outcome:
     """Solvers give `walkers` and `loss` as columns, like the variables with a site or a goal."""
+    found = {**outcome.values, "goal": model.track.goals}
     if not outcome.values:
-        return outcome
+        return outcome._replace(values=found | _unknown(model, options))
     columns = [name + end for name in ("walkers", "loss") for end in ("", "_error")]
-    flat = {name: outcome.values[name][:, 0] for name in columns}
-    return outcome._replace(values={**outcome.values, **flat, "goal": model.track.goals})
+    return outcome._replace(values=found | {name: found[name][:, 0] for name in columns})
+
+
+def _unknown(model: Dynamics, options: Options) -> dict[str, Any]:
+    """NaN for each variable, so that a result that has not settled has the usual shape."""
+    import numpy as np
+
+    is_steady = facts.is_steady(model, options["times"])
+    times = [math.inf] if is_steady else options["times"] or []
+    sizes = {"time": len(times), "goal": len(model.track.goals), "site": _sites(model)}
+    lacking = ("delivered", "dwell") if is_steady else ("transit_time",)
+    return {"time": times} | {
+        name: np.full([sizes[dim] for dim in each.dims], np.nan)
+        for name, each in MEASURE.variables.items()
+        if name not in sizes and not name.startswith(lacking)
+    }
 
 
 def _caveats(model: Dynamics, options: Options, outcome: Outcome) -> list[str]:

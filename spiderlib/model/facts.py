@@ -9,6 +9,8 @@ from importlib import import_module
 from spiderlib.model.dynamics import Dynamics
 from spiderlib.model.tracks.kinds import NONE, Kind
 
+JAMS = "the track jams for good{how}; give times to see when"
+"""What both solvers say of such traffic."""
 _MOST_STATES = 20_000
 """That are searched for the sake of a fact."""
 

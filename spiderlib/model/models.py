@@ -76,7 +76,13 @@ class Traffic:
 
     def _check_start(self) -> None:
         spider, track, legs = self.spider, self.spider.track, self.spider.legs
-        sites = track.start(legs * self.count, "count") if self.count else []
+        try:
+            sites = track.start(legs * self.count)
+        except ImpossibleError:
+            raise ImpossibleError(
+                f"count: {self.count:,} spiders need {legs * self.count:,} start sites, and the "
+                "track has fewer; mark more with S"
+            ) from None
         for first in range(legs, len(sites), legs):
             spider._check_span(sites[first : first + legs], bool(spider._dynamics.chained))
         for x, y in track.start(legs) + sites if self.entry or self.count > 1 else ():

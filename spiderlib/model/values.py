@@ -43,6 +43,8 @@ def number(value: object, name: str) -> Fraction:
         if not match or not Decimal(match[2] or 1):
             comma = re.fullmatch(r"[+-]?[\d.]+,[\d.,eE+-]+", text)
             hint = "; write decimals with a point, and one number without commas" if comma else ""
+            if isinstance(value, list | tuple | range) or getattr(value, "ndim", False):
+                hint = "; only a sweep takes several"
             raise InputError(f"{name}: {text[:40]!r} is not a number{hint}")
         exact = Fraction(Decimal(match[1])) / Fraction(Decimal(match[2] or 1))
     top, bottom = abs(exact.numerator), exact.denominator

@@ -109,4 +109,5 @@ def test_a_wandering_jam_that_has_not_settled_has_no_values():
     with pytest.warns(RuntimeWarning, match="had not settled"):
         found = sl.traffic(walker(row(1000, 0.3)), entry=0.3, budget=0.5)
     assert found.status == "unsettled"
-    assert not found.walkers.count()
+    assert math.isnan(found.current.sel(goal="G"))
+    assert (found.occupancy.size, found.occupancy.count()) == (1001, 0)

@@ -12,6 +12,7 @@ import xarray as xr
 import spiderlib as sl
 from spiderlib import InputError, Spider, Track
 from spiderlib.analysis import tables
+from spiderlib.analysis.figures import style
 from spiderlib.analysis.figures import traffic as figures
 from spiderlib.measures.request import Request
 from spiderlib.measures.traffic import MEASURE
@@ -36,7 +37,7 @@ def biped(track, **keys):
     [
         (Spider("global", 1), {"entry": 1}, "track: traffic needs one that does not repeat"),
         (biped("SS--G"), {"attach": 1}, "attach: it is for one leg"),
-        (biped("SSS--G"), {"count": 2}, "count: .* has 3 start sites S.*for 4 legs"),
+        (biped("SSS--G"), {"count": 2}, "count: 2 spiders need 4 start sites"),
         (biped("SSS--S--G"), {"count": 2}, "span: the legs that start at row 1, column 3"),
         (leg("S-S--G", footprint=3), {"count": 2}, "footprint: two spiders would start at"),
         (biped("-G"), {"entry": 1}, "entry: a leg would start on the goal"),
@@ -185,3 +186,15 @@ def test_the_command_prints_the_totals_and_has_the_sites_as_json():
     found = json.loads(run("spiderlib", *call, "--json"))
     assert found["occupancy"] == pytest.approx([1, 0.5, 0])
     assert "time" not in found
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("times", [None, [1, 2, 3]])
+def test_any_selection_can_be_drawn(times):
+    found = sl.sweep(**ROW, track=SHORT, entry=[0.1, 0.3], times=times)
+    for chosen in {"goal": "G"}, {"site": 2}, {"site": slice(2, 3)}, {"time": 2} if times else {}:
+        for each in found, found.sel(entry=0.3):
+            figure = sl.plot(each.sel(chosen))
+            assert style.has_points(figure.axes[0])
+            assert ("time = 2" in figure.get_suptitle()) == ("time" in chosen)
+            plt.close(figure)

@@ -40,7 +40,12 @@ def figure(spider: Geometry) -> Figure:
     track = spider.track
     repeats = f", repeated along {' and '.join(track.repeat)}" if track.repeat else ""
     figure, ((axis,),) = style.grid(1, 1, words.literal(track.label) + repeats)
-    draw(axis, spider, np.zeros((1, 2), int))
+    if "leave" in track.sites.factors:
+        columns, _ = existing_sites(track)
+        leave = np.array(track.sites.factors["leave"])[columns]
+        figure.colorbar(shade(axis, spider, leave, leave.max() or 1), label="each site's own leave")
+    else:
+        draw(axis, spider, np.zeros((1, 2), int))
     style.legend(figure, [axis])
     return figure
 
@@ -118,8 +123,8 @@ def draw(axis: Axes, spider: Geometry, covered: np.ndarray) -> float:
 
 
 def shade(axis: Axes, spider: Geometry, values: np.ndarray, top: float) -> ScalarMappable:
-    """Draws a finite track with each site in the colour of its value, from 0 up to `top`. The goals
-    and the start sites have their letters."""
+    """Draws one copy of the map, with each site in the colour of its value, from 0 up to `top`.
+    The goals and the start sites have their letters."""
     track, (columns, rows) = spider.track, existing_sites(spider.track)
     places, names = existing_places(track), characters(track)[rows, columns]
     look: dict[str, Any] = {"cmap": _HEAT, "vmin": 0, "vmax": top}

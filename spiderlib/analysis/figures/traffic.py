@@ -1,5 +1,6 @@
 """Traffic: how many get through, where they stand, and one run."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -37,7 +38,8 @@ def figure(results: xr.Dataset) -> Figure:
         return style.empty(results)
     if swept(results):
         return _over_time(results) if "time" in results.dims else _against_the_sweep(results)
-    results, is_timed = _own_part(results), "time" in results.dims
+    results = _own_part(results)
+    is_timed = "time" in results.dims
     figure, axes = style.grid(1 + is_timed, 2, style.arrange(results, [])[-1])
     if track_of(results).is_flat:
         _profile(axes[0, 0], results, style.look(0, 1))
@@ -86,7 +88,10 @@ def _squeezed(results: xr.Dataset) -> xr.Dataset:
 def _own_part(point: xr.Dataset) -> xr.Dataset:
     """Without the sites and the times that only other points have."""
     point = point.dropna("site", how="all", subset=["occupancy"])
-    return point.dropna("time", subset=["walkers"]) if "time" in point.dims else point
+    if "time" not in point.dims:
+        return point
+    point = point.dropna("time", subset=["walkers"])
+    return point.isel(time=0, drop=True) if math.inf in point.time else point
 
 
 def _panels(results: xr.Dataset, draw: Callable[[Axes, xr.Dataset], None]) -> Figure:
@@ -118,7 +123,7 @@ def _against_the_sweep(results: xr.Dataset) -> Figure:
     totals = by_goal(results.drop_dims("site"))
     drawn = sweeps.figure(totals, quantities, behind=theory.draw_current, units=units)
     is_cut = "entry" in results.dims and np.isinf(results.entry).any()
-    return style.annotated(drawn, ["An entry at once lies beyond the axis."] if is_cut else [])
+    return style.annotated(drawn, ["The points with entry = inf are not drawn."] if is_cut else [])
 
 
 def _over_time(results: xr.Dataset) -> Figure:
@@ -129,7 +134,8 @@ def _over_time(results: xr.Dataset) -> Figure:
     for row, (where, panel) in zip(axes, parts, strict=True):
         for i, (name, point) in enumerate(slices(panel, series)):
             look = style.look(i, style.count(results, series))
-            _draw_curves(row, _own_part(point), look, words.key(caption(name, point)))
+            if point.walkers.count():
+                _draw_curves(row, _own_part(point), look, words.key(caption(name, point)))
         for axis in row:
             axis.set_title(caption(where, panel))
     style.legend(figure, figure.axes)
@@ -139,10 +145,10 @@ def _over_time(results: xr.Dataset) -> Figure:
 def _draw_curves(row: np.ndarray, point: xr.Dataset, look: dict, label: str) -> None:
     """The spiders on the track, and those that have arrived at any goal. A steady state among
     curves is a level line."""
-    times = point.time
-    if times.size == 1 and np.isinf(times.item()):
+    if "time" not in point.dims:
         row[0].axhline(point.walkers.item(), color=look["color"], linestyle="--", label=label)
         return
+    times = point.time
     arrived = point.delivered.sum("goal"), np.sqrt((point.delivered_error**2).sum("goal"))
     curves = {"mean number of spiders": (point.walkers, point.walkers_error)}
     for axis, (name, pair) in zip(
@@ -162,8 +168,7 @@ def _per_site(results: xr.Dataset) -> tuple[str, xr.Dataset]:
     Over time that is the dwell until the end."""
     if "time" not in results.dims:
         return "occupancy", results
-    last = results.isel(time=-1)
-    return "dwell" if np.isfinite(last.time) else "occupancy", last
+    return "dwell", results.isel(time=-1)
 
 
 def _label(name: str, point: xr.Dataset) -> str:
@@ -181,7 +186,7 @@ def _profile(axis: Axes, point: xr.Dataset, look: dict, label: str = "") -> None
     axis.plot(point.x, value, color=look["color"], marker=marker, ms=3, lw=0.9, label=label)
     axis.fill_between(point.x, value - error, value + error, color=look["color"], alpha=0.25, lw=0)
     axis.set(xlabel=words.with_unit("$x$", point, "x"), ylabel=_label(name, point))
-    axis.update_datalim([(point.x[0], 0)])
+    axis.update_datalim([(0, 0)], updatex=False)
     axis.autoscale_view()
 
 
@@ -220,6 +225,7 @@ def _space_time(axis: Axes, point: xr.Dataset) -> None:
     norm = PowerNorm(0.5, 0, np.quantile(picture[picture > 0], 0.95) if picture.any() else 1)
     axis.pcolormesh(edges, times, picture.T, cmap="Greys", norm=norm, rasterized=True)
     axis.set(xlabel=words.with_unit("$x$", point, "x"), ylim=(times[-1], 0))
+    axis.set_xlim(point.x.min() - half, point.x.max() + half)
     axis.set_ylabel(words.with_unit("time $t$ in one run", point, "time"))
 
 

@@ -120,6 +120,7 @@ def _check_rows(rows: list[str], kinds: Collection[str]) -> None:
             hint = "add it to kinds"
             if any(re.search(r"[,;]|\d\d|\d\.\d", each[:1000]) for each in rows[:20]):
                 hint += ", or for a table, start with a row that names the columns x, y and kind"
+                hint += ". A row of sites, such as a gene, needs only its rates, in a column leave"
             raise InputError(
                 f"row {number}, column {found.start() + 1}: {found[0]!r} is no kind of site; "
                 f"choose from {' '.join(kinds)}, or {hint}"

@@ -120,7 +120,8 @@ class Track:
                 return _NAMED[word.lower()]
             if len(word) > 200 or not (folder / expanded(word)).is_file():
                 raise InputError(
-                    f"{key}: {word[:40]!r} is not line, plane, a track of the study or a file"
+                    f"{key}: {word[:40]!r} is not line, plane, a track of the study or a file; "
+                    "for a map, write {map: ...}"
                 )
             given = {"file": word}
         with blaming(key):
@@ -268,15 +269,14 @@ class Track:
             return f"row {self.sites.lines[column]}"
         return f"row {site[1] + 1}, column {column + 1}"
 
-    def start(self, legs: int, key: str = "track") -> list[Site]:
-        """Where the legs begin: on its start sites, or else on the first sites of its first row.
-        If there are too few, `key` gets the blame."""
+    def start(self, legs: int) -> list[Site]:
+        """Where the legs begin: on its start sites, or else on the first sites of its first row."""
         marked = [*islice(self._sites_of(START), legs)]
         found = marked or [*islice(self._first_row(), legs)]
         if len(found) < legs:
             what = f"start sites {START}" if marked else f"sites in the first row, and no {START}"
             raise ImpossibleError(
-                f"{key}: {self.label} has {len(found)} {what}, the last at "
+                f"track: {self.label} has {len(found)} {what}, the last at "
                 f"{self.where(found[-1] if found else (0, 0))}, for {legs} legs"
             )
         return found

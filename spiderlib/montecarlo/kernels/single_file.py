@@ -18,6 +18,8 @@ _HOP_SECONDS, _CALL_SECONDS, _SITE_SECONDS = 5.5e-10, 1e-4, 6e-8
 _FOR_EVER, _WIDEST_RATIO = 1e30, 1e20
 """In units of the longest mean wait: a stay that no walker outlasts, and the fastest rate."""
 _CACHE_LINE = 64
+_ENTRY, _BLOCKED, _OFF_THE_PATH = 0, -2, -1
+"""The columns of the kernel's sums that stand for no site of the path. The last one stays 0."""
 
 
 class _Walks(NamedTuple):
@@ -40,7 +42,7 @@ class SingleFile:
         self._unit = path.waits.max()
         even = np.append(path.waits, [0] * (len(path.waits) % 2))  # a site that takes no time
         self._scales = (-math.log(2) * even / self._unit).astype(np.float32)
-        self._columns = np.full(sites, -1)  # of the kernel's sums; the last one stays 0
+        self._columns = np.full(sites, _OFF_THE_PATH)  # of the sums, for each site
         self._columns[path.sites] = np.arange(1, len(path.waits))
         self._most_walkers = math.ceil(len(path.sites) / path.footprint)
         self.first_length = float(max(self._most_walkers // 4, 8))
@@ -69,17 +71,15 @@ class SingleFile:
         """The time is that between the entries of the first walker and the last. At a site further
         on, those two are apart by the same time plus a *lag*, which is 0 on average. What the site
         would have gained in that lag is taken off its dwell."""
-        walkers, on_path = (
-            int(min(length, 1 + seconds / self.first_pace)),
-            slice(1, len(self._path.waits)),
-        )
+        walkers = int(min(length, 1 + seconds / self.first_pace))
+        on_path = slice(1, len(self._path.waits))
         before = walks.stays[on_path].astype(float)
         sums = self._send(walks, walkers)
         if occupancy is not None:
             lags = np.cumsum(walks.stays[on_path] - before, axis=0).T
             sums[:, on_path] -= occupancy[self._path.sites] * lags
         sums *= self._unit
-        time, blocked, dwell = sums[:, 0], sums[:, -2], sums.take(self._columns, axis=1)
+        time, blocked, dwell = sums[:, _ENTRY], sums[:, _BLOCKED], sums.take(self._columns, axis=1)
         left = np.zeros((LANES, 1 + self._goals))
         left[:, 1 + self._path.goal] = walkers
         luck = time - blocked - walkers * self._path.waits[0]

@@ -18,7 +18,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from spiderlib.model import Dynamics, sharing, states
+from spiderlib.model import Dynamics, facts, sharing, states
 from spiderlib.model.states import Skeleton
 from spiderlib.montecarlo.kernels.choice import engine_for_steady_traffic
 from spiderlib.montecarlo.running.rounds import Sums
@@ -41,7 +41,6 @@ _LONG_WAIT, _MOST_STATES = 256, 200_000
 _RAREST = 1e-3
 """`precision` is relative to at least this share of all the spiders that leave."""
 
-JAMS = "the track jams for good, so it has no steady flow; give times to see when"
 _SEEMS_JAMMED = "spiders have stopped leaving, so the track seems to jam for good; give times"
 
 
@@ -59,7 +58,7 @@ def measure(model: Dynamics) -> Measurement:
         departed += leaving
         flowed_until[leaving > 0] = elapsed
         if sums["jammed"] or (elapsed >= _LONG_WAIT and not departed.any() and _is_shut(model)):
-            yield Reading({}, {}, JAMS), plan
+            yield Reading({}, {}, facts.JAMS.format(how="")), plan
         if np.any((departed >= _FLOWING) & (elapsed >= _STANDSTILL * flowed_until)):
             yield Reading({}, {}, _SEEMS_JAMMED), plan
 
@@ -157,10 +156,12 @@ def _read(model: Dynamics, sums: Sums, share: float) -> Reading:
 
 
 def _ratio(counts: np.ndarray, per: np.ndarray, unseen: float = 0) -> tuple[np.ndarray, np.ndarray]:
-    """Of the sums over the walks, with its error. `counts` is [walk, column]."""
+    """Of the sums over the walks, with its error. `counts` is [walk, column]. So many `unseen`
+    events join the error of a count that is less than one for each walk."""
     ratio = counts.sum(axis=0) / per.sum()
     scatter = ((counts - ratio * per[:, None]) ** 2).sum(axis=0)
-    return ratio, np.hypot(_error(scatter), unseen) / per.sum()
+    is_rare = counts.sum(axis=0) < WALKS
+    return ratio, np.hypot(_error(scatter), unseen * is_rare) / per.sum()
 
 
 def _error(scatter: np.ndarray) -> np.ndarray:

@@ -133,9 +133,10 @@ class Simulation:
         if self.reading.hopeless:
             return Outcome("unsettled", self.reading.values, self.reading.hopeless)
         status, gave = ("imprecise", f"gave {self.state}")
+        needs = f"the whole needs a budget of about {float(f'{_ROUND_UP * self.whole:.2g}'):g} s"
         if self.shortfall == math.inf:
             status, gave = "unsettled", "ran out while the result had not settled"
-        needs = f"the whole needs a budget of about {float(f'{_ROUND_UP * self.whole:.2g}'):g} s"
+            needs += ", or far more if it is slow to settle"
         return Outcome(
             status, self.reading.values, f"the budget of {self._budget:g} s {gave}; {needs}"
         )
