@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from spiderlib.errors import RefusedError
-from spiderlib.model.chart import Chart, chart_of, endless_chart, places_of, site_at
+from spiderlib.model.chart import Chart, chart_of, column_and_row, endless_chart, places_of, site_at
 from spiderlib.model.dynamics import MOST_OFF_THE_LINE, Dynamics
 from spiderlib.model.tracks.neighbours import NEAREST, Pairs, pairs
 from spiderlib.model.tracks.numbering import AIR, NO_SITE, Kinds, numbered
@@ -209,6 +209,15 @@ def fan_in_column(terrain: Terrain, column: Index) -> Index:
     """As `_fan_of`, from the terrain alone."""
     sites = len(terrain.fans) - 2
     return 1 + column % sites
+
+
+def links_from(terrain: Terrain, sites: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Every link of every one of these sites, as the site and the link."""
+    fans = fan_in_column(terrain, column_and_row(terrain.chart, sites)[0])
+    bounds = terrain.fans.astype(int)
+    firsts, sizes = bounds[fans], np.diff(bounds)[fans]
+    within_fan = np.arange(sizes.sum()) - np.repeat(np.cumsum(sizes) - sizes, sizes)
+    return np.repeat(sites, sizes), np.repeat(firsts, sizes) + within_fan
 
 
 def _links(model: Dynamics, near: Pairs, chart: Chart) -> np.ndarray:

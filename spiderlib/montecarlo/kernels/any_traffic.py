@@ -1,13 +1,16 @@
 """The steady state of any traffic, from the engine for tracks."""
 
 import math
+from functools import cached_property
 
 import numpy as np
 
 from spiderlib.model import Dynamics, facts, rule, sharing
 from spiderlib.model.board import OCCUPIED
+from spiderlib.model.terrain import ENTRY
 from spiderlib.montecarlo.kernels.flow import Counts, Stretch
 from spiderlib.montecarlo.kernels.log import new_log
+from spiderlib.montecarlo.kernels.pockets import Pockets
 from spiderlib.montecarlo.kernels.tracks import Tracks, TrackWalkers
 from spiderlib.montecarlo.kernels.walks import NEVER, RUNNING
 
@@ -15,36 +18,42 @@ FIRST_DOUBT = 4096
 """After so many moves, and whenever they have doubled, a walk is searched for a way out."""
 CALL_SECONDS, CELL_SECONDS = 2e-4, 2e-8
 """Nominal: what a call of the kernel takes beside its moves, also for each cell and time."""
-_MOVE_SECONDS = 1e-7
-
-
-def ways_to_leave(model: Dynamics) -> list[int]:
-    """The fates, in the order of `Counts.left`."""
-    return [rule.LOST, *range(rule.GOAL, rule.GOAL + len(model.track.goals))]
+_MOVE_SECONDS, _CALLS, _TURNOVERS = 1e-7, 30, 16
+"""For estimates: a walk takes about so many calls, and has settled once all its spiders have been
+replaced so many times."""
 
 
 class AnyTraffic:
-    """It has one walk, whose stretches are times. That starts as the model says."""
+    """It runs one walk at a time, from the model's own start. The length of a stretch is a time."""
 
     lanes = 1
 
     def __init__(self, model: Dynamics, tracks: Tracks) -> None:
-        self._tracks, self._ways = tracks, ways_to_leave(model)
-        terrain = tracks.terrain
+        self._model, self._tracks, terrain = model, tracks, tracks.terrain
+        assert terrain.sharing
         self._cells = sharing.cells_of_sites(model, terrain.chart)
-        self._model, self._inflow = model, float(model.entry + model.attach * len(self._cells))
-        self.first_length = max(sharing.longest_stay(model), 1 / self._inflow)
+        entry, attach = terrain.sharing.inflows[ENTRY], terrain.sharing.most_attaching
+        self._inflow = entry + attach * len(self._cells)
+        self.first_length = max(sharing.longest_stay(model), 1 / (self._inflow or math.inf))
         self.first_pace = _MOVE_SECONDS * model.legs * (1 + model.count) / self.first_length
         self.bytes = tracks.bytes(0) + 40.0 * len(terrain.chart.blank)
 
     def seconds(self, walks: int, spiders: float) -> float:
+        """A spider diffuses across the track, or drifts at half the speed that it has alone."""
         model, stay = self._model, sharing.longest_stay(self._model)
         across = math.sqrt(sharing.crossing_time(model) / stay)  # in moves of a leg
         transit = stay * (across**2 / 4 if facts.is_unbiased(model) else 2 * across)
         transit = 1 / (1 / transit + float(model.detach))
         walkers = min(self._inflow * transit, self._tracks.terrain.capacity / 2)
-        moves = (walks * 16 * max(walkers, 2) + spiders) * model.legs * transit / stay
-        return walks * 30 * CALL_SECONDS + moves * _MOVE_SECONDS
+        moves = (walks * _TURNOVERS * max(walkers, 2) + spiders) * model.legs * transit / stay
+        return walks * _CALLS * CALL_SECONDS + moves * _MOVE_SECONDS
+
+    @cached_property
+    def _pockets(self) -> Pockets:
+        return Pockets(self._tracks.terrain, self._cells)
+
+    def settling_length(self, flow: float, seldom_met: np.ndarray) -> float:
+        return self._pockets.settling_time(flow, seldom_met)
 
     def start(self, generator: np.random.Generator) -> TrackWalkers:
         return self._tracks.begin(generator, 1, doubted_after=FIRST_DOUBT)
@@ -64,10 +73,11 @@ class AnyTraffic:
         time, came = walk["clock"], log.census.legs["times"][0, self._cells]
         counts = Counts(
             time=time,
-            luck=np.zeros(()),
+            control=np.zeros(()),
             walkers=time * walk["spiders"] - log.census.spiders["times"][0],
             dwell=time * (cells[self._cells] >= OCCUPIED) - came,
-            left=log.ended[0, self._ways],
+            lost=log.ended[0, rule.LOST],
+            arrived=log.ended[0, rule.GOAL : NEVER],
         )
         seconds = CALL_SECONDS + CELL_SECONDS * len(cells) + work * tracks.update_seconds
         is_jammed = walk["fate"] in (rule.STUCK, NEVER)

@@ -18,8 +18,8 @@ from scipy.sparse.csgraph import breadth_first_order
 from scipy.sparse.linalg import spsolve
 
 from spiderlib.model import rule
-from spiderlib.model.chart import column_and_row, places_of
-from spiderlib.model.terrain import Terrain, fan_in_column
+from spiderlib.model.chart import places_of
+from spiderlib.model.terrain import Terrain, links_from
 from spiderlib.model.tracks.numbering import AIR, NO_GOAL, Kinds
 from spiderlib.model.tracks.track import Track
 
@@ -68,7 +68,7 @@ def slopes_of(track: Track, terrain: Terrain, body: float) -> np.ndarray:
     size, start = len(terrain.chart.blank), terrain.start["site"][0]
     enter = _enter(terrain.kinds)[terrain.chart.blank]
     goes_on = _goes_on(track, terrain, enter, body)
-    sources, links = _links_from(terrain, np.flatnonzero(goes_on))
+    sources, links = links_from(terrain, np.flatnonzero(goes_on))
     targets, shifts = sources + terrain.links["step"][links], terrain.links["shift"][links]
     weights = rule.ceilings(terrain)[1][links]
     rates = weights * enter[targets]
@@ -108,15 +108,6 @@ def _goes_on(track: Track, terrain: Terrain, enter: np.ndarray, body: float) -> 
         goes_on &= abs(places - terrain.start["place"][0]) < terrain.distance + body
     goes_on[terrain.start["site"]] = True
     return goes_on
-
-
-def _links_from(terrain: Terrain, sites: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Every link of every one of these sites, as the site and the link."""
-    fans = fan_in_column(terrain, column_and_row(terrain.chart, sites)[0])
-    bounds = terrain.fans.astype(int)
-    firsts, sizes = bounds[fans], np.diff(bounds)[fans]
-    within_fan = np.arange(sizes.sum()) - np.repeat(np.cumsum(sizes) - sizes, sizes)
-    return np.repeat(sites, sizes), np.repeat(firsts, sizes) + within_fan
 
 
 def _longest_stay(kinds: Kinds) -> float:

@@ -9,13 +9,19 @@ class Counts(NamedTuple):
     """Of a stretch of some walks. The first axis of each is the walk."""
 
     time: np.ndarray
-    luck: np.ndarray
-    """By how much the waits to enter were longer than their mean, where that is known. Else 0."""
+    control: np.ndarray
+    """By how much the waits to enter were longer than their mean, where that is known, and else 0.
+    Its own mean is 0, so it can serve as a control variate."""
     walkers: np.ndarray
     dwell: np.ndarray
     """The time that spiders have spent on the track, and [walk, site] that legs have on each."""
-    left: np.ndarray
-    """[walk, way]: the spiders that were lost, and then those that arrived at each goal."""
+    lost: np.ndarray
+    arrived: np.ndarray
+    """The numbers of such spiders, the second as [walk, goal]."""
+
+    @property
+    def left(self) -> np.ndarray:
+        return self.lost + self.arrived.sum(axis=1)
 
     def plus(self, other: "Counts | None") -> "Counts":
         return self if other is None else Counts(*map(np.add, self, other))
@@ -45,6 +51,9 @@ class Flow(Protocol):
 
     def seconds(self, walks: int, spiders: float) -> float:
         """About the nominal work for so many walks to settle, and to let so many through in all."""
+
+    def settling_length(self, flow: float, seldom_met: np.ndarray) -> float:
+        """The length that those sites may need to fill, if so many spiders leave in unit time."""
 
     def start(self, generator: np.random.Generator) -> Any:
         """New walks."""

@@ -57,6 +57,10 @@ class SingleFile:
         overhead = 20 * (_CALL_SECONDS + _SITE_SECONDS * self._sites)
         return walks / LANES * (overhead + self.first_pace * (settling + spiders / walks))
 
+    def settling_length(self, flow: float, seldom_met: np.ndarray) -> float:
+        """Any change shows, as a difference between the two starts."""
+        return 0.0
+
     def start(self, generator: np.random.Generator) -> _Walks:
         """A track is full once walkers have queued up behind one that did not move."""
         stays = np.zeros((len(self._scales) + self._path.footprint + 1, LANES), np.float32)
@@ -80,11 +84,12 @@ class SingleFile:
             sums[:, on_path] -= occupancy[self._path.sites] * lags
         sums *= self._unit
         time, blocked, dwell = sums[:, _ENTRY], sums[:, _BLOCKED], sums.take(self._columns, axis=1)
-        left = np.zeros((LANES, 1 + self._goals))
-        left[:, 1 + self._path.goal] = walkers
-        luck = time - blocked - walkers * self._path.waits[0]
+        lost, arrived = np.zeros(LANES), np.zeros((LANES, self._goals))
+        arrived[:, self._path.goal] = walkers
+        control = time - blocked - walkers * self._path.waits[0]
         work = _CALL_SECONDS + _SITE_SECONDS * self._sites + walkers * self.first_pace
-        return Stretch(Counts(time, luck, dwell.sum(axis=1), dwell, left), walkers, work)
+        counts = Counts(time, control, dwell.sum(axis=1), dwell, lost, arrived)
+        return Stretch(counts, walkers, work)
 
     def _send(self, walks: _Walks, walkers: int) -> np.ndarray:
         rows = len(self._scales) + 1

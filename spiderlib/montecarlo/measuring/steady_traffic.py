@@ -7,6 +7,7 @@ The walks go through windows that double in length, until one shows no sign of t
 - Walks that started from a full track are like those from an empty one.
 - One block of a window says little of the next. A slow change that all else misses, such as that of
   a wandering jam, would keep each walk apart from the others.
+- Any site that the walks have seldom met has had several times as long as it needs to fill.
 
 Only later windows count, as that one may hold a last trace of the start. Errors come from the
 scatter between whole walks, so they hold however short or slow those windows are. If one of them
@@ -21,18 +22,19 @@ import numpy as np
 from spiderlib.model import Dynamics, facts, sharing, states
 from spiderlib.model.states import Skeleton
 from spiderlib.montecarlo.kernels.choice import engine_for_steady_traffic
+from spiderlib.montecarlo.kernels.flow import Flow
 from spiderlib.montecarlo.running.rounds import Sums
 from spiderlib.montecarlo.running.simulation import Measurement, Reading
-from spiderlib.montecarlo.running.windows import BLOCKS, WALKS, Window
-
-TIME, LUCK, LEFT, WALKERS = range(4)
-"""The first of the series that a window watches."""
+from spiderlib.montecarlo.running.windows import BLOCKS, CONTROL, LEFT, TIME, WALKERS, WALKS, Window
 
 # These decide results. `python -m benchmarks.traffic_errors` tests them.
 _FEWEST_LEAVING, _FORGOTTEN = 8, 0.5
 """A window needs so many spiders to leave each walk, and less correlation between its blocks."""
 _SUSPECT, _REFUTED = 3.5, 5.0
 """In standard errors: a difference that keeps the walks from counting, and one that stops them."""
+_WELL_MET, _SETTLINGS = 0.9, 6
+"""A site is seldom met if its dwell time comes in effect from a smaller share of the walks. They
+must then last so many times as long as it needs to fill."""
 _FLOWING, _STANDSTILL = 20, 64
 """A walk is taken to be jammed if so many spiders have left it, and then none for so many times as
 long."""
@@ -50,29 +52,45 @@ def measure(model: Dynamics) -> Measurement:
     plan = Window(model, engine.first_length, groups * engine.first_pace, True, groups)
     found, share, is_settled = Reading({}, {}), 0.0, False
     multiple, elapsed, counted = 1, 0, 0  # in lengths of the first window
-    departed, flowed_until = np.zeros(WALKS), np.zeros(WALKS)
+    watch = _WatchForJams(model)
     while True:
         sums = yield found, plan
         watched, elapsed = np.concatenate(sums["watched"]), elapsed + multiple
-        leaving = watched[..., LEFT].sum(axis=1)
-        departed += leaving
-        flowed_until[leaving > 0] = elapsed
-        if sums["jammed"] or (elapsed >= _LONG_WAIT and not departed.any() and _is_shut(model)):
-            yield Reading({}, {}, facts.JAMS.format(how="")), plan
-        if np.any((departed >= _FLOWING) & (elapsed >= _STANDSTILL * flowed_until)):
-            yield Reading({}, {}, _SEEMS_JAMMED), plan
+        if jam := watch.news(bool(sums["jammed"]), watched[..., LEFT].sum(axis=1), elapsed):
+            yield Reading({}, {}, jam), plan
 
         pace = float(sums["seconds"]) / (BLOCKS * plan.length)
         if is_settled:
             is_settled = counts = not _differ(watched, _REFUTED)
         else:
-            is_settled, counts, share = _has_settled(watched), False, _share_of_luck(watched)
-            rough = sums["dwell"][0] / sums["time"].sum()
+            lasted = BLOCKS * elapsed * engine.first_length
+            is_settled = _has_settled(watched) and lasted >= _length_to_fill(engine, sums)
+            counts, share = False, _share_of_control(watched)
+            rough = sums["dwell"] / sums["time"].sum()
             plan = replace(plan, occupancy=rough if is_settled else None)
         found = _read(model, sums, share) if counts else Reading({}, {})
         counted = counted + multiple if counts else 0
         multiple = math.ceil(max(elapsed / 8, counted / 2)) if is_settled else elapsed
         plan = replace(plan, length=multiple * engine.first_length, pace=pace, afresh=not counts)
+
+
+class _WatchForJams:
+    def __init__(self, model: Dynamics) -> None:
+        self._model = model
+        self._departed, self._flowed_until = np.zeros((2, WALKS))
+
+    def news(self, is_sure: bool, leaving: np.ndarray, elapsed: int) -> str:
+        """What to say of a jam, if anything. So many spiders left each walk in the last window. The
+        spiders of time 0 may all leave long before the next one comes, so they show no flow."""
+        self._departed += leaving
+        self._flowed_until[leaving > 0] = elapsed
+        if is_sure or (
+            elapsed >= _LONG_WAIT and not self._departed.any() and _is_shut(self._model)
+        ):
+            return facts.JAMS.format(how="")
+        has_flowed = self._departed >= self._model.count + _FLOWING
+        has_stopped = elapsed >= _STANDSTILL * self._flowed_until
+        return _SEEMS_JAMMED if np.any(has_flowed & has_stopped) else ""
 
 
 def _is_shut(model: Dynamics) -> bool:
@@ -95,6 +113,13 @@ def _has_settled(watched: np.ndarray) -> bool:
     )
 
 
+def _length_to_fill(engine: Flow, sums: Sums) -> float:
+    """If k walks have equal dwell times and the rest none, dwell² / squares is k."""
+    seldom_met = sums["dwell"] ** 2 <= _WELL_MET * WALKS * sums["squares"]
+    flow = (sums["lost"].sum() + sums["arrived"].sum()) / sums["time"].sum()
+    return _SETTLINGS * engine.settling_length(flow, seldom_met)
+
+
 def _differ(watched: np.ndarray, limit: float) -> bool:
     """Whether any series drifts, or differs between the walks of odd and even number."""
     early, late = (half.mean(axis=1) for half in np.split(watched, 2, axis=1))
@@ -106,50 +131,48 @@ def _differ(watched: np.ndarray, limit: float) -> bool:
 
 
 def _noise(watched: np.ndarray) -> np.ndarray:
-    """What rounding may do to each series, even if it is constant. The luck rounds as the time."""
+    """What rounding may do to each series, even if it is constant. The control is a difference of
+    times, and rounds as they do."""
     sizes = abs(watched).max(axis=(0, 1))
-    sizes[LUCK] = sizes[TIME]
+    sizes[CONTROL] = sizes[TIME]
     return 1e-6 * sizes
 
 
-def _share_of_luck(watched: np.ndarray) -> float:
+def _share_of_control(watched: np.ndarray) -> float:
     """How much longer a walk takes for each bit that its spiders wait longer to enter.
 
-    That luck has a mean of 0, so any share of it can be taken off the time. In light traffic this
+    The control has a mean of 0, so any share of it can be taken off the time. In light traffic this
     one removes most of the scatter. It is found before the windows that count, so it adds no bias.
     """
-    time, luck = (watched[..., k].ravel() for k in (TIME, LUCK))
-    return round(float(np.clip(luck @ (time - time.mean()) / (luck @ luck or 1), 0, 1)), 2)
+    time, control = (watched[..., k].ravel() for k in (TIME, CONTROL))
+    slope = control @ (time - time.mean()) / (control @ control or 1)
+    return round(float(np.clip(slope, 0, 1)), 2)
 
 
 def _read(model: Dynamics, sums: Sums, share: float) -> Reading:
     """The errors count one more spider, or one more stay on a site. So they are not 0 for what is
     possible but has not been seen."""
-    time, luck, walkers, left = (
-        np.concatenate(sums[k]) for k in ("time", "luck", "walkers", "left")
+    time, control, walkers, lost, arrived = (
+        np.concatenate(sums[name]) for name in ("time", "control", "walkers", "lost", "arrived")
     )
-    time, whole = time - share * luck, (time - share * luck).sum()
-    dwell, squares, by_time, by_luck = sums["dwell"]
-    occupancy = dwell / whole
-    scatter = (
-        squares - 2 * occupancy * (by_time - share * by_luck) + occupancy**2 * (time * time).sum()
-    )
+    time, left = time - share * control, lost + arrived.sum(axis=1)
+    whole = time.sum()
+    occupancy, by_time = sums["dwell"] / whole, sums["by_time"] - share * sums["by_control"]
+    scatter = sums["squares"] - 2 * occupancy * by_time + occupancy**2 * (time * time).sum()
     unseen = np.minimum(sharing.stays(model), whole / WALKS)
     estimates = {
         "occupancy": (occupancy, np.hypot(_error(np.maximum(scatter, 0)), unseen) / whole),
         "walkers": _ratio(walkers[:, None], time),
-        "current": _ratio(left[:, 1:], time, unseen=1),
-        "loss": _ratio(left[:, :1], time, unseen=model.can_be_lost),
+        "current": _ratio(arrived, time, unseen=1),
+        "loss": _ratio(lost[:, None], time, unseen=model.can_be_lost),
     }
     values: dict = {"time": [math.inf]}
     for name, (value, error) in estimates.items():
         values |= {name: value[None], f"{name}_error": error[None]}
-    (values["transit_time"],), (values["transit_time_error"],) = _ratio(
-        walkers[:, None], left.sum(axis=1)
-    )
+    (values["transit_time"],), (values["transit_time_error"],) = _ratio(walkers[:, None], left)
 
-    through = left[:, 1:] if model.track.goals else left
-    flow, flow_error = _ratio(through.sum(axis=1, keepdims=True), time, unseen=1)
+    through = arrived.sum(axis=1) if model.track.goals else lost
+    flow, flow_error = _ratio(through[:, None], time, unseen=1)
     of_flow = flow_error.item() / max(flow.item(), _RAREST * left.sum() / whole)
     of_walkers = values["walkers_error"].item() / values["walkers"].item()
     return Reading(values, {"precision": max(of_flow, of_walkers)})

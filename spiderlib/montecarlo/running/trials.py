@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from spiderlib.model import Dynamics, sharing
-from spiderlib.montecarlo.kernels.any_traffic import CALL_SECONDS, CELL_SECONDS, ways_to_leave
+from spiderlib.model import Dynamics, rule, sharing
+from spiderlib.montecarlo.kernels.any_traffic import CALL_SECONDS, CELL_SECONDS
 from spiderlib.montecarlo.kernels.census import added_up
 from spiderlib.montecarlo.kernels.choice import engine_for_traffic
 from spiderlib.montecarlo.kernels.log import Log, new_log
@@ -77,7 +77,7 @@ class Trials:
 def totals(model: Dynamics, log: Log) -> Sums:
     """Each of the NAMES as [time, column], summed over the walks of a log."""
     assert log.census
-    times, (lost, *goals) = log.times[:-1], ways_to_leave(model)
+    times, goals = log.times[:-1], slice(rule.GOAL, rule.GOAL + len(model.track.goals))
     cells = sharing.cells_of_sites(model, engine_for_traffic(model).terrain.chart)
     occupancy, dwell = added_up(log.census.legs[:, cells], times)
     return {
@@ -85,6 +85,6 @@ def totals(model: Dynamics, log: Log) -> Sums:
         "dwell": dwell,
         "walkers": added_up(log.census.spiders, times)[0][:, None],
         "current": log.census.flows[:-1, goals],
-        "loss": log.census.flows[:-1, [lost]],
+        "loss": log.census.flows[:-1, [rule.LOST]],
         "delivered": np.cumsum(log.ended[:-1, goals], axis=0),
     }

@@ -14,6 +14,8 @@ from spiderlib.montecarlo.kernels.streams import stream
 from spiderlib.montecarlo.running.rounds import Group, Sums
 
 WALKS, BLOCKS = 32, 4
+TIME, CONTROL, LEFT, WALKERS = range(4)
+"""The first of the series that a window watches."""
 _SEGMENTS, _CHUNK_SECONDS = 8, 0.1
 
 
@@ -32,11 +34,13 @@ class _Going:
 class Window:
     """Its sums are those of all windows since the last that started `afresh`:
 
-    time, luck, walkers, left   as in `Counts`, for each walk
-    dwell                       [term, site], summed over the walks: the dwell times, their squares,
-                                and their products with the time and with the luck
-    watched                     [walk, block, series], of this window alone: the time, the luck, the
-                                spiders that left, their time on the track, and that in its segments
+    time, control, walkers,   as in `Counts`, for each walk
+    lost, arrived
+    dwell, squares,           for each site, summed over the walks: the dwell times, their squares,
+    by_time, by_control       and their products with the time and with the control
+    watched                   [walk, block, series], of this window alone: the time, the control,
+                              the spiders that left, their time on the track, and that in each of
+                              its segments
     """
 
     model: Dynamics
@@ -48,7 +52,7 @@ class Window:
     groups: int
     occupancy: np.ndarray | None = None
     """As it was found before the windows that count."""
-    pooled: tuple[str, ...] = ("dwell", "seconds", "jammed")
+    pooled: tuple[str, ...] = ("dwell", "squares", "by_time", "by_control", "seconds", "jammed")
 
     @property
     def seconds(self) -> float:
@@ -81,17 +85,15 @@ class Window:
 
 
 def _sums(counts: Counts) -> Sums:
-    dwell = counts.dwell
-    factors = 1, dwell, counts.time[:, None], counts.luck[:, None]
-    return counts._asdict() | {"dwell": np.array([(dwell * each).sum(axis=0) for each in factors])}
+    dwell, time, control = counts.dwell, counts.time[:, None], counts.control[:, None]
+    factors = {"dwell": 1, "squares": dwell, "by_time": time, "by_control": control}
+    return counts._asdict() | {name: (dwell * each).sum(axis=0) for name, each in factors.items()}
 
 
 def _watched(model: Dynamics, block: Counts) -> np.ndarray:
     order, bounds = _segments(model)
     segments = np.add.reduceat(block.dwell.take(order, axis=1), bounds, axis=1)
-    return np.column_stack(
-        [block.time, block.luck, block.left.sum(axis=1), block.walkers, segments]
-    )
+    return np.column_stack([block.time, block.control, block.left, block.walkers, segments])
 
 
 @lru_cache(maxsize=4)
