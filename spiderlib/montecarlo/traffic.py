@@ -16,6 +16,10 @@ _KEPT_ROUNDS, _BYTES_PER_NUMBER = 10, 32
 """A curve keeps about so many rounds, each with so many bytes for each time and site."""
 _WORTH_KEEPING = 2.0
 """The seconds of work from which finished samples are kept. They hold numbers for every site."""
+_CUT_SHORT = (
+    "on average {left:.2g} spiders are still on the track at the last time, {last:.3g}; give times "
+    "to follow them further"
+)
 
 
 def cost(model: Dynamics, options: Options) -> Cost:
@@ -44,11 +48,26 @@ def run(model: Dynamics, options: Options, turn: Turn) -> Step:
         return Step(_empty(model))
     name = model.name, "traffic"
     step = simulate(measurement, name, options, turn, cost(model, options).seconds)
+    if step.outcome and not (options["times"] or model.has_inflow):
+        step = step._replace(outcome=_if_cut_short(model, step.outcome, options["precision"]))
     return Step(step.outcome) if step.outcome and step.seconds < _WORTH_KEEPING else step
 
 
 def _times(model: Dynamics, options: Options) -> np.ndarray:
     return np.array(options["times"]) if options["times"] else traffic_curves.default_times(model)
+
+
+def _if_cut_short(model: Dynamics, outcome: Outcome, precision: float) -> Outcome:
+    """The default times come from a few walks, which may all have missed a slow part of the track.
+    That matters if the spiders that are left would add to `dwell` by staying as long again."""
+    if not outcome.values:
+        return outcome
+    left, last = outcome.values["walkers"][-1].item(), outcome.values["time"][-1]
+    spent = outcome.values["dwell"][-1].sum() / model.legs
+    if left == model.count or left * last <= precision * spent:
+        return outcome
+    note = _CUT_SHORT.format(left=left, last=last)
+    return outcome._replace(message="; ".join(filter(None, [outcome.message, note])))
 
 
 def _empty(model: Dynamics) -> Outcome:

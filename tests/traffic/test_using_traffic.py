@@ -229,3 +229,11 @@ def test_a_pause_after_the_first_spiders_is_no_jam():
     spider = leg("S{30}G", bias=0.9)
     found = sl.traffic(spider, entry=1e-4, count=30, method="montecarlo", precision=0.05)
     assert found.current.item() == pytest.approx(1e-4, abs=4 * found.current_error.item())
+
+
+@pytest.mark.slow
+def test_default_times_that_end_too_soon_say_so():
+    spider = leg(Track("S--G/.t..", kinds={"t": {"enter": 2e-3, "leave": 1e-4}}))
+    with pytest.warns(RuntimeWarning, match="still on the track at the last time"):
+        found = sl.traffic(spider, method="montecarlo")
+    assert found.dwell[-1].sum() < 0.9 * sl.passage(spider).mean_time
