@@ -1,6 +1,8 @@
 """When and how a walk ends: at a goal, at a distance, lost, or with no move left."""
 
+import math
 from collections.abc import Collection
+from typing import Any
 
 from spiderlib.errors import RefusedError
 from spiderlib.measures import caveats
@@ -49,6 +51,12 @@ def _caveats(model: Dynamics, options: Options, outcome: Outcome) -> list[str]:
             note += ". If a gap or a corner holds the spider up, try a longer span or longer hops"
         notes.append(note)
     return notes
+
+
+def _unknown_density(results: Any) -> dict[str, Any]:
+    """For the points of release 1.1.0, which did not measure it."""
+    names = () if "arrival_density" in results else ("arrival_density", "arrival_density_error")
+    return dict.fromkeys(names, results.arrived * math.nan)
 
 
 def _has_goals(keys: Keys, swept: Collection[str]) -> bool:
@@ -125,6 +133,7 @@ MEASURE = Measure(
             "curves", "table", "spiderlib.analysis.tables:passage_curves", "A row for each time."
         ),
     ),
+    derive=_unknown_density,
     check=_check,
     caveats=_caveats,
 )

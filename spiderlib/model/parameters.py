@@ -248,10 +248,10 @@ def implied(given: Collection[str]) -> dict[str, Derived]:
     return {k: each for k, each in _IMPLIED.items() if all(name in given for name in each.needs)}
 
 
-def defaults_beside(varying: Collection[str]) -> dict[str, Any]:
-    """Those that a sweep has if these keys vary. Where an inflow does, the track starts empty at
-    every point, also at those where that inflow is 0."""
-    return {"count": 0} if "entry" in varying or "attach" in varying else {}
+def sweep_defaults(in_use: Collection[str], group: Collection[str]) -> dict[str, Any]:
+    """Those that depend on which keys are `in_use`: swept, or other than 0. Where an inflow is, the
+    track starts empty at every point, also at those where that inflow is 0."""
+    return {"count": 0 if {"entry", "attach"} & {*in_use} else 1} if group == TRAFFIC else {}
 
 
 def replaced(given: Collection[str]) -> set[str]:

@@ -237,3 +237,9 @@ def test_default_times_that_end_too_soon_say_so():
     with pytest.warns(RuntimeWarning, match="still on the track at the last time"):
         found = sl.traffic(spider, method="montecarlo")
     assert found.dwell[-1].sum() < 0.9 * sl.passage(spider).mean_time
+
+
+def test_a_sweep_records_the_count_that_it_starts_with():
+    found = sl.sweep(**ROW, track=SHORT, times=[0, 1], cases=[{}, {"entry": 1}, {"count": 2}])
+    assert found["count"].values.tolist() == [1, 0, 2]
+    assert found.walkers.sel(time=0).values == pytest.approx([1, 0, 2])

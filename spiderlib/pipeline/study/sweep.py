@@ -129,8 +129,8 @@ class Sweep(_Keys):
                 raise InputError(f"{name}: does not go with measure {self.measure}")
         given = {k: axes[k].values for k in axes if k in {*self.model_fields_set, *own}}
         parameters.check_together(given, measure.parameters)
-        varying = [name for name, each in axes.items() if each.swept or each.formulas]
-        for name, value in parameters.defaults_beside(varying).items():
+        in_use = [k for k, each in axes.items() if each.swept or each.formulas or any(each.values)]
+        for name, value in parameters.sweep_defaults(in_use, measure.parameters).items():
             axes.setdefault(name, Axis((value,)))
         axes = {name: each for name, each in axes.items() if name not in parameters.replaced(axes)}
         return columns.resolve(axes, parameters.implied(axes), KEYS, self.sizes)
