@@ -35,11 +35,15 @@ class Geometry(NamedTuple):
     hops: Hops | None = None
     chained: bool = False
     """Whether the span holds only between legs that are next to each other in number."""
+    attaches: bool = False
+    """Whether spiders land anywhere, so that the start does not limit where they get."""
 
     @classmethod
     def of(cls, model: Dynamics) -> "Geometry":
         span, chained = float(model.span), bool(model.chained)
-        return cls(model.track, model.legs, span, model.jumps, model.hops, chained)
+        return cls(
+            model.track, model.legs, span, model.jumps, model.hops, chained, bool(model.attach)
+        )
 
     @property
     def has_default_hops(self) -> bool:
@@ -95,11 +99,12 @@ def _cuts(spider: Geometry, with_goals: bool) -> Iterator[str]:
     effect, sites = "into parts", (split.labels >= 0).sum()
     if not track.repeat:
         effect = f"into {split.number:,} parts"
+    if not (track.repeat or spider.attaches):
         if reached.sum() < sites:
             effect += f", and the legs can reach {reached.sum():,} of its {sites:,} sites"
         else:
             effect += ", and the legs start in different ones"
-    effect += _cut_off_goals(track, reached) if with_goals else ""
+    effect += _cut_off_goals(track, reached) if with_goals and not spider.attaches else ""
     yield f"{cutter} it {effect}. {_remedy(spider, split, longest)}"
 
 

@@ -13,6 +13,7 @@ from spiderlib.model.dynamics import Dynamics
 from spiderlib.model.parameters import CROWD, SPIDER, TRAFFIC, replaced
 from spiderlib.model.spider import Spider
 from spiderlib.model.tracks import Track
+from spiderlib.model.tracks.kinds import drawn
 from spiderlib.model.values import Number
 
 
@@ -86,7 +87,7 @@ class Traffic:
         for first in range(legs, len(sites), legs):
             spider._check_span(sites[first : first + legs], bool(spider._dynamics.chained))
         for x, y in track.start(legs) + sites if self.entry or self.count > 1 else ():
-            if track.sites.rows[y][x] in track.goals:
+            if drawn(((track.sites.rows[y][x], Fraction(1)),), track.kinds).keys() & track.goals:
                 raise ImpossibleError(
                     f"{'count' if self.count > 1 else 'entry'}: a leg would start on the goal at "
                     f"{track.where((x, y))}; mark {legs * max(self.count, 1)} start sites with S"

@@ -41,6 +41,11 @@ def biped(track, **keys):
         (biped("SSS--S--G"), {"count": 2}, "span: the legs that start at row 1, column 3"),
         (leg("S-S--G", footprint=3), {"count": 2}, "footprint: two spiders would start at"),
         (biped("-G"), {"entry": 1}, "entry: a leg would start on the goal"),
+        (
+            leg(Track("?-G", kinds={"?": {"chances": {"-": 0.5, "G": 0.5}}})),
+            {"entry": math.inf, "times": [1]},
+            "entry: a leg would start on the goal",
+        ),
         (leg(SHORT), {"count": 4}, "count: a leg would start on the goal"),
         (leg("SoG", substrate_rate=0.5), {"entry": 1}, "times: this track changes"),
         (
@@ -243,3 +248,13 @@ def test_a_sweep_records_the_count_that_it_starts_with():
     found = sl.sweep(**ROW, track=SHORT, times=[0, 1], cases=[{}, {"entry": 1}, {"count": 2}])
     assert found["count"].values.tolist() == [1, 0, 2]
     assert found.walkers.sel(time=0).values == pytest.approx([1, 0, 2])
+
+
+def test_spiders_that_attach_are_not_said_to_be_cut_off():
+    with pytest.warns(RuntimeWarning, match="cut it into 2 parts. With hops"):
+        sl.traffic(leg("S-.-G", detach=1), attach=1)
+
+
+def test_a_column_called_entry_is_not_passed_over_in_silence():
+    with pytest.warns(RuntimeWarning, match="its column entry is passed over"):
+        Track({"leave": [1, 2], "entry": [1, 1]})

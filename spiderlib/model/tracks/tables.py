@@ -6,6 +6,7 @@ coordinates, they are a row of product sites, and a goal follows the last.
 
 import math
 import re
+import warnings
 from array import array
 from collections.abc import Callable, Collection, Sequence
 from itertools import compress
@@ -22,6 +23,10 @@ from spiderlib.model.units import agree
 COLUMNS = ("x", "y", "kind")
 MOST_SITES = 4_000_000
 _LARGEST = 1e100
+_NO_ENTRY = (
+    "track: its column entry is passed over. The factor on moves onto a site is called enter, and "
+    "entry is a parameter of traffic"
+)
 
 Table = Sheet | Columns
 Reader = Callable[[dict[str, int]], Table]
@@ -30,6 +35,8 @@ Reader = Callable[[dict[str, int]], Table]
 
 def parse(header: Header, read: Reader, kinds: dict[str, Kind], repeat: str) -> Sites:
     named = {name: header.column(name) for name in ("kind", *FACTORS) if header.called(name)}
+    if header.called("entry") and "enter" not in named:
+        warnings.warn(_NO_ENTRY, RuntimeWarning, stacklevel=2)
     has_x, has_y = bool(header.called("x")), bool(header.called("y"))
     if has_x and has_y and "kind" in named:
         return _anywhere(header, read, named, kinds)
