@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import gammaln, logsumexp
+from scipy.special import gammaln
 
 from spiderlib.model import Dynamics
 from spiderlib.model.tracks.parts import existing_places
@@ -39,7 +39,7 @@ def packings(model: Dynamics) -> Packings:
     k = np.arange(1 + (most if model.has_inflow else min(most, model.count)))
     room = sites - np.maximum(k - 1, 0) * (rod - 1)
     logs = gammaln(room + 1) - gammaln(k + 1) - gammaln(room - k + 1) + k * log_shapes
-    whole = logsumexp(logs)
+    whole = np.logaddexp.reduce(logs)
     return Packings(
         math.exp(min(whole, _MOST_DIGITS * math.log(10))), k @ np.exp(logs - whole), sites
     )

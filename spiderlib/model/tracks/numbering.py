@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spiderlib.model.tracks.kinds import NONE, Chances, drawn
+from spiderlib.model.tracks.kinds import NONE, Chances, Kind, drawn
 from spiderlib.model.tracks.track import Track
 from spiderlib.runtime.jit import record
 
@@ -54,8 +54,19 @@ class Kinds(NamedTuple):
 @lru_cache(maxsize=8)
 def numbered(track: Track, substrate_rate: Fraction, with_goals: bool) -> tuple[Kinds, np.ndarray]:
     """The kinds, and the map as grid[y, x]. A table of sites counts as one row."""
-    definite = {name: kind for name, kind in track.kinds.items() if not kind.chances}
-    goals = track.goals if with_goals else []
+    goals = tuple(track.goals) if with_goals else ()
+    kinds, codes = _numbered_kinds(tuple(track.kinds.items()), substrate_rate, goals)
+    text = "".join(track.sites.rows).translate(codes).encode()
+    return kinds, np.frombuffer(text, np.uint8).reshape(track.shape[::-1]).copy()
+
+
+@lru_cache(maxsize=8)
+def _numbered_kinds(
+    named: tuple[tuple[str, Kind], ...], substrate_rate: Fraction, goals: tuple[str, ...]
+) -> tuple[Kinds, dict[int, int]]:
+    """With the number for the code of each character. Many tracks of a sweep share these."""
+    kinds = dict(named)
+    definite = {name: kind for name, kind in named if not kind.chances}
     own = {
         name: _Traits(
             leave=substrate_rate if kind.leave is None else kind.leave,
@@ -68,7 +79,7 @@ def numbered(track: Track, substrate_rate: Fraction, with_goals: bool) -> tuple[
 
     def odds(chances: Chances, name: str) -> Mixture:
         found: dict[int, Fraction] = {}
-        for each, chance in drawn(chances or ((name, Fraction(1)),), track.kinds).items():
+        for each, chance in drawn(chances or ((name, Fraction(1)),), kinds).items():
             found[number[each]] = found.get(number[each], 0) + chance
         return tuple(sorted(found.items()))
 
@@ -83,7 +94,7 @@ def numbered(track: Track, substrate_rate: Fraction, with_goals: bool) -> tuple[
     def code(chances: Chances, name: str) -> int:
         return every.setdefault(odds(chances, name), NO_SITE + len(every))
 
-    codes = {ord(name): code(kind.chances, name) for name, kind in track.kinds.items()}
+    codes = {ord(name): code(kind.chances, name) for name, kind in named}
     known = {
         number[name]: own[name]._replace(becomes=code(kind.becomes, name))
         for name, kind in definite.items()
@@ -94,9 +105,7 @@ def numbered(track: Track, substrate_rate: Fraction, with_goals: bool) -> tuple[
     for mixture, each in every.items():
         for kind in range(size) if each >= first_mixture else ():
             chances[each, kind] = sum(chance for other, chance in mixture if other <= kind)
-    text = "".join(track.sites.rows).translate(codes).encode()
-    grid = np.frombuffer(text, np.uint8).reshape(track.shape[::-1]).copy()
-    return Kinds(traits, chances, first_mixture), grid
+    return Kinds(traits, chances, first_mixture), codes
 
 
 def _grouped(signatures: dict[str, object]) -> dict[str, int]:

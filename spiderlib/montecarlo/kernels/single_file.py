@@ -77,10 +77,12 @@ class SingleFile:
         would have gained in that lag is taken off its dwell."""
         walkers = int(min(length, 1 + seconds / self.first_pace))
         on_path = slice(1, len(self._path.waits))
-        before = walks.stays[on_path].astype(float)
+        before = walks.stays[on_path].copy()
         sums = self._send(walks, walkers)
         if occupancy is not None:
-            lags = np.cumsum(walks.stays[on_path] - before, axis=0).T
+            lags = np.subtract(walks.stays[on_path].T, before.T, dtype=float, order="C").cumsum(
+                axis=1
+            )
             sums[:, on_path] -= occupancy[self._path.sites] * lags
         sums *= self._unit
         time, blocked, dwell = sums[:, _ENTRY], sums[:, _BLOCKED], sums.take(self._columns, axis=1)
@@ -93,7 +95,8 @@ class SingleFile:
 
     def _send(self, walks: _Walks, walkers: int) -> np.ndarray:
         rows = len(self._scales) + 1
-        work = Work(_aligned(len(walks.stays)), walks.random, _aligned(BATCH), _aligned(rows))
+        room = _aligned(BATCH + rows + len(walks.stays))
+        work = Work(room[BATCH + rows :], walks.random, room[:BATCH], room[BATCH : BATCH + rows])
         work.stays[:], sums = walks.stays, np.zeros((LANES, rows + 1))
         run(self._scales, self._path.footprint, walkers, work, sums)
         walks.stays[:] = work.stays
