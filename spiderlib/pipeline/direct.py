@@ -1,6 +1,7 @@
 """`sweep`: the workflow's own steps for one sweep, without Snakemake."""
 
 import inspect
+import math
 import os
 import tempfile
 import threading
@@ -119,7 +120,7 @@ def _reordered(sweep: Sweep, results: xr.Dataset) -> Iterator[str]:
 
 
 def _compute(project: Project, name: str, cores: int, client: Client | None) -> dict[int, Outcome]:
-    """Each shard is a job, in a process of its own, and they start as cores come free."""
+    """Jobs start as cores come free, each in a process of its own."""
     plan, layout, left = project.plans[name], project.layout, project.recalled[name].left
     waiting, outcomes = [*range(len(plan.shards))], dict[int, Outcome]()
     if client or sum(left) < _QUICK_SECONDS:
@@ -131,9 +132,10 @@ def _compute(project: Project, name: str, cores: int, client: Client | None) -> 
     with ExitStack() as all_jobs:
         while waiting or running:
             while waiting and (free := cores - sum(threads for threads, _ in running.values())):
-                number = waiting.pop(0)
-                threads = min(free, max(plan.shards[number].threads, free // (len(waiting) + 1)))
-                call: tuple = _run_shard, plan, number, layout, threads
+                numbers = _next_job(plan, waiting, cores)
+                waiting, wanted = waiting[len(numbers) :], plan.shards[numbers[0]].threads
+                threads = min(free, max(wanted, free // (len(waiting) + 1)))
+                call: tuple = _run_shards, plan, numbers, layout, threads
                 job = all_jobs.enter_context(ExitStack())
                 running[job.enter_context(interrupts.apart(*call, environment=ONE_THREAD))] = (
                     threads,
@@ -146,8 +148,18 @@ def _compute(project: Project, name: str, cores: int, client: Client | None) -> 
     return outcomes
 
 
-def _run_shard(plan: Plan, number: int, layout: Layout, threads: int) -> dict[int, Outcome]:
-    return runner.run(plan, number, layout, workers.on_dask(threads=threads), quiet=True)
+def _next_job(plan: Plan, waiting: list[int], cores: int) -> list[int]:
+    """A process takes seconds to start, so a job has half of one core's share of the shards that
+    are left. The last jobs are short, and all cores finish together."""
+    numbers = waiting[: math.ceil(len(waiting) / (2 * cores))]
+    return numbers if all(plan.shards[each].threads == 1 for each in numbers) else numbers[:1]
+
+
+def _run_shards(plan: Plan, numbers: list[int], layout: Layout, threads: int) -> dict[int, Outcome]:
+    hire, outcomes = workers.on_dask(threads=threads), dict[int, Outcome]()
+    for number in numbers:
+        outcomes |= runner.run(plan, number, layout, hire, quiet=True)
+    return outcomes
 
 
 # So that `help` and notebooks show every key.

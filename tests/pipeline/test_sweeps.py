@@ -6,6 +6,7 @@ import subprocess
 import sys
 from fractions import Fraction as F
 from functools import partial
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -16,7 +17,9 @@ from jupyter_client.manager import run_kernel
 import spiderlib as sl
 from spiderlib import Crowd, Spider
 from spiderlib.paper.study import Study
+from spiderlib.pipeline import direct
 from spiderlib.pipeline.run import estimate, tasks
+from spiderlib.pipeline.run.plan import Shard
 from spiderlib.pipeline.run.project import Project
 from spiderlib.pipeline.study import formulas, reading
 from tests import studies
@@ -210,3 +213,13 @@ def test_it_runs_on_the_users_own_client():
         assert cluster.scheduler.n_tasks > 0
         assert client.status == "running"
     assert found.diffusion.values.tolist() == [1 / 4, 1 / 8]
+
+
+def test_jobs_take_fewer_shards_towards_the_end_and_one_with_threads_alone():
+    shards = [Shard(threads=4), *(Shard() for _ in range(16))]
+    plan, waiting, sizes = SimpleNamespace(shards=shards), [*range(17)], []
+    while waiting:
+        job = direct._next_job(plan, waiting, cores=2)
+        assert job == waiting[: len(job)]
+        waiting, sizes = waiting[len(job) :], [*sizes, len(job)]
+    assert sizes == [1, 4, 3, 3, 2, 1, 1, 1, 1]
