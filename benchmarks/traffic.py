@@ -24,18 +24,28 @@ def walker(rates, footprint):
     return Spider("global", 1, bias=1, footprint=footprint, track=Track({"leave": rates}))
 
 
-def beside_c(rates, footprint, entry, seconds):
+def beside_c(work, target, rates, footprint, entry, seconds, longer=None):
     """How many times as fast as C, for the current and for the number of walkers.
 
     C runs for about so many seconds, and then spiderlib is asked for its errors, with all that it
-    takes to settle. Errors are noisy, so each program counts with its mean over a few turns.
+    takes to settle. That counts for less in a long run. So it is also asked for the errors that C
+    would have after `longer` seconds, as they fall with the root of the time.
     """
     spider, trial = walker(rates, footprint), peers.traffic(rates, footprint, entry, 1e5, 0)
     sl.traffic(spider, entry=entry, precision=1)
+    duration = 1e5 * seconds / trial["seconds"]
+    reports = [peers.traffic(rates, footprint, entry, duration, seed) for seed in range(_TURNS)]
+    for each in filter(None, (seconds, longer)):
+        ratios = _at_equal_error(spider, entry, reports, math.sqrt(seconds / each))
+        detail = ", ".join(f"{ratio:.3g} for {k}" for k, ratio in zip(_NAMES, ratios, strict=True))
+        yield ratio_row(f"{work}, against {each} s of C", ratios.min(), target, detail)
+
+
+def _at_equal_error(spider, entry, reports, factor):
+    """Errors are noisy, so each program counts with its mean over a few turns."""
     own, others = [], []  # the seconds that each would take for an error of 1
-    for seed in range(_TURNS):
-        report = peers.traffic(rates, footprint, entry, 1e5 * seconds / trial["seconds"], seed)
-        precision = max(report[f"{name}_error"] / report[name] for name in _NAMES)
+    for seed, report in enumerate(reports):
+        precision = factor * max(report[f"{name}_error"] / report[name] for name in _NAMES)
         found, taken = timed(sl.traffic, spider, entry=entry, precision=precision, seed=seed)
         errors = np.array([[report[f"{k}_error"], found[f"{k}_error"].item()] for k in _NAMES])
         for name, pair in zip(_NAMES, errors, strict=True):
@@ -43,12 +53,6 @@ def beside_c(rates, footprint, entry, seconds):
         others.append(report["seconds"] * errors[:, 0] ** 2)
         own.append(taken * errors[:, 1] ** 2)
     return np.mean(others, axis=0) / np.mean(own, axis=0)
-
-
-def row_beside_c(work, target, *case):
-    ratios = beside_c(*case)
-    detail = ", ".join(f"{ratio:.3g} for {k}" for k, ratio in zip(_NAMES, ratios, strict=True))
-    return ratio_row(f"{work}, against {case[-1]} s of C", ratios.min(), target, detail)
 
 
 def many_rows(generator, name, entry):
@@ -99,16 +103,20 @@ def exact_row(name, rates, entry):
     return limit_row(f"exact steady state, 20 {name} sites", seconds, 60, "")
 
 
+def rows_beside_c(gene, equal):
+    yield from beside_c("a gene in light traffic", 20, gene, 9, 0.15, 5)
+    yield from beside_c("a gene in heavy traffic", 20, gene, 9, 5, 5, 200)
+    for case in (1, 0.1, 5), (10, 0.05, 5), (1, 1, 30, 200), (10, 1, 10, 200):
+        work = f"{len(equal):,} equal sites, footprint {case[0]}, entry {case[1]}"
+        yield from beside_c(work, 8, equal, *case)
+
+
 def rows(seed=1):
     generator = np.random.default_rng(seed)
     yield many_rows(generator, "light", 0.15)
     yield many_rows(generator, "heavy", 1)
     gene, equal = generator.uniform(1, 15, 200), np.ones(1000)
-    yield row_beside_c("a gene in light traffic", 20, gene, 9, 0.15, 5)
-    yield row_beside_c("a gene in heavy traffic", 20, gene, 9, 5, 5)
-    for footprint, entry, seconds in (1, 0.1, 5), (10, 0.05, 5), (1, 1, 30), (10, 1, 10):
-        work = f"1,000 equal sites, footprint {footprint}, entry {entry}"
-        yield row_beside_c(work, 8, equal, footprint, entry, seconds)
+    yield from rows_beside_c(gene, equal)
     yield many_spiders()
     yield exact_row("equal", equal[:20], 1)
     yield exact_row("unequal", gene[:20], 2)
