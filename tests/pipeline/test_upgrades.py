@@ -59,7 +59,9 @@ def test_a_study_of_an_earlier_release_computes_nothing_again(tmp_path, capsys, 
         new = studies.finish(project(results, sweep), sweep)
         assert ", 0 to compute" in capsys.readouterr().err, sweep
         assert_same_bits(new, old)
-        assert set(new.variables) - {"density"} == set(old.variables) - {"density"}
+        unmeasured = {"arrival_density", "arrival_density_error"} if "arrived" in old else set()
+        assert set(new.variables) - {"density"} == set(old.variables) - {"density"} | unmeasured
+        assert all(new[name].isnull().all() for name in unmeasured)
         assert set(new.release.values[new.status == "ok"]) == {earlier}
 
 
