@@ -55,8 +55,9 @@ def _caveats(model: Dynamics, options: Options, outcome: Outcome) -> list[str]:
 
 def _unknown_density(results: Any) -> dict[str, Any]:
     """For the points of release 1.1.0, which did not measure it."""
-    names = () if "arrival_density" in results else ("arrival_density", "arrival_density_error")
-    return dict.fromkeys(names, results.arrived * math.nan)
+    if "arrival_density" in results:
+        return {}
+    return dict.fromkeys(("arrival_density", "arrival_density_error"), results.arrived * math.nan)
 
 
 def _has_goals(keys: Keys, swept: Collection[str]) -> bool:

@@ -10,10 +10,10 @@ from typing import Any
 from spiderlib.errors import ImpossibleError, InputError, RefusedError
 from spiderlib.model import values
 from spiderlib.model.dynamics import Dynamics
-from spiderlib.model.parameters import CROWD, SPIDER, TRAFFIC, replaced
+from spiderlib.model.parameters import CROWD, SPIDER, TRAFFIC, default_count, replaced
 from spiderlib.model.spider import Spider
 from spiderlib.model.tracks import Track
-from spiderlib.model.tracks.kinds import drawn
+from spiderlib.model.tracks.kinds import drawn, surely
 from spiderlib.model.values import Number
 
 
@@ -66,7 +66,7 @@ class Traffic:
         inflows = {"entry": entry, "attach": attach}
         vars(self).update({k: TRAFFIC[k].parse(v, k) for k, v in inflows.items()}, spider=spider)
         if count is None:
-            count = 0 if self.entry or self.attach else 1
+            count = default_count(has_inflow=bool(self.entry or self.attach))
         vars(self).update(count=TRAFFIC["count"].parse(count, "count"))
         check_is_finite(spider.track)
         if self.attach and spider.legs > 1:
@@ -87,7 +87,7 @@ class Traffic:
         for first in range(legs, len(sites), legs):
             spider._check_span(sites[first : first + legs], bool(spider._dynamics.chained))
         for x, y in track.start(legs) + sites if self.entry or self.count > 1 else ():
-            if drawn(((track.sites.rows[y][x], Fraction(1)),), track.kinds).keys() & track.goals:
+            if drawn(surely(track.sites.rows[y][x]), track.kinds).keys() & track.goals:
                 raise ImpossibleError(
                     f"{'count' if self.count > 1 else 'entry'}: a leg would start on the goal at "
                     f"{track.where((x, y))}; mark {legs * max(self.count, 1)} start sites with S"

@@ -248,10 +248,17 @@ def implied(given: Collection[str]) -> dict[str, Derived]:
     return {k: each for k, each in _IMPLIED.items() if all(name in given for name in each.needs)}
 
 
+def default_count(has_inflow: bool) -> int:
+    """The spiders of traffic at time 0: none if others come, and else one."""
+    return 0 if has_inflow else 1
+
+
 def sweep_defaults(in_use: Collection[str], group: Collection[str]) -> dict[str, Any]:
     """Those that depend on which keys are `in_use`: swept, or other than 0. Where an inflow is, the
     track starts empty at every point, also at those where that inflow is 0."""
-    return {"count": 0 if {"entry", "attach"} & {*in_use} else 1} if group == TRAFFIC else {}
+    if group != TRAFFIC:
+        return {}
+    return {"count": default_count(has_inflow="entry" in in_use or "attach" in in_use)}
 
 
 def replaced(given: Collection[str]) -> set[str]:

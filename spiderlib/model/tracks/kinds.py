@@ -29,11 +29,16 @@ class Kind(NamedTuple):
     """If it has any, it only stands for one of those kinds."""
 
 
+def surely(name: str) -> Chances:
+    """The chances that always give this kind."""
+    return ((name, Fraction(1)),)
+
+
 _BUILT_IN = {
     NONE: Kind(enter=Fraction(0)),
-    "o": Kind(leave=None, becomes=(("-", Fraction(1)),)),
+    "o": Kind(leave=None, becomes=surely(PRODUCT)),
     "-": Kind(),
-    "x": Kind(becomes=((NONE, Fraction(1)),)),
+    "x": Kind(becomes=surely(NONE)),
     "G": Kind(goal=True),
 }
 
@@ -93,7 +98,7 @@ def _kind(name: str, keys: dict[str, Any]) -> Kind:
         becomes = {becomes: 1}
     chances = _chances(becomes.get("chances", becomes), "becomes")
     goal = values.flag(keys.get("goal", name == "G"), "goal")
-    return Kind(**factors, becomes=() if chances == ((name, 1),) else chances, goal=goal)
+    return Kind(**factors, becomes=() if chances == surely(name) else chances, goal=goal)
 
 
 def _chances(given: object, key: str) -> Chances:

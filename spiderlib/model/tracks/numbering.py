@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spiderlib.model.tracks.kinds import NONE, Chances, Kind, drawn
+from spiderlib.model.tracks.kinds import NONE, Chances, Kind, drawn, surely
 from spiderlib.model.tracks.track import Track
 from spiderlib.runtime.jit import record
 
@@ -79,7 +79,7 @@ def _numbered_kinds(
 
     def odds(chances: Chances, name: str) -> Mixture:
         found: dict[int, Fraction] = {}
-        for each, chance in drawn(chances or ((name, Fraction(1)),), kinds).items():
+        for each, chance in drawn(chances or surely(name), kinds).items():
             found[number[each]] = found.get(number[each], 0) + chance
         return tuple(sorted(found.items()))
 

@@ -80,10 +80,8 @@ class SingleFile:
         before = walks.stays[on_path].copy()
         sums = self._send(walks, walkers)
         if occupancy is not None:
-            lags = np.subtract(walks.stays[on_path].T, before.T, dtype=float, order="C").cumsum(
-                axis=1
-            )
-            sums[:, on_path] -= occupancy[self._path.sites] * lags
+            lags = np.cumsum(walks.stays[on_path].astype(float) - before, axis=0)  # [site, lane]
+            sums[:, on_path] -= occupancy[self._path.sites] * lags.T
         sums *= self._unit
         time, blocked, dwell = sums[:, _ENTRY], sums[:, _BLOCKED], sums.take(self._columns, axis=1)
         lost, arrived = np.zeros(LANES), np.zeros((LANES, self._goals))
