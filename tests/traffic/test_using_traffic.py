@@ -206,30 +206,6 @@ def test_any_selection_can_be_drawn(times):
 
 
 @pytest.mark.slow
-@pytest.mark.filterwarnings("ignore:track. |the budget:RuntimeWarning")
-@pytest.mark.parametrize(("rare", "budget", "status"), [(1e-3, 60, "ok"), (1e-6, 1, "unsettled")])
-@pytest.mark.parametrize(
-    "pocket", ["S---G/..t..", "S---G/..g../..-..", "S-b/.-./.-G", "S---G..---"]
-)
-def test_a_pocket_that_no_walk_has_met_is_not_taken_to_be_empty(pocket, rare, budget, status):
-    kinds = {"t": {"leave": 0}, "g": {}, "b": {"back": rare}}
-    spider = leg(Track(pocket, kinds={k: v | {"enter": rare} for k, v in kinds.items()}))
-    inflows = {"entry": 1, "attach": 0 if "/" in pocket else rare}
-    found = sl.traffic(spider, **inflows, method="montecarlo", precision=0.05, budget=budget)
-    assert found.status == status
-    if status == "ok":
-        exact = sl.traffic(spider, **inflows, method="exact")
-        assert np.all(abs(found.occupancy - exact.occupancy) <= 5 * found.occupancy_error + 1e-9)
-
-
-@pytest.mark.slow
-def test_a_dead_end_that_fills_at_once_holds_nothing_up():
-    """A lone leg would stay in it for 10^30 moves."""
-    spider = leg("S--{30}/.-.{30}/.-G.{29}", bias=0.9)
-    assert sl.traffic(spider, entry=1, method="montecarlo", budget=20).status == "ok"
-
-
-@pytest.mark.slow
 def test_a_pause_after_the_first_spiders_is_no_jam():
     spider = leg("S{30}G", bias=0.9)
     found = sl.traffic(spider, entry=1e-4, count=30, method="montecarlo", precision=0.05)

@@ -8,9 +8,9 @@ import numpy as np
 from spiderlib.model import Dynamics, facts, rule, sharing
 from spiderlib.model.board import OCCUPIED
 from spiderlib.model.terrain import ENTRY
-from spiderlib.montecarlo.kernels.flow import Counts, Stretch
+from spiderlib.montecarlo.kernels.flow import Counts, Pockets, Stretch
 from spiderlib.montecarlo.kernels.log import new_log
-from spiderlib.montecarlo.kernels.pockets import Pockets
+from spiderlib.montecarlo.kernels.pockets import FreeLegs
 from spiderlib.montecarlo.kernels.tracks import Tracks, TrackWalkers
 from spiderlib.montecarlo.kernels.walks import NEVER, RUNNING
 
@@ -49,11 +49,11 @@ class AnyTraffic:
         return walks * _CALLS * CALL_SECONDS + moves * _MOVE_SECONDS
 
     @cached_property
-    def _pockets(self) -> Pockets:
-        return Pockets(self._tracks.terrain, self._cells)
+    def _free_legs(self) -> FreeLegs:
+        return FreeLegs(self._tracks.terrain, self._cells)
 
-    def settling_length(self, flow: float, seldom_met: np.ndarray) -> float:
-        return self._pockets.settling_time(flow, seldom_met)
+    def pockets(self, occupancy: np.ndarray, seldom_met: np.ndarray) -> Pockets:
+        return self._free_legs.pockets(occupancy, seldom_met)
 
     def start(self, generator: np.random.Generator) -> TrackWalkers:
         return self._tracks.begin(generator, 1, doubted_after=FIRST_DOUBT)

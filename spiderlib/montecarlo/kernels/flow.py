@@ -36,6 +36,18 @@ class Stretch(NamedTuple):
     """Whether it is sure that no spider will ever leave again."""
 
 
+class Pockets(NamedTuple):
+    """What is foreseen for each site that the walks have seldom met. It is 0 for the others."""
+
+    occupancy: np.ndarray
+    time: np.ndarray
+    """In which it forgets whether it was occupied."""
+
+    @classmethod
+    def none(cls, sites: int) -> "Pockets":
+        return cls(np.zeros(sites), np.zeros(sites))
+
+
 class Flow(Protocol):
     """An engine for the steady state. It has its own unit for the *length* of a stretch, which is
     a time or a number of walkers."""
@@ -52,8 +64,8 @@ class Flow(Protocol):
     def seconds(self, walks: int, spiders: float) -> float:
         """About the nominal work for so many walks to settle, and to let so many through in all."""
 
-    def settling_length(self, flow: float, seldom_met: np.ndarray) -> float:
-        """The length that those sites may need to fill, if so many spiders leave in unit time."""
+    def pockets(self, occupancy: np.ndarray, seldom_met: np.ndarray) -> Pockets:
+        """Foresee the sites that the mask `seldom_met` marks, from the measured occupancy."""
 
     def start(self, generator: np.random.Generator) -> Any:
         """New walks."""

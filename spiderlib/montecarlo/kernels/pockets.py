@@ -1,13 +1,19 @@
-"""How long the slowest sites of a track take to reach their steady occupancy.
+"""What a simulation has missed on the sites that its walks have seldom met.
 
-A *pocket* is a part of the track that spiders seldom enter and seldom leave. No walk may have met
-it yet, and then nothing in a simulation shows that it is still empty. So its time is worked out
-beforehand, for single legs that do not get in each other's way.
+A *pocket* is a part of the track that spiders seldom enter and seldom leave. If no walk has met it
+yet, nothing in a simulation shows that it is still empty, or how long a visit would last. So that
+is worked out, for legs that move through the seldom met sites and ignore each other there. The rest
+of the track is taken as it was measured: its legs feed those sites, and block the ways out.
 
-In their steady state, let n be the mean number of such legs on a site, and A their mean age, which
-is the time since they came onto the track. The site needs about the time A to fill up to n, but a
-real one is full with one leg. So it settles in about A / (1 + n). That holds too for a site that is
-never left, as A and n then grow alike.
+Let M[i, j] be the rate of a hop from i to j among those sites, and let R be the diagonal matrix of
+all the rates of leaving each. Then
+
+    n (R - M) = feed        gives the mean number n of such legs on each site, and
+    (R - M) T = 1           gives the mean time T that a leg there needs to get out of them all.
+
+A real site holds only one leg. So think of it as filled at the rate n / T and emptied at the rate
+1 / T. It is then occupied with the chance p = n / (1 + n), and forgets its past in the time
+T / (1 + n) = T (1 - p). That holds too for a site that is never left, as T and n then grow alike.
 """
 
 import numpy as np
@@ -17,6 +23,7 @@ from scipy.sparse.linalg import splu
 from spiderlib.model.chart import column_and_row
 from spiderlib.model.terrain import ENTRY, Terrain, fan_in_column, links_from
 from spiderlib.model.tracks.numbering import NO_GOAL
+from spiderlib.montecarlo.kernels.flow import Pockets
 
 _LEAK = 1e-13
 """The legs vanish at this share of the fastest rate, so that all times are finite."""
@@ -24,39 +31,46 @@ _NEGLIGIBLE = 1e-6
 """A site with a smaller n is as good as always empty."""
 
 
-class Pockets:
-    def __init__(self, terrain: Terrain, sites: np.ndarray) -> None:
-        """`sites` are the cells of those that exist."""
+class FreeLegs:
+    """The rates of legs that ignore each other. Every array runs along the sites that exist."""
+
+    def __init__(self, terrain: Terrain, cells: np.ndarray) -> None:
+        """`cells` says where on the chart each of those sites is."""
         assert terrain.sharing
+        traits = terrain.kinds.traits[terrain.chart.blank]
+        self._is_goal = traits["goal"][cells] != NO_GOAL
+        self._hops = _hops(terrain, cells[~self._is_goal])[cells][:, cells]
+        fastest = self._hops.sum(axis=1).max() or 1
+        self._vanishing = terrain.detach + _LEAK * fastest
+
         berths, inflows = terrain.sharing.berths["site"][:, 0], terrain.sharing.inflows
-        traits, size = terrain.kinds.traits[terrain.chart.blank], len(terrain.chart.blank)
-        is_goal = traits["goal"] != NO_GOAL
-        moves = _moves(terrain, sites[~is_goal[sites]])
-        leaving = moves.sum(axis=1)
-        leaving += terrain.detach + _LEAK * (leaving.max() or 1)
-        factors = splu((sparse.diags_array(leaving) - moves).tocsc())
+        coming = np.zeros(len(traits))
+        coming[berths[1:]] = inflows[1:] * traits["enter"][berths[1:]]
+        coming[berths[ENTRY]] += min(inflows[ENTRY], fastest)
+        self._coming = coming[cells]
 
-        entering, attaching = np.zeros((2, size))
-        entering[berths[ENTRY]] = inflows[ENTRY] > 0
-        attaching[berths[1:]] = inflows[1:] * traits["enter"][berths[1:]]
-        legs = factors.solve(np.column_stack([entering, attaching]), "T")
-        ages = factors.solve(legs, "T")
-        # Each site has two numbers: for one entry in unit time, and for all that attach.
-        self._legs, self._sum_of_ages = (
-            each[sites] * ~is_goal[sites, None] for each in (legs, ages)
-        )
+    def pockets(self, occupancy: np.ndarray, seldom_met: np.ndarray) -> Pockets:
+        """Where a site has been met at all, its measured occupancy stands for p in its time. Long
+        spiders and wide footprints may fill it far more slowly than free legs would."""
+        found, inside = Pockets.none(len(occupancy)), seldom_met & ~self._is_goal
+        if not inside.any():
+            return found
+        around = np.where(inside, 0, occupancy.clip(0, 1))
+        feed = (self._coming + around @ self._hops)[inside]
+        leaving = (self._hops @ (1 - around))[inside] + self._vanishing
+        factors = splu((sparse.diags_array(leaving) - self._hops[inside][:, inside]).tocsc())
+        legs, time_to_get_out = factors.solve(feed, "T"), factors.solve(np.ones(len(feed)))
 
-    def settling_time(self, flow: float, chosen: np.ndarray) -> float:
-        """Of the slowest of the chosen sites, if so many spiders pass in unit time."""
-        legs, ages = (each[chosen] @ (flow, 1) for each in (self._legs, self._sum_of_ages))
-        legs, ages = legs[legs > _NEGLIGIBLE], ages[legs > _NEGLIGIBLE]
-        return (ages / legs / (1 + legs)).max(initial=0)
+        empty = np.where(occupancy[inside] > 0, 1 - occupancy[inside], 1 / (1 + legs))
+        found.occupancy[inside] = legs / (1 + legs)
+        found.time[inside] = np.where(legs > _NEGLIGIBLE, time_to_get_out * empty, 0)
+        return found
 
 
-def _moves(terrain: Terrain, sites: np.ndarray) -> sparse.csr_array:
-    """The rates of the first leg from these sites, as [cell, cell], if no other leg held it."""
+def _hops(terrain: Terrain, cells: np.ndarray) -> sparse.csr_array:
+    """The rates of the first leg from these cells, as [cell, cell], if no other leg held it."""
     kinds, size = terrain.chart.blank, len(terrain.chart.blank)
-    sources, numbers = links_from(terrain, sites)
+    sources, numbers = links_from(terrain, cells)
     links, stances = terrain.links[numbers], terrain.stances[0, kinds[sources]]
     targets = sources + links["step"]
     toward = stances["toward"][np.arange(len(links)), links["heading"]]

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from spiderlib.model.path import Path
-from spiderlib.montecarlo.kernels.flow import Counts, Stretch
+from spiderlib.montecarlo.kernels.flow import Counts, Pockets, Stretch
 from spiderlib.montecarlo.kernels.single_file_kernel import BATCH, LANES, Work, run
 
 _HOP_SECONDS, _CALL_SECONDS, _SITE_SECONDS = 5.5e-10, 1e-4, 6e-8
@@ -57,9 +57,9 @@ class SingleFile:
         overhead = 20 * (_CALL_SECONDS + _SITE_SECONDS * self._sites)
         return walks / LANES * (overhead + self.first_pace * (settling + spiders / walks))
 
-    def settling_length(self, flow: float, seldom_met: np.ndarray) -> float:
-        """Any change shows, as a difference between the two starts."""
-        return 0.0
+    def pockets(self, occupancy: np.ndarray, seldom_met: np.ndarray) -> Pockets:
+        """There are none, as every walker meets every site of the path."""
+        return Pockets.none(self._sites)
 
     def start(self, generator: np.random.Generator) -> _Walks:
         """A track is full once walkers have queued up behind one that did not move."""

@@ -22,7 +22,7 @@ import numpy as np
 from spiderlib.model import Dynamics, facts, sharing, states
 from spiderlib.model.states import Skeleton
 from spiderlib.montecarlo.kernels.choice import engine_for_steady_traffic
-from spiderlib.montecarlo.kernels.flow import Flow
+from spiderlib.montecarlo.kernels.flow import Flow, Pockets
 from spiderlib.montecarlo.running.rounds import Sums
 from spiderlib.montecarlo.running.simulation import Measurement, Reading
 from spiderlib.montecarlo.running.windows import BLOCKS, CONTROL, LEFT, TIME, WALKERS, WALKS, Window
@@ -33,8 +33,10 @@ _FEWEST_LEAVING, _FORGOTTEN = 8, 0.5
 _SUSPECT, _REFUTED = 3.5, 5.0
 """In standard errors: a difference that keeps the walks from counting, and one that stops them."""
 _WELL_MET, _SETTLINGS = 0.9, 6
-"""A site is seldom met if its dwell time comes in effect from a smaller share of the walks. They
-must then last so many times as long as it needs to fill."""
+"""If a smaller share of the walks has met a site, they must last so many times as long as it takes
+to forget that it began empty."""
+_WELL_MEASURED, _MOST_MISSED = 0.5, 3
+"""If a smaller share has met it, its error counts the visits that were due, up to so many."""
 _FLOWING, _STANDSTILL = 20, 64
 """A walk is taken to be jammed if so many spiders have left it, and then none for so many times as
 long."""
@@ -44,6 +46,9 @@ _RAREST = 1e-3
 """`precision` is relative to at least this share of all the spiders that leave."""
 
 _SEEMS_JAMMED = "spiders have stopped leaving, so the track seems to jam for good; give times"
+_SLOW_SITE = "spiders seldom reach or leave the sites around site {site}"
+
+_WithError = tuple[np.ndarray, np.ndarray]
 
 
 def measure(model: Dynamics) -> Measurement:
@@ -52,23 +57,25 @@ def measure(model: Dynamics) -> Measurement:
     plan = Window(model, engine.first_length, groups * engine.first_pace, True, groups)
     found, share, is_settled = Reading({}, {}), 0.0, False
     multiple, elapsed, counted = 1, 0, 0  # in lengths of the first window
-    watch = _WatchForJams(model)
+    watch, lasted = _WatchForJams(model), 0.0  # the mean time of the walks so far
     while True:
         sums = yield found, plan
         watched, elapsed = np.concatenate(sums["watched"]), elapsed + multiple
-        if jam := watch.news(bool(sums["jammed"]), watched[..., LEFT].sum(axis=1), elapsed):
+        lasted += watched[..., TIME].sum() / WALKS
+        if jam := watch.note_window(bool(sums["jammed"]), watched[..., LEFT].sum(axis=1), elapsed):
             yield Reading({}, {}, jam), plan
 
         pace = float(sums["seconds"]) / (BLOCKS * plan.length)
+        awaited = ""
         if is_settled:
             is_settled = counts = not _differ(watched, _REFUTED)
         else:
-            lasted = BLOCKS * elapsed * engine.first_length
-            is_settled = _has_settled(watched) and lasted >= _length_to_fill(engine, sums)
+            awaited = _slow_pocket(_pockets(engine, sums, _WELL_MET), lasted)
+            is_settled = not awaited and _has_settled(watched)
             counts, share = False, _share_of_control(watched)
             rough = sums["dwell"] / sums["time"].sum()
             plan = replace(plan, occupancy=rough if is_settled else None)
-        found = _read(model, sums, share) if counts else Reading({}, {})
+        found = _read(model, engine, sums, share) if counts else Reading({}, {}, awaited=awaited)
         counted = counted + multiple if counts else 0
         multiple = math.ceil(max(elapsed / 8, counted / 2)) if is_settled else elapsed
         plan = replace(plan, length=multiple * engine.first_length, pace=pace, afresh=not counts)
@@ -79,9 +86,11 @@ class _WatchForJams:
         self._model = model
         self._departed, self._flowed_until = np.zeros((2, WALKS))
 
-    def news(self, is_sure: bool, leaving: np.ndarray, elapsed: int) -> str:
-        """What to say of a jam, if anything. So many spiders left each walk in the last window. The
-        spiders of time 0 may all leave long before the next one comes, so they show no flow."""
+    def note_window(self, is_sure: bool, leaving: np.ndarray, elapsed: int) -> str:
+        """Note how many spiders were `leaving` each walk, and return what to say of a jam, if any.
+
+        The spiders of time 0 may all leave long before the next one comes, so they show no flow.
+        """
         self._departed += leaving
         self._flowed_until[leaving > 0] = elapsed
         if is_sure or (
@@ -113,11 +122,22 @@ def _has_settled(watched: np.ndarray) -> bool:
     )
 
 
-def _length_to_fill(engine: Flow, sums: Sums) -> float:
-    """If k walks have equal dwell times and the rest none, dwell² / squares is k."""
-    seldom_met = sums["dwell"] ** 2 <= _WELL_MET * WALKS * sums["squares"]
-    flow = (sums["lost"].sum() + sums["arrived"].sum()) / sums["time"].sum()
-    return _SETTLINGS * engine.settling_length(flow, seldom_met)
+def _pockets(engine: Flow, sums: Sums, share_of_walks: float) -> Pockets:
+    """Foresee the sites that at most this share of the walks has met.
+
+    If k walks have equal dwell times on a site and the rest none, then dwell² / squares is k. So
+    that is the number of walks that have met it, with brief visits counting for little.
+    """
+    seldom_met = sums["dwell"] ** 2 <= share_of_walks * WALKS * sums["squares"]
+    return engine.pockets(sums["dwell"] / sums["time"].sum(), seldom_met)
+
+
+def _slow_pocket(pockets: Pockets, lasted: float) -> str:
+    """What to say if a pocket needs longer to settle than the walks have lasted, and else ""."""
+    is_slow = _SETTLINGS * pockets.time > lasted
+    if not is_slow.any():
+        return ""
+    return _SLOW_SITE.format(site=1 + np.argmax(is_slow * pockets.occupancy))
 
 
 def _differ(watched: np.ndarray, limit: float) -> bool:
@@ -149,9 +169,9 @@ def _share_of_control(watched: np.ndarray) -> float:
     return round(float(np.clip(slope, 0, 1)), 2)
 
 
-def _read(model: Dynamics, sums: Sums, share: float) -> Reading:
-    """The errors count one more spider, or one more stay on a site. So they are not 0 for what is
-    possible but has not been seen."""
+def _read(model: Dynamics, engine: Flow, sums: Sums, share: float) -> Reading:
+    """The errors count one more spider, one more stay on a site, and the visits that were due in
+    pockets. So they are not 0 for what is possible but has not been seen."""
     time, control, walkers, lost, arrived = (
         np.concatenate(sums[name]) for name in ("time", "control", "walkers", "lost", "arrived")
     )
@@ -159,32 +179,50 @@ def _read(model: Dynamics, sums: Sums, share: float) -> Reading:
     whole = time.sum()
     occupancy, by_time = sums["dwell"] / whole, sums["by_time"] - share * sums["by_control"]
     scatter = sums["squares"] - 2 * occupancy * by_time + occupancy**2 * (time * time).sum()
-    unseen = np.minimum(sharing.stays(model), whole / WALKS)
+    on_sites, on_track = _missed_visits(_pockets(engine, sums, _WELL_MEASURED), whole)
+    unseen = np.minimum(np.maximum(sharing.stays(model), on_sites), whole / WALKS)
     estimates = {
         "occupancy": (occupancy, np.hypot(_error(np.maximum(scatter, 0)), unseen) / whole),
-        "walkers": _ratio(walkers[:, None], time),
-        "current": _ratio(arrived, time, unseen=1),
-        "loss": _ratio(lost[:, None], time, unseen=model.can_be_lost),
+        "walkers": _ratio(walkers[:, None], time, on_track),
+        "current": _rate(arrived, time),
+        "loss": _rate(lost[:, None], time, is_possible=model.can_be_lost),
     }
     values: dict = {"time": [math.inf]}
     for name, (value, error) in estimates.items():
         values |= {name: value[None], f"{name}_error": error[None]}
-    (values["transit_time"],), (values["transit_time_error"],) = _ratio(walkers[:, None], left)
+    (transit,), (transit_error,) = _ratio(walkers[:, None], left, on_track)
+    values |= {"transit_time": transit, "transit_time_error": transit_error}
 
     through = arrived.sum(axis=1) if model.track.goals else lost
-    flow, flow_error = _ratio(through[:, None], time, unseen=1)
+    flow, flow_error = _rate(through[:, None], time)
     of_flow = flow_error.item() / max(flow.item(), _RAREST * left.sum() / whole)
     of_walkers = values["walkers_error"].item() / values["walkers"].item()
     return Reading(values, {"precision": max(of_flow, of_walkers)})
 
 
-def _ratio(counts: np.ndarray, per: np.ndarray, unseen: float = 0) -> tuple[np.ndarray, np.ndarray]:
-    """Of the sums over the walks, with its error. `counts` is [walk, column]. So many `unseen`
-    events join the error of a count that is less than one for each walk."""
+def _missed_visits(pockets: Pockets, whole: float) -> tuple[np.ndarray, float]:
+    """The error that rare visits give to the dwell time on each site, and to their sum.
+
+    In the time `whole`, a site is due k = occupancy * whole / t visits of the mean length t. They
+    come at random and their lengths are exponential, so their sum has the variance 2 k t². If very
+    many were due and the walks have still missed the site, then the forecast was wrong.
+    """
+    variance = 2 * whole * pockets.occupancy * pockets.time
+    most = 2 * _MOST_MISSED * pockets.time**2
+    return np.sqrt(np.minimum(variance, most)), math.sqrt(min(variance.sum(), most.max()))
+
+
+def _rate(events: np.ndarray, time: np.ndarray, is_possible: bool = True) -> _WithError:
+    """The error counts one more event where there was less than one for each walk."""
+    return _ratio(events, time, unseen=is_possible & (events.sum(axis=0) < WALKS))
+
+
+def _ratio(counts: np.ndarray, per: np.ndarray, unseen: float | np.ndarray) -> _WithError:
+    """Divide the sum of counts[walk, column] over the walks by that of `per`. The error comes from
+    the scatter between the walks, and from a further doubt of `unseen` in the sum of the counts."""
     ratio = counts.sum(axis=0) / per.sum()
     scatter = ((counts - ratio * per[:, None]) ** 2).sum(axis=0)
-    is_rare = counts.sum(axis=0) < WALKS
-    return ratio, np.hypot(_error(scatter), unseen * is_rare) / per.sum()
+    return ratio, np.hypot(_error(scatter), unseen) / per.sum()
 
 
 def _error(scatter: np.ndarray) -> np.ndarray:

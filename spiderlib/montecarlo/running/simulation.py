@@ -27,6 +27,8 @@ class Reading(NamedTuple):
     known yet is missing."""
     hopeless: str = ""
     """Why no more work would help, if that is so."""
+    awaited: str = ""
+    """What keeps it from settling, if that is known."""
 
 
 Measurement = Generator[tuple[Reading, AnyRound], Sums, None]
@@ -137,6 +139,8 @@ class Simulation:
         if self.shortfall == math.inf:
             status, gave = "unsettled", "ran out while the result had not settled"
             needs += ", or far more if it is slow to settle"
+            if self.reading.awaited:
+                needs += f"; {self.reading.awaited}"
         return Outcome(
             status, self.reading.values, f"the budget of {self._budget:g} s {gave}; {needs}"
         )

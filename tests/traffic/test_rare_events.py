@@ -1,0 +1,77 @@
+"""Simulated steady states on tracks where something that matters happens seldom."""
+
+import numpy as np
+import pytest
+
+import spiderlib as sl
+from spiderlib import Spider, Track
+
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore:track. :RuntimeWarning")]
+
+
+def leg(rows, kinds=None, **keys):
+    return Spider("global", 1, **keys, track=Track(rows, kinds=kinds or {}))
+
+
+def assert_errors_cover_the_exact_values(spider, inflows, seeds=1, **options):
+    exact = sl.traffic(spider, **inflows, method="exact")
+    for seed in range(seeds):
+        found = sl.traffic(spider, **inflows, method="montecarlo", seed=seed, **options)
+        assert found.status == "ok"
+        for name in ("occupancy", "walkers", "transit_time"):
+            miss = abs(found[name] - exact[name])
+            assert np.all(miss <= 5 * found[f"{name}_error"] + 1e-9), (name, seed)
+
+
+def pockets(rare):
+    """Each is entered at about this rate. With it come its inflows, and the site that fills."""
+    trap, gate = {"t": {"enter": rare, "leave": 0}}, {"g": {"enter": rare}}
+    entry = {"entry": 1}
+    return {
+        "a trap": (leg("S---G/..t..", trap), entry, 6),
+        "behind a gate": (leg("S---G/..g../..-..", gate), entry, 7),
+        "slow to leave": (leg("S-b/.-./.-G", {"b": {"enter": rare, "back": rare}}), entry, 3),
+        "an island": (leg("S---G..---"), entry | {"attach": rare}, 6),
+        "at the end of a queue": (leg("S--g/.G..", gate, bias=1), entry, 4),
+        "at the end of a long queue": (leg("S-{8}t/.-.{8}/.G.{8}", trap, bias=0.9), entry, 10),
+        "an entry beside busy sites": (
+            leg("S.---G", {"S": {"leave": 0, "enter": 0}}),
+            {"entry": rare, "attach": 1},
+            1,
+        ),
+    }
+
+
+@pytest.mark.parametrize("name", pockets(1))
+def test_a_simulation_waits_for_a_pocket_to_fill(name):
+    spider, inflows, _ = pockets(1e-3)[name]
+    assert_errors_cover_the_exact_values(spider, inflows, precision=0.05)
+
+
+@pytest.mark.parametrize("name", pockets(1))
+def test_a_pocket_that_no_walk_has_met_is_named_and_not_taken_to_be_empty(name):
+    spider, inflows, site = pockets(1e-7)[name]
+    with pytest.warns(
+        RuntimeWarning, match=rf"seldom reach or leave the sites around site {site}\b"
+    ):
+        found = sl.traffic(spider, **inflows, method="montecarlo", precision=0.05, budget=0.5)
+    assert found.status == "unsettled"
+
+
+@pytest.mark.parametrize("enter", [0.01, 0.1])
+def test_the_errors_count_long_visits_that_were_due_and_not_seen(enter):
+    spider = leg("S---G/..g../..p..", {"g": {"enter": 1e-3}, "p": {"enter": enter}})
+    assert_errors_cover_the_exact_values(spider, {"entry": 1}, seeds=8)
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        *(f"-----S-{{{n}}}/......-.{{{n - 1}}}/......-G.{{{n - 2}}}" for n in (8, 14, 30)),
+        "-{8}S-{20}G/-{10}.{10}-{9}G/-{19}.-{9}G",
+    ],
+)
+def test_a_dead_end_that_fills_at_once_holds_nothing_up(rows):
+    """A lone leg would stay in it for 10^8 moves or more."""
+    found = sl.traffic(leg(rows, bias=0.9), entry=0.3, method="montecarlo", budget=5)
+    assert found.status == "ok"
