@@ -19,10 +19,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from spiderlib.model import Dynamics, facts, sharing, states
-from spiderlib.model.states import Skeleton
+from spiderlib.model import Dynamics, sharing
 from spiderlib.montecarlo.kernels.choice import engine_for_steady_traffic
 from spiderlib.montecarlo.kernels.flow import Flow, Pockets
+from spiderlib.montecarlo.measuring import jams
 from spiderlib.montecarlo.running.rounds import Sums
 from spiderlib.montecarlo.running.simulation import Measurement, Reading
 from spiderlib.montecarlo.running.windows import BLOCKS, CONTROL, LEFT, TIME, WALKERS, WALKS, Window
@@ -37,15 +37,9 @@ _WELL_MET, _SETTLINGS = 0.9, 6
 to forget that it began empty."""
 _WELL_MEASURED, _MOST_MISSED = 0.5, 3
 """If a smaller share has met it, its error counts the visits that were due, up to so many."""
-_FLOWING, _STANDSTILL = 20, 64
-"""A walk is taken to be jammed if so many spiders have left it, and then none for so many times as
-long."""
-_LONG_WAIT, _MOST_STATES = 256, 200_000
-"""If none has left after so many first windows, so many states are searched for a way out."""
 _RAREST = 1e-3
 """`precision` is relative to at least this share of all the spiders that leave."""
 
-_SEEMS_JAMMED = "spiders have stopped leaving, so the track seems to jam for good; give times"
 _SLOW_SITE = "spiders seldom reach or leave the sites around site {site}"
 
 _WithError = tuple[np.ndarray, np.ndarray]
@@ -57,7 +51,7 @@ def measure(model: Dynamics) -> Measurement:
     plan = Window(model, engine.first_length, groups * engine.first_pace, True, groups)
     found, share, is_settled = Reading({}, {}), 0.0, False
     multiple, elapsed, counted = 1, 0, 0  # in lengths of the first window
-    watch, lasted = _WatchForJams(model), 0.0  # the mean time of the walks so far
+    watch, lasted = jams.Watch(model), 0.0  # the mean time of the walks so far
     while True:
         sums = yield found, plan
         watched, elapsed = np.concatenate(sums["watched"]), elapsed + multiple
@@ -79,36 +73,6 @@ def measure(model: Dynamics) -> Measurement:
         counted = counted + multiple if counts else 0
         multiple = math.ceil(max(elapsed / 8, counted / 2)) if is_settled else elapsed
         plan = replace(plan, length=multiple * engine.first_length, pace=pace, afresh=not counts)
-
-
-class _WatchForJams:
-    def __init__(self, model: Dynamics) -> None:
-        self._model = model
-        self._departed, self._flowed_until = np.zeros((2, WALKS))
-
-    def note_window(self, is_sure: bool, leaving: np.ndarray, elapsed: int) -> str:
-        """Note how many spiders were `leaving` each walk, and return what to say of a jam, if any.
-
-        The spiders of time 0 may all leave long before the next one comes, so they show no flow.
-        """
-        self._departed += leaving
-        self._flowed_until[leaving > 0] = elapsed
-        if is_sure or (
-            elapsed >= _LONG_WAIT and not self._departed.any() and _is_shut(self._model)
-        ):
-            return facts.JAMS.format(how="")
-        has_flowed = self._departed >= self._model.count + _FLOWING
-        has_stopped = elapsed >= _STANDSTILL * self._flowed_until
-        return _SEEMS_JAMMED if np.any(has_flowed & has_stopped) else ""
-
-
-def _is_shut(model: Dynamics) -> bool:
-    """Whether it is sure that no spider can leave. Other spiders only ever block a way out."""
-    if model.can_be_lost or not model.track.goals:
-        return not model.can_be_lost
-    if model.attach or model.count > 1:  # they do not all start alike
-        return False
-    return not states.may_leave(Skeleton.of(model, sharing.lone_terrain(model)), _MOST_STATES)
 
 
 def _has_settled(watched: np.ndarray) -> bool:
