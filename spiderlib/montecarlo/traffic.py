@@ -6,7 +6,7 @@ import numpy as np
 
 from spiderlib.model import Dynamics, facts, sharing
 from spiderlib.montecarlo.kernels.choice import engine_for_steady_traffic, engine_for_traffic
-from spiderlib.montecarlo.measuring import steady_traffic, traffic_curves
+from spiderlib.montecarlo.measuring import jams, steady_traffic, traffic_curves
 from spiderlib.montecarlo.running.simulation import simulate
 from spiderlib.montecarlo.running.windows import WALKS
 from spiderlib.solving.protocol import Cost, Options, Outcome, Step, Turn
@@ -17,8 +17,11 @@ _KEPT_ROUNDS, _BYTES_PER_NUMBER = 10, 32
 _WORTH_KEEPING = 2.0
 """The seconds of work from which finished samples are kept. They hold numbers for every site."""
 _CUT_SHORT = (
-    "on average {left:.2g} spiders are still on the track at the last time, {last:.3g}; give times "
-    "to follow them further"
+    "on average {remaining:.2g} spiders are still on the track at the last time, {last:.3g}; give "
+    "times to follow them further, unless they are stuck"
+)
+_JAMS_LATER = facts.JAMS.format(
+    how=" if it ever gets crowded, and these values are of the flow before that"
 )
 
 
@@ -48,8 +51,8 @@ def run(model: Dynamics, options: Options, turn: Turn) -> Step:
         return Step(_empty(model))
     name = model.name, "traffic"
     step = simulate(measurement, name, options, turn, cost(model, options).seconds)
-    if step.outcome and not (options["times"] or model.has_inflow):
-        step = step._replace(outcome=_if_cut_short(model, step.outcome, options["precision"]))
+    if step.outcome and step.outcome.values and not options["times"]:
+        step = step._replace(outcome=_with_caveats(model, step.outcome, options["precision"]))
     return Step(step.outcome) if step.outcome and step.seconds < _WORTH_KEEPING else step
 
 
@@ -57,17 +60,26 @@ def _times(model: Dynamics, options: Options) -> np.ndarray:
     return np.array(options["times"]) if options["times"] else traffic_curves.default_times(model)
 
 
-def _if_cut_short(model: Dynamics, outcome: Outcome, precision: float) -> Outcome:
+def _with_caveats(model: Dynamics, outcome: Outcome, precision: float) -> Outcome:
+    """Where no times were given, the user expects the whole story. Say so if there is more."""
+    status, note = outcome.status, ""
+    if not model.has_inflow:
+        note = _cut_short(model, outcome, precision)
+    elif jams.jams_in_a_crowd(model):
+        status, note = "unsettled", _JAMS_LATER
+    message = "; ".join(filter(None, [outcome.message, note]))
+    return outcome._replace(status=status, message=message)
+
+
+def _cut_short(model: Dynamics, outcome: Outcome, precision: float) -> str:
     """The default times come from a few walks, which may all have missed a slow part of the track.
-    That matters if the spiders that are left would add to `dwell` by staying as long again."""
-    if not outcome.values:
-        return outcome
-    left, last = outcome.values["walkers"][-1].item(), outcome.values["time"][-1]
+    That matters if the spiders that remain would add to `dwell` by staying as long again."""
+    remaining, last = outcome.values["walkers"][-1].item(), outcome.values["time"][-1]
     spent = outcome.values["dwell"][-1].sum() / model.legs
-    if left == model.count or left * last <= precision * spent:
-        return outcome
-    note = _CUT_SHORT.format(left=left, last=last)
-    return outcome._replace(message="; ".join(filter(None, [outcome.message, note])))
+    none_leaves = remaining == model.count  # so no time would be long enough
+    if none_leaves or remaining * last <= precision * spent:
+        return ""
+    return _CUT_SHORT.format(remaining=remaining, last=last)
 
 
 def _empty(model: Dynamics) -> Outcome:

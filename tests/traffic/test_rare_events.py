@@ -75,3 +75,30 @@ def test_a_dead_end_that_fills_at_once_holds_nothing_up(rows):
     """A lone leg would stay in it for 10^8 moves or more."""
     found = sl.traffic(leg(rows, bias=0.9), entry=0.3, method="montecarlo", budget=5)
     assert found.status == "ok"
+
+
+def biped(rows, gait="global", span=2, kinds=None, **keys):
+    return Spider(gait, 2, span, **keys, track=Track(rows, kinds=kinds or {}))
+
+
+@pytest.mark.parametrize(
+    "spider",
+    [
+        biped("SS---G/----..", clock="leg"),
+        biped("SS--G/b-b..", kinds={"b": {"enter": 0.03}}, clock="leg", load=-2),
+        biped("SS-aG/.-a.-", "centipede", kinds={"a": {"back": 0.3}}, clock="leg", bias=0.5),
+        biped("SSb-G/bb...", span=3, kinds={"b": {"enter": 0.3}}, load=1),
+    ],
+)
+def test_light_traffic_that_would_jam_in_the_end_says_so(spider):
+    with pytest.warns(RuntimeWarning, match="jams for good"):
+        assert sl.traffic(spider, entry=1e-4, method="exact").current == 0
+    with pytest.warns(RuntimeWarning, match="jams for good if it ever gets crowded"):
+        found = sl.traffic(spider, entry=1e-4, method="montecarlo", precision=0.05)
+    assert found.status == "unsettled"
+    assert found.current.item() == pytest.approx(1e-4, abs=4 * found.current_error.item())
+
+
+@pytest.mark.parametrize("spider", [biped("SS---G"), biped("SS---G/----..", detach=1e-3)])
+def test_bipeds_that_cannot_jam_have_a_steady_state(spider):
+    assert_errors_cover_the_exact_values(spider, {"entry": 0.01}, precision=0.05)

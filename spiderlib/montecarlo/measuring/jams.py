@@ -1,9 +1,14 @@
 """Whether simulated traffic jams for good, so that no spider leaves any more."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from spiderlib.model import Dynamics, facts, sharing, states
 from spiderlib.model.states import Skeleton
+from spiderlib.montecarlo.kernels.any_traffic import AnyTraffic
+from spiderlib.montecarlo.kernels.choice import engine_for_steady_traffic, engine_for_traffic
+from spiderlib.montecarlo.kernels.streams import stream
 from spiderlib.montecarlo.running.windows import WALKS
 
 _FLOWING, _STANDSTILL = 20, 64
@@ -11,6 +16,8 @@ _FLOWING, _STANDSTILL = 20, 64
 long."""
 _LONG_WAIT, _MOST_STATES = 256, 200_000
 """If none has left after so many first windows, so many states are searched for a way out."""
+_TRIAL_SECONDS = 0.2
+"""The nominal work of the trial in a crowd."""
 
 _SEEMS_JAMMED = "spiders have stopped leaving, so the track seems to jam for good; give times"
 
@@ -34,6 +41,28 @@ class Watch:
         has_flowed = self._departed >= self._model.count + _FLOWING
         has_stopped = elapsed >= _STANDSTILL * self._flowed_until
         return _SEEMS_JAMMED if np.any(has_flowed & has_stopped) else ""
+
+
+def jams_in_a_crowd(model: Dynamics) -> bool:
+    """Try whether the spiders wedge each other in for good if they enter as fast as they move.
+
+    A jam may take several spiders in one place, which light traffic seldom has. But a faster entry
+    makes no state possible that was not, so light traffic can reach any jam that the trial meets.
+    """
+    can_wedge = model.legs > 1 or model.footprint
+    if model.can_be_lost or not (can_wedge and model.entry):
+        return False
+    if not isinstance(engine_for_steady_traffic(model), AnyTraffic):  # the first can always go on
+        return False
+    crowded = replace(model, entry=max(model.entry, model.rate))
+    engine = AnyTraffic(crowded, engine_for_traffic(crowded))
+    walk, length, spent = engine.start(stream("jams")), engine.first_length, 0.0
+    while spent < _TRIAL_SECONDS:
+        stretch = engine.run(walk, length, _TRIAL_SECONDS - spent, None)
+        if stretch.is_jammed:
+            return True
+        length, spent = 2 * length, spent + stretch.seconds
+    return False
 
 
 def _is_shut(model: Dynamics) -> bool:
