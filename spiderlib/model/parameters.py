@@ -254,8 +254,10 @@ def default_count(has_inflow: bool) -> int:
 
 
 def sweep_defaults(in_use: Collection[str], group: Collection[str]) -> dict[str, Any]:
-    """Those that depend on which keys are `in_use`: swept, or other than 0. Where an inflow is, the
-    track starts empty at every point, also at those where that inflow is 0."""
+    """The defaults that depend on which keys of a sweep are `in_use`: swept, or other than 0.
+
+    If an inflow is in use, the track starts empty at every point, even where that inflow is 0.
+    """
     if group != TRAFFIC:
         return {}
     return {"count": default_count(has_inflow="entry" in in_use or "attach" in in_use)}
