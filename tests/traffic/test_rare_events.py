@@ -1,5 +1,7 @@
 """Simulated steady states on tracks where something that matters happens seldom."""
 
+import math
+
 import numpy as np
 import pytest
 
@@ -20,7 +22,7 @@ def assert_errors_cover_the_exact_values(spider, inflows, seeds=1, **options):
         assert found.status == "ok"
         for name in ("occupancy", "walkers", "transit_time"):
             miss = abs(found[name] - exact[name])
-            assert np.all(miss <= 5 * found[f"{name}_error"] + 1e-9), (name, seed)
+            assert np.all(miss <= 5 * found[f"{name}_error"] + 1e-12), (name, seed)
 
 
 def pockets(rare):
@@ -62,6 +64,26 @@ def test_a_pocket_that_no_walk_has_met_is_named_and_not_taken_to_be_empty(name):
 def test_the_errors_count_long_visits_that_were_due_and_not_seen(enter):
     spider = leg("S---G/..g../..p..", {"g": {"enter": 1e-3}, "p": {"enter": enter}})
     assert_errors_cover_the_exact_values(spider, {"entry": 1}, seeds=8)
+
+
+@pytest.mark.parametrize(
+    ("spider", "entry"),
+    [
+        (Spider("global", 1, bias=1, footprint=2, track=Track({"leave": [1, 1, 1, 1e-4]})), 1e-8),
+        (
+            Spider(
+                "centipede",
+                2,
+                2,
+                bias=0.5,
+                track=Track("SSaaG/-..-.", kinds={"a": {"leave": 1e-3}}),
+            ),
+            math.inf,
+        ),
+    ],
+)
+def test_the_errors_count_a_rare_wait_behind_a_slow_site(spider, entry):
+    assert_errors_cover_the_exact_values(spider, {"entry": entry}, seeds=5, precision=0.03)
 
 
 @pytest.mark.parametrize(

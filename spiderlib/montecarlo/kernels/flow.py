@@ -61,6 +61,10 @@ class Flow(Protocol):
     bytes: float
     """Of one set of walks, with their counts."""
 
+    @property
+    def hold_ups(self) -> np.ndarray:
+        """For each site, about how long a leg waits there if other legs stand in its way."""
+
     def seconds(self, walks: int, spiders: float) -> float:
         """About the nominal work for so many walks to settle, and to let so many through in all."""
 

@@ -66,6 +66,14 @@ class FreeLegs:
         found.time[inside] = np.where(legs > _NEGLIGIBLE, time_to_get_out * empty, 0)
         return found
 
+    def hold_ups(self, stays: np.ndarray) -> np.ndarray:
+        """If all ways out of a site are taken, a leg there waits for the shortest of the `stays` on
+        them. A site with no way out, or only into traps, gets 0: its occupancy is not in doubt."""
+        sources, targets = self._hops.nonzero()
+        shortest = np.full(len(stays), np.inf)
+        np.minimum.at(shortest, sources, stays[targets])
+        return np.where(np.isfinite(shortest), shortest, 0)
+
 
 def _hops(terrain: Terrain, cells: np.ndarray) -> sparse.csr_array:
     """The rates of the first leg from these cells, as [cell, cell], if no other leg held it."""

@@ -57,6 +57,13 @@ class SingleFile:
         overhead = 20 * (_CALL_SECONDS + _SITE_SECONDS * self._sites)
         return walks / LANES * (overhead + self.first_pace * (settling + spiders / walks))
 
+    @property
+    def hold_ups(self) -> np.ndarray:
+        """A walker waits for the one that is a footprint ahead."""
+        ahead, found = self._path.waits[1 + self._path.footprint :], np.zeros(self._sites)
+        found[self._path.sites[: len(ahead)]] = ahead
+        return found
+
     def pockets(self, occupancy: np.ndarray, seldom_met: np.ndarray) -> Pockets:
         """There are none, as every walker meets every site of the path."""
         return Pockets.none(self._sites)
@@ -93,8 +100,9 @@ class SingleFile:
 
     def _send(self, walks: _Walks, walkers: int) -> np.ndarray:
         rows = len(self._scales) + 1
-        room = _aligned(BATCH + rows + len(walks.stays))
-        work = Work(room[BATCH + rows :], walks.random, room[:BATCH], room[BATCH : BATCH + rows])
+        room = _aligned(BATCH + rows + len(walks.stays))  # one array is quicker to make than three
+        batch, recent, stays = room[:BATCH], room[BATCH : BATCH + rows], room[BATCH + rows :]
+        work = Work(stays, walks.random, batch, recent)
         work.stays[:], sums = walks.stays, np.zeros((LANES, rows + 1))
         run(self._scales, self._path.footprint, walkers, work, sums)
         walks.stays[:] = work.stays

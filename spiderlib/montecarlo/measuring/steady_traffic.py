@@ -134,8 +134,8 @@ def _share_of_control(watched: np.ndarray) -> float:
 
 
 def _read(model: Dynamics, engine: Flow, sums: Sums, share: float) -> Reading:
-    """The errors count one more spider, one more stay on a site, and the visits that were due in
-    pockets. So they are not 0 for what is possible but has not been seen."""
+    """The errors count one more spider, one more stay or hold-up on a site, and the visits that
+    were due in pockets. So they cover what is possible but has not been seen."""
     time, control, walkers, lost, arrived = (
         np.concatenate(sums[name]) for name in ("time", "control", "walkers", "lost", "arrived")
     )
@@ -144,7 +144,9 @@ def _read(model: Dynamics, engine: Flow, sums: Sums, share: float) -> Reading:
     occupancy, by_time = sums["dwell"] / whole, sums["by_time"] - share * sums["by_control"]
     scatter = sums["squares"] - 2 * occupancy * by_time + occupancy**2 * (time * time).sum()
     on_sites, on_track = _missed_visits(_pockets(engine, sums, _WELL_MEASURED), whole)
-    unseen = np.minimum(np.maximum(sharing.stays(model), on_sites), whole / WALKS)
+    unseen = np.max([sharing.stays(model), engine.hold_ups, on_sites], axis=0).clip(
+        0, whole / WALKS
+    )
     estimates = {
         "occupancy": (occupancy, np.hypot(_error(np.maximum(scatter, 0)), unseen) / whole),
         "walkers": _ratio(walkers[:, None], time, on_track),
