@@ -21,8 +21,8 @@ import numpy as np
 
 from spiderlib.model import Dynamics, sharing
 from spiderlib.montecarlo.kernels.choice import engine_for_steady_traffic
-from spiderlib.montecarlo.kernels.flow import Flow, Pockets
-from spiderlib.montecarlo.measuring import jams
+from spiderlib.montecarlo.kernels.flow import Flow
+from spiderlib.montecarlo.measuring import jams, unseen
 from spiderlib.montecarlo.running.rounds import Sums
 from spiderlib.montecarlo.running.simulation import Measurement, Reading
 from spiderlib.montecarlo.running.windows import BLOCKS, CONTROL, LEFT, TIME, WALKERS, WALKS, Window
@@ -32,15 +32,8 @@ _FEWEST_LEAVING, _FORGOTTEN = 8, 0.5
 """A window needs so many spiders to leave each walk, and less correlation between its blocks."""
 _SUSPECT, _REFUTED = 3.5, 5.0
 """In standard errors: a difference that keeps the walks from counting, and one that stops them."""
-_WELL_MET, _SETTLINGS = 0.9, 6
-"""If a smaller share of the walks has met a site, they must last so many times as long as it takes
-to forget that it began empty."""
-_WELL_MEASURED, _MOST_MISSED = 0.5, 3
-"""If a smaller share has met it, its error counts the visits that were due, up to so many."""
 _RAREST = 1e-3
 """`precision` is relative to at least this share of all the spiders that leave."""
-
-_SLOW_SITE = "spiders seldom reach or leave the sites around site {site}"
 
 _WithError = tuple[np.ndarray, np.ndarray]
 
@@ -64,7 +57,7 @@ def measure(model: Dynamics) -> Measurement:
         if is_settled:
             is_settled = counts = not _differ(watched, _REFUTED)
         else:
-            awaited = _slow_pocket(_pockets(engine, sums, _WELL_MET), lasted)
+            awaited = unseen.slow_pocket(unseen.pockets(engine, sums, unseen.WELL_MET), lasted)
             is_settled = not awaited and _has_settled(watched)
             counts, share = False, _share_of_control(watched)
             rough = sums["dwell"] / sums["time"].sum()
@@ -84,24 +77,6 @@ def _has_settled(watched: np.ndarray) -> bool:
     return bool(
         np.all(together <= _FORGOTTEN * (apart**2).mean(axis=(0, 1)) + _noise(watched) ** 2)
     )
-
-
-def _pockets(engine: Flow, sums: Sums, share_of_walks: float) -> Pockets:
-    """Foresee the sites that at most this share of the walks has met.
-
-    If k walks have equal dwell times on a site and the rest none, then dwell² / squares is k. So
-    that is the number of walks that have met it, with brief visits counting for little.
-    """
-    seldom_met = sums["dwell"] ** 2 <= share_of_walks * WALKS * sums["squares"]
-    return engine.pockets(sums["dwell"] / sums["time"].sum(), seldom_met)
-
-
-def _slow_pocket(pockets: Pockets, lasted: float) -> str:
-    """What to say if a pocket needs longer to settle than the walks have lasted, and else ""."""
-    is_slow = _SETTLINGS * pockets.time > lasted
-    if not is_slow.any():
-        return ""
-    return _SLOW_SITE.format(site=1 + np.argmax(is_slow * pockets.occupancy))
 
 
 def _differ(watched: np.ndarray, limit: float) -> bool:
@@ -143,12 +118,12 @@ def _read(model: Dynamics, engine: Flow, sums: Sums, share: float) -> Reading:
     whole = time.sum()
     occupancy, by_time = sums["dwell"] / whole, sums["by_time"] - share * sums["by_control"]
     scatter = sums["squares"] - 2 * occupancy * by_time + occupancy**2 * (time * time).sum()
-    on_sites, on_track = _missed_visits(_pockets(engine, sums, _WELL_MEASURED), whole)
-    unseen = np.max([sharing.stays(model), engine.hold_ups, on_sites], axis=0).clip(
-        0, whole / WALKS
+    on_sites, on_track = unseen.missed_visits(
+        unseen.pockets(engine, sums, unseen.WELL_MEASURED), whole
     )
+    doubt = np.max([sharing.stays(model), engine.hold_ups, on_sites], axis=0).clip(0, whole / WALKS)
     estimates = {
-        "occupancy": (occupancy, np.hypot(_error(np.maximum(scatter, 0)), unseen) / whole),
+        "occupancy": (occupancy, np.hypot(_error(np.maximum(scatter, 0)), doubt) / whole),
         "walkers": _ratio(walkers[:, None], time, on_track),
         "current": _rate(arrived, time),
         "loss": _rate(lost[:, None], time, is_possible=model.can_be_lost),
@@ -166,29 +141,17 @@ def _read(model: Dynamics, engine: Flow, sums: Sums, share: float) -> Reading:
     return Reading(values, {"precision": max(of_flow, of_walkers)})
 
 
-def _missed_visits(pockets: Pockets, whole: float) -> tuple[np.ndarray, float]:
-    """The error that rare visits give to the dwell time on each site, and to their sum.
-
-    In the time `whole`, a site is due k = occupancy * whole / t visits of the mean length t. They
-    come at random and their lengths are exponential, so their sum has the variance 2 k t². If very
-    many were due and the walks have still missed the site, then the forecast was wrong.
-    """
-    variance = 2 * whole * pockets.occupancy * pockets.time
-    most = 2 * _MOST_MISSED * pockets.time**2
-    return np.sqrt(np.minimum(variance, most)), math.sqrt(min(variance.sum(), most.max()))
-
-
 def _rate(events: np.ndarray, time: np.ndarray, is_possible: bool = True) -> _WithError:
     """The error counts one more event where there was less than one for each walk."""
-    return _ratio(events, time, unseen=is_possible & (events.sum(axis=0) < WALKS))
+    return _ratio(events, time, doubt=is_possible & (events.sum(axis=0) < WALKS))
 
 
-def _ratio(counts: np.ndarray, per: np.ndarray, unseen: float | np.ndarray) -> _WithError:
+def _ratio(counts: np.ndarray, per: np.ndarray, doubt: float | np.ndarray) -> _WithError:
     """Divide the sum of counts[walk, column] over the walks by that of `per`. The error comes from
-    the scatter between the walks, and from a further doubt of `unseen` in the sum of the counts."""
+    the scatter between the walks, and from a further `doubt` in the sum of the counts."""
     ratio = counts.sum(axis=0) / per.sum()
     scatter = ((counts - ratio * per[:, None]) ** 2).sum(axis=0)
-    return ratio, np.hypot(_error(scatter), unseen) / per.sum()
+    return ratio, np.hypot(_error(scatter), doubt) / per.sum()
 
 
 def _error(scatter: np.ndarray) -> np.ndarray:
