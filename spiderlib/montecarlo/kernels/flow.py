@@ -41,7 +41,7 @@ class Pockets(NamedTuple):
 
     occupancy: np.ndarray
     time: np.ndarray
-    """In which it forgets whether it was occupied."""
+    """How long the site takes to settle to that occupancy."""
 
     @classmethod
     def none(cls, sites: int) -> "Pockets":

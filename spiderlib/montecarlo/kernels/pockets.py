@@ -12,7 +12,7 @@ all the rates of leaving each. Then
     (R - M) T = 1           gives the mean time T that a leg there needs to get out of them all.
 
 A real site holds only one leg. So think of it as filled at the rate n / T and emptied at the rate
-1 / T. It is then occupied with the chance p = n / (1 + n), and forgets its past in the time
+1 / T. It is then occupied with the chance p = n / (1 + n), and settles to that in the time
 T / (1 + n) = T (1 - p). That holds too for a site that is never left, as T and n then grow alike.
 """
 
@@ -37,6 +37,7 @@ class FreeLegs:
     def __init__(self, terrain: Terrain, cells: np.ndarray) -> None:
         """`cells` says where on the chart each of those sites is."""
         assert terrain.sharing
+        self._terrain, self._cells = terrain, cells
         traits = terrain.kinds.traits[terrain.chart.blank]
         self._is_goal = traits["goal"][cells] != NO_GOAL
         self._hops = _hops(terrain, cells[~self._is_goal])[cells][:, cells]
@@ -50,15 +51,19 @@ class FreeLegs:
         self._coming = coming[cells]
 
     def pockets(self, occupancy: np.ndarray, seldom_met: np.ndarray) -> Pockets:
-        """Where a site has been met at all, its measured occupancy stands for p in its time. Long
-        spiders and wide footprints may fill it far more slowly than free legs would."""
+        """Solve the two equations above for the sites that the mask `seldom_met` marks.
+
+        Long spiders and wide footprints may fill a site far more slowly than free legs would. So
+        if the walks have met it at all, T (1 - p) takes its measured occupancy for p.
+        """
         found, inside = Pockets.none(len(occupancy)), seldom_met & ~self._is_goal
         if not inside.any():
             return found
         around = np.where(inside, 0, occupancy.clip(0, 1))
         feed = (self._coming + around @ self._hops)[inside]
         leaving = (self._hops @ (1 - around))[inside] + self._vanishing
-        factors = splu((sparse.diags_array(leaving) - self._hops[inside][:, inside]).tocsc())
+        balance = sparse.diags_array(leaving) - self._hops[inside][:, inside]
+        factors = splu(balance.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0)  # needs no pivoting
         legs, time_to_get_out = factors.solve(feed, "T"), factors.solve(np.ones(len(feed)))
 
         empty = np.where(occupancy[inside] > 0, 1 - occupancy[inside], 1 / (1 + legs))
@@ -67,12 +72,31 @@ class FreeLegs:
         return found
 
     def hold_ups(self, stays: np.ndarray) -> np.ndarray:
-        """If all ways out of a site are taken, a leg there waits for the shortest of the `stays` on
-        them. A site with no way out, or only into traps, gets 0: its occupancy is not in doubt."""
+        """How long a leg waits on each site if all its ways out are blocked, given the `stays`.
+
+        A site with no way out, or only past traps, gets 0. It just fills, which is not in doubt.
+        """
+        blocked_for = _longest_within_the_footprint(self._terrain, self._cells, stays)
         sources, targets = self._hops.nonzero()
         shortest = np.full(len(stays), np.inf)
-        np.minimum.at(shortest, sources, stays[targets])
+        np.minimum.at(shortest, sources, blocked_for[targets])
         return np.where(np.isfinite(shortest), shortest, 0)
+
+
+def _longest_within_the_footprint(
+    terrain: Terrain, cells: np.ndarray, stays: np.ndarray
+) -> np.ndarray:
+    """For each of these cells, the longest of the stays on it and around it."""
+    assert terrain.sharing
+    on_chart, longest = np.zeros(len(terrain.chart.blank)), stays.copy()
+    on_chart[cells] = stays
+    fans = fan_in_column(terrain, column_and_row(terrain.chart, cells)[0])
+    first, end = terrain.sharing.rings[fans].astype(int).T
+    for neighbour in range((end - first).max()):
+        has_one = first + neighbour < end
+        near = cells[has_one] + terrain.sharing.around[first[has_one] + neighbour]
+        longest[has_one] = np.maximum(longest[has_one], on_chart[near])
+    return longest
 
 
 def _hops(terrain: Terrain, cells: np.ndarray) -> sparse.csr_array:
