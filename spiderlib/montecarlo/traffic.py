@@ -20,9 +20,7 @@ _CUT_SHORT = (
     "on average {remaining:.2g} spiders are still on the track at the last time, {last:.3g}; give "
     "times to follow them further, unless they are stuck"
 )
-_JAMS_LATER = facts.JAMS.format(
-    how=" if it ever gets crowded, and these values are of the flow before that"
-)
+_JAMS_LATER = facts.JAMS.format(how=" in the end, and these values are of the flow before that")
 
 
 def cost(model: Dynamics, options: Options) -> Cost:
@@ -65,7 +63,7 @@ def _with_caveats(model: Dynamics, outcome: Outcome, precision: float) -> Outcom
     status, note = outcome.status, ""
     if not model.has_inflow:
         note = _cut_short(model, outcome, precision)
-    elif jams.jams_in_a_crowd(model):
+    elif jams.wedge_time(model) == math.inf:
         status, note = "unsettled", _JAMS_LATER
     message = "; ".join(filter(None, [outcome.message, note]))
     return outcome._replace(status=status, message=message)

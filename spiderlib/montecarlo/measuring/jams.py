@@ -1,6 +1,9 @@
 """Whether simulated traffic jams for good, so that no spider leaves any more."""
 
+import math
 from dataclasses import replace
+from fractions import Fraction
+from functools import lru_cache
 
 import numpy as np
 
@@ -8,21 +11,24 @@ from spiderlib.model import Dynamics, facts, sharing, states
 from spiderlib.model.states import Skeleton
 from spiderlib.montecarlo.kernels.any_traffic import AnyTraffic
 from spiderlib.montecarlo.kernels.choice import engine_for_steady_traffic, engine_for_traffic
+from spiderlib.montecarlo.kernels.single_file import SingleFile
 from spiderlib.montecarlo.kernels.streams import stream
 from spiderlib.montecarlo.running.windows import WALKS
 
 _FLOWING, _STANDSTILL = 20, 64
-"""A walk is taken to be jammed if so many spiders have left it, and then none for so many times as
-long."""
+"""A walk is taken to be jammed if _FLOWING spiders have left it, and then none for _STANDSTILL
+times as long."""
 _LONG_WAIT, _MOST_STATES = 256, 200_000
-"""If none has left after so many first windows, so many states are searched for a way out."""
+"""If none has left in _LONG_WAIT first windows, up to _MOST_STATES are searched for a way out."""
 _TRIAL_SECONDS = 0.2
-"""The nominal work of the trial in a crowd."""
+"""The nominal work of the trial that looks for a wedge."""
 
 _SEEMS_JAMMED = "spiders have stopped leaving, so the track seems to jam for good; give times"
 
 
 class Watch:
+    """Follows the walks of a steady state, for signs that spiders have stopped leaving."""
+
     def __init__(self, model: Dynamics) -> None:
         self._model = model
         self._departed, self._flowed_until = np.zeros((2, WALKS))
@@ -30,7 +36,8 @@ class Watch:
     def note_window(self, is_sure: bool, leaving: np.ndarray, elapsed: int) -> str:
         """Note how many spiders were `leaving` each walk, and return what to say of a jam, if any.
 
-        The spiders of time 0 may all leave long before the next one comes, so they show no flow.
+        `is_sure` if the engine has found a walk that none can ever leave. The spiders of time 0 may
+        all leave long before the next one comes, so they show no flow.
         """
         self._departed += leaving
         self._flowed_until[leaving > 0] = elapsed
@@ -43,19 +50,36 @@ class Watch:
         return _SEEMS_JAMMED if np.any(has_flowed & has_stopped) else ""
 
 
-def jams_in_a_crowd(model: Dynamics) -> bool:
-    """Try whether the spiders wedge each other in for good if they enter as fast as they move.
+@lru_cache(maxsize=4)
+def wedge_time(model: Dynamics) -> float:
+    """About how long spiders stay wedged in by each other, or 0 if a trial finds no wedge.
 
-    A jam may take several spiders in one place, which light traffic seldom has. But a faster entry
-    makes no state possible that was not, so light traffic can reach any jam that the trial meets.
+    Only `detach` ends a wedge, so without that the time is infinite. A wedge may take several
+    spiders in one place, which light traffic seldom has. So in the trial they come as fast as they
+    move. Every state that a fast inflow reaches, a slow one can reach too.
     """
-    can_wedge = model.legs > 1 or model.footprint
-    if model.can_be_lost or not (can_wedge and model.entry):
-        return False
-    if not isinstance(engine_for_steady_traffic(model), AnyTraffic):  # the first can always go on
-        return False
-    crowded = replace(model, entry=max(model.entry, model.rate))
-    engine = AnyTraffic(crowded, engine_for_traffic(crowded))
+    if model.bind or not (model.legs > 1 or model.footprint):
+        return 0.0  # legs that let go, and single legs with no footprint, wedge nobody in
+    if isinstance(engine_for_steady_traffic(model), SingleFile):
+        return 0.0  # the leading walker is never blocked
+    if not _jams_soon(_crowded(model)):
+        return 0.0
+    return float(1 / model.detach) if model.detach else math.inf
+
+
+def _crowded(model: Dynamics) -> Dynamics:
+    """The same traffic without `detach`, and with each of its inflows as fast as a typical hop."""
+    model = replace(model, detach=Fraction(0))
+    stays = sharing.stays(model)
+    stays = stays[(stays > 0) & (stays < math.inf)]
+    pace = Fraction(1 / np.median(stays)) if len(stays) else model.rate
+    entry = max(model.entry, pace) if model.entry else model.entry
+    attach = max(model.attach, pace) if model.attach else model.attach
+    return replace(model, entry=entry, attach=attach)
+
+
+def _jams_soon(model: Dynamics) -> bool:
+    engine = AnyTraffic(model, engine_for_traffic(model))
     walk, length, spent = engine.start(stream("jams")), engine.first_length, 0.0
     while spent < _TRIAL_SECONDS:
         stretch = engine.run(walk, length, _TRIAL_SECONDS - spent, None)

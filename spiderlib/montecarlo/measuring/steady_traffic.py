@@ -19,9 +19,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from spiderlib.model import Dynamics, sharing
+from spiderlib.model import Dynamics
 from spiderlib.montecarlo.kernels.choice import engine_for_steady_traffic
-from spiderlib.montecarlo.kernels.flow import Flow
 from spiderlib.montecarlo.measuring import jams, unseen
 from spiderlib.montecarlo.running.rounds import Sums
 from spiderlib.montecarlo.running.simulation import Measurement, Reading
@@ -44,7 +43,8 @@ def measure(model: Dynamics) -> Measurement:
     plan = Window(model, engine.first_length, groups * engine.first_pace, True, groups)
     found, share, is_settled = Reading({}, {}), 0.0, False
     multiple, elapsed, counted = 1, 0, 0  # in lengths of the first window
-    watch, lasted = jams.Watch(model), 0.0  # the mean time of the walks so far
+    lasted = 0.0  # the mean time of the walks so far
+    watch, awaited = jams.Watch(model), ""
     while True:
         sums = yield found, plan
         watched, elapsed = np.concatenate(sums["watched"]), elapsed + multiple
@@ -53,16 +53,20 @@ def measure(model: Dynamics) -> Measurement:
             yield Reading({}, {}, jam), plan
 
         pace = float(sums["seconds"]) / (BLOCKS * plan.length)
-        awaited = ""
         if is_settled:
             is_settled = counts = not _differ(watched, _REFUTED)
         else:
-            awaited = unseen.slow_pocket(unseen.pockets(engine, sums, unseen.WELL_MET), lasted)
-            is_settled = not awaited and _has_settled(watched)
+            if _has_settled(watched):
+                awaited = unseen.slow_pocket(engine, sums, lasted)
+                is_settled = not awaited
             counts, share = False, _share_of_control(watched)
+            allowance = unseen.Allowance(model, engine)
             rough = sums["dwell"] / sums["time"].sum()
             plan = replace(plan, occupancy=rough if is_settled else None)
-        found = _read(model, engine, sums, share) if counts else Reading({}, {}, awaited=awaited)
+        if counts:
+            found = _read(model, sums, share, allowance.doubts(sums))
+        else:
+            found = Reading({}, {}, awaited=awaited)
         counted = counted + multiple if counts else 0
         multiple = math.ceil(max(elapsed / 8, counted / 2)) if is_settled else elapsed
         plan = replace(plan, length=multiple * engine.first_length, pace=pace, afresh=not counts)
@@ -108,9 +112,8 @@ def _share_of_control(watched: np.ndarray) -> float:
     return round(float(np.clip(slope, 0, 1)), 2)
 
 
-def _read(model: Dynamics, engine: Flow, sums: Sums, share: float) -> Reading:
-    """The errors count one more spider, one more stay or hold-up on a site, and the visits that
-    were due in pockets. So they cover what is possible but has not been seen."""
+def _read(model: Dynamics, sums: Sums, share: float, doubts: unseen.Doubts) -> Reading:
+    """The values with their errors, if this `share` of the control is taken off the time."""
     time, control, walkers, lost, arrived = (
         np.concatenate(sums[name]) for name in ("time", "control", "walkers", "lost", "arrived")
     )
@@ -118,20 +121,17 @@ def _read(model: Dynamics, engine: Flow, sums: Sums, share: float) -> Reading:
     whole = time.sum()
     occupancy, by_time = sums["dwell"] / whole, sums["by_time"] - share * sums["by_control"]
     scatter = sums["squares"] - 2 * occupancy * by_time + occupancy**2 * (time * time).sum()
-    on_sites, on_track = unseen.missed_visits(
-        unseen.pockets(engine, sums, unseen.WELL_MEASURED), whole
-    )
-    doubt = np.max([sharing.stays(model), engine.hold_ups, on_sites], axis=0).clip(0, whole / WALKS)
+    dwell_error = np.hypot(_error(np.maximum(scatter, 0)), doubts.dwell)
     estimates = {
-        "occupancy": (occupancy, np.hypot(_error(np.maximum(scatter, 0)), doubt) / whole),
-        "walkers": _ratio(walkers[:, None], time, on_track),
+        "occupancy": (occupancy, dwell_error / whole),
+        "walkers": _ratio(walkers[:, None], time, doubts.walkers),
         "current": _rate(arrived, time),
         "loss": _rate(lost[:, None], time, is_possible=model.can_be_lost),
     }
     values: dict = {"time": [math.inf]}
     for name, (value, error) in estimates.items():
         values |= {name: value[None], f"{name}_error": error[None]}
-    (transit,), (transit_error,) = _ratio(walkers[:, None], left, on_track)
+    (transit,), (transit_error,) = _ratio(walkers[:, None], left, doubts.walkers)
     values |= {"transit_time": transit, "transit_time_error": transit_error}
 
     through = arrived.sum(axis=1) if model.track.goals else lost
