@@ -59,7 +59,7 @@ def traffic_totals(results: xr.Dataset) -> pd.DataFrame:
 def traffic_sites(results: xr.Dataset) -> pd.DataFrame:
     """It has many rows, so of the parameters it repeats only those that are swept."""
     dims = [*swept(results), *(["time"] if "time" in results.dims else []), "site"]
-    own = results[[name for name, each in results.items() if "site" in each.dims]]
+    own = results[[name for name, each in results.items() if "site" in each.dims] + ["status"]]
     own = own.drop_vars(set(own.coords) - {*dims, "x", "y"})
     table = own.to_dataframe(dims).dropna(subset="occupancy").reset_index()
     return table[[*dims, "x", "y", *own.data_vars]]

@@ -5,7 +5,7 @@ from typing import NamedTuple
 STATUSES = {
     "ok": "a result, as precise as was asked",
     "imprecise": "a result with its error, but the budget ran out before the precision was met",
-    "unsettled": "the budget ran out before the long-time limit was in sight, so that is missing",
+    "unsettled": "the long-time limit is missing, as the budget ran out first or traffic jams",
     "impossible": "no such spider or crowd exists",
     "refused": "the method does not cover this model, or the model is too large for it",
     "failed": "the solver failed",

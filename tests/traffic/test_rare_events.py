@@ -2,11 +2,14 @@
 
 import math
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 
 import spiderlib as sl
 from spiderlib import Spider, Track
+from spiderlib.analysis import tables
+from spiderlib.analysis.figures import traffic as figures
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore:track. :RuntimeWarning")]
 
@@ -69,7 +72,9 @@ def test_the_errors_count_long_visits_that_were_due_and_not_seen(enter):
 @pytest.mark.parametrize(
     ("spider", "entry"),
     [
-        (Spider("global", 1, bias=1, footprint=2, track=Track({"leave": [1, 1, 1, 1e-4]})), 1e-8),
+        (leg({"leave": [1, 1, 1, 1e-4]}, bias=1, footprint=2), 1e-8),
+        (leg({"leave": [1, 1, 1, 1, 1, 1e-4]}, bias=1, footprint=3, detach=1e-9), 1e-8),
+        (leg("S----aG", {"a": {"leave": 1e-4}}, bias=1, footprint=3, detach=1e-9), 1e-8),
         (
             Spider(
                 "centipede",
@@ -115,12 +120,59 @@ def biped(rows, gait="global", span=2, kinds=None, **keys):
 def test_light_traffic_that_would_jam_in_the_end_says_so(spider):
     with pytest.warns(RuntimeWarning, match="jams for good"):
         assert sl.traffic(spider, entry=1e-4, method="exact").current == 0
-    with pytest.warns(RuntimeWarning, match="jams for good if it ever gets crowded"):
+    with pytest.warns(RuntimeWarning, match="jams for good in the end"):
         found = sl.traffic(spider, entry=1e-4, method="montecarlo", precision=0.05)
     assert found.status == "unsettled"
     assert found.current.item() == pytest.approx(1e-4, abs=4 * found.current_error.item())
 
 
+@pytest.mark.parametrize(
+    ("spider", "inflow"),
+    [
+        (leg("-S--/---G/.---", footprint=1.5, bias=0.5), {"attach": 1e-4}),
+        (
+            biped("SS---G/----..", kinds={k: {"leave": 1e5} for k in "S-"}, clock="leg"),
+            {"entry": 10},
+        ),
+    ],
+)
+def test_a_late_jam_is_found_with_attach_and_in_any_unit_of_time(spider, inflow):
+    with pytest.warns(RuntimeWarning, match="jams for good in the end"):
+        sl.traffic(spider, **inflow, method="montecarlo", precision=0.05)
+
+
+def test_the_errors_count_a_wedge_that_only_a_rare_detach_would_end():
+    spider = biped("SS-G/---G/---G", detach=1e-7)
+    exact = sl.traffic(spider, entry=0.002, method="exact")
+    with pytest.warns(RuntimeWarning, match="the budget of 2 s gave a precision"):
+        found = sl.traffic(spider, entry=0.002, method="montecarlo", budget=2)
+    for name in ("occupancy", "walkers"):
+        assert np.all(abs(found[name] - exact[name]) <= 3 * found[f"{name}_error"] + 1e-12)
+
+
 @pytest.mark.parametrize("spider", [biped("SS---G"), biped("SS---G/----..", detach=1e-3)])
 def test_bipeds_that_cannot_jam_have_a_steady_state(spider):
     assert_errors_cover_the_exact_values(spider, {"entry": 0.01}, precision=0.05)
+
+
+@pytest.mark.filterwarnings("ignore:.*unsettled:RuntimeWarning")
+def test_figures_and_tables_tell_the_flow_before_a_jam_from_a_steady_state():
+    keys = {
+        "gait": "global",
+        "legs": 2,
+        "span": 2,
+        "clock": "leg",
+        "entry": 1e-4,
+        "precision": 0.05,
+    }
+    tracks = [Track("SS---G/----.."), Track("SS---G")]
+    found = sl.sweep(measure="traffic", **keys, track=tracks, method="montecarlo", progress=False)
+    for figure, note in (
+        (sl.plot(found), "1 of 2 points show the flow before a jam."),
+        (figures.sites(found), "1 of 2 points show the flow before a jam."),
+        (sl.plot(found.isel(track=0)), "This is the flow before a jam."),
+    ):
+        assert note in figure.get_suptitle()
+    assert "jam" not in sl.plot(found.isel(track=1)).get_suptitle()
+    assert tables.traffic_sites(found).status.value_counts().to_dict() == {"unsettled": 10, "ok": 6}
+    plt.close("all")

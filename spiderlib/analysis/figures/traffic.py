@@ -37,7 +37,8 @@ def figure(results: xr.Dataset) -> Figure:
     if not results.walkers.count():
         return style.empty(results)
     if swept(results):
-        return _over_time(results) if "time" in results.dims else _against_the_sweep(results)
+        draw = _over_time if "time" in results.dims else _against_the_sweep
+        return _with_jams_noted(draw(results), results)
     results = _own_part(results)
     is_timed = "time" in results.dims
     figure, axes = style.grid(1 + is_timed, 2, style.arrange(results, [])[-1])
@@ -48,7 +49,7 @@ def figure(results: xr.Dataset) -> Figure:
     _space_time(axes[0, 1], results)
     if is_timed:
         _draw_curves(axes[1], results, style.look(0, 1), "")
-    return figure
+    return _with_jams_noted(figure, results)
 
 
 def sites(results: xr.Dataset) -> Figure:
@@ -57,7 +58,8 @@ def sites(results: xr.Dataset) -> Figure:
     if not results.walkers.count():
         return style.empty(results)
     if np.any(results.y.max("site") > results.y.min("site")):
-        return _panels(results, lambda axis, point: _heat_map(axis, point, results))
+        maps = _panels(results, lambda axis, point: _heat_map(axis, point, results))
+        return _with_jams_noted(maps, results)
     results, series, panels, title = style.arrange(results, swept(results))
     parts = [each for each in slices(results, panels) if each[1].walkers.count()]
     figure, axes = style.blocks(1, len(parts), title)
@@ -70,7 +72,7 @@ def sites(results: xr.Dataset) -> Figure:
     for axis in axes[0, len(parts) :]:
         axis.remove()
     style.legend(figure, figure.axes)
-    return style.annotated(figure, style.missing(results, "walkers"))
+    return _with_jams_noted(style.annotated(figure, style.missing(results, "walkers")), results)
 
 
 def runs(results: xr.Dataset) -> Figure:
@@ -79,6 +81,14 @@ def runs(results: xr.Dataset) -> Figure:
         if results.walkers.count()
         else style.empty(results)
     )
+
+
+def _with_jams_noted(figure: Figure, results: xr.Dataset) -> Figure:
+    """Traffic is `unsettled` and yet has values only if it jams later."""
+    has_values = results.walkers.notnull().any(set(results.walkers.dims) - set(results.status.dims))
+    number, size = int((has_values & (results.status == "unsettled")).sum()), results.status.size
+    which = f"{number} of {size} points show" if size > 1 else "This is"
+    return style.annotated(figure, [f"{which} the flow before a jam."] if number else [])
 
 
 def _squeezed(results: xr.Dataset) -> xr.Dataset:
