@@ -91,6 +91,12 @@ def test_the_errors_count_a_rare_wait_behind_a_slow_site(spider, entry):
     assert_errors_cover_the_exact_values(spider, {"entry": entry}, seeds=5, precision=0.03)
 
 
+def test_the_errors_count_a_rare_vacancy_that_is_slow_to_be_filled():
+    """The leg on b can only detach, as the entry is always taken."""
+    spider = leg("S---G/b....", {"b": {"enter": 1e-3}}, detach=1e-6)
+    assert_errors_cover_the_exact_values(spider, {"entry": math.inf}, seeds=3, precision=0.03)
+
+
 @pytest.mark.parametrize(
     "rows",
     [

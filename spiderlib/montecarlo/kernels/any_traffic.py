@@ -52,9 +52,9 @@ class AnyTraffic:
     def _free_legs(self) -> FreeLegs:
         return FreeLegs(self._tracks.terrain, self._cells)
 
-    @cached_property
-    def hold_ups(self) -> np.ndarray:
-        return self._free_legs.hold_ups(sharing.stays(self._model))
+    def hold_ups(self, occupancy: np.ndarray) -> np.ndarray:
+        of_legs = self._free_legs.hold_ups(sharing.stays(self._model))
+        return np.maximum(of_legs, self._free_legs.vacancies(occupancy))
 
     def pockets(self, occupancy: np.ndarray, seldom_met: np.ndarray) -> Pockets:
         return self._free_legs.pockets(occupancy, seldom_met)

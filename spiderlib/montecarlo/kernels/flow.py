@@ -61,12 +61,12 @@ class Flow(Protocol):
     bytes: float
     """Of one set of walks, with their counts."""
 
-    @property
-    def hold_ups(self) -> np.ndarray:
-        """For each site, about how long a leg waits there if other legs stand in its way."""
-
     def seconds(self, walks: int, spiders: float) -> float:
         """About the nominal work for so many walks to settle, and to let so many through in all."""
+
+    def hold_ups(self, occupancy: np.ndarray) -> np.ndarray:
+        """For each site, about how long a leg waits there if other legs stand in its way. On a site
+        that is mostly full, it is at least the time that a vacancy waits for a leg."""
 
     def pockets(self, occupancy: np.ndarray, seldom_met: np.ndarray) -> Pockets:
         """Foresee the sites that the mask `seldom_met` marks, from the measured occupancy."""

@@ -82,6 +82,11 @@ class FreeLegs:
         np.minimum.at(shortest, sources, blocked_for[targets])
         return np.where(np.isfinite(shortest), shortest, 0)
 
+    def vacancies(self, occupancy: np.ndarray) -> np.ndarray:
+        """How long each site that is mostly full takes to be refilled, and 0 for the others."""
+        feed = self._coming + occupancy @ self._hops
+        return np.divide(1, feed, out=np.zeros(len(feed)), where=(occupancy > 0.5) & (feed > 0))
+
 
 def _longest_within_the_footprint(
     terrain: Terrain, cells: np.ndarray, stays: np.ndarray

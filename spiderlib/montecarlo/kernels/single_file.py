@@ -57,9 +57,8 @@ class SingleFile:
         overhead = 20 * (_CALL_SECONDS + _SITE_SECONDS * self._sites)
         return walks / LANES * (overhead + self.first_pace * (settling + spiders / walks))
 
-    @property
-    def hold_ups(self) -> np.ndarray:
-        """A walker waits for the one that is a footprint ahead."""
+    def hold_ups(self, occupancy: np.ndarray) -> np.ndarray:
+        """A walker waits for the one that is a footprint ahead. A full site is soon refilled."""
         ahead, found = self._path.waits[1 + self._path.footprint :], np.zeros(self._sites)
         found[self._path.sites[: len(ahead)]] = ahead
         return found

@@ -70,7 +70,8 @@ class Allowance:
         of_visits = np.sqrt(np.minimum(variance, most))
         of_all_visits = math.sqrt(min(variance.sum(), most.max()))
 
-        longest = np.max([sharing.stays(self._model), self._engine.hold_ups, of_visits], axis=0)
+        hold_ups = self._engine.hold_ups(sums["dwell"] / whole)
+        longest = np.max([sharing.stays(self._model), hold_ups, of_visits], axis=0)
         wedge = jams.wedge_time(self._model)
         if wedge == math.inf:  # that is a jam, and the values are those of the flow before it
             wedge = 0.0
