@@ -104,8 +104,13 @@ def longest_stay(model: Dynamics) -> float:
     return each[each < math.inf].max(initial=0) or 1 / float(model.rate)
 
 
+def shortest_hop(model: Dynamics) -> float:
+    """Its length, which is infinite if there is no hop."""
+    return float(abs(shared_terrain(model).links["shift"][1:]).min(initial=math.inf))
+
+
 def crossing_time(model: Dynamics) -> float:
     """About how long a spider takes to diffuse across the whole track. It errs on the long side."""
-    places, hops = existing_places(model.track), abs(shared_terrain(model).links["shift"][1:])
-    across = math.hypot(np.ptp(places.real), np.ptp(places.imag)) / hops.min(initial=math.inf)
+    places = existing_places(model.track)
+    across = math.hypot(np.ptp(places.real), np.ptp(places.imag)) / shortest_hop(model)
     return longest_stay(model) * (1 + model.legs * across) ** 2

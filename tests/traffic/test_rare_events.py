@@ -18,6 +18,14 @@ def leg(rows, kinds=None, **keys):
     return Spider("global", 1, **keys, track=Track(rows, kinds=kinds or {}))
 
 
+def biped(rows, gait="global", span=2, kinds=None, **keys):
+    return Spider(gait, 2, span, **keys, track=Track(rows, kinds=kinds or {}))
+
+
+def slow(stay):
+    return {"a": {"leave": 1 / stay}}
+
+
 def assert_errors_cover_the_exact_values(spider, inflows, seeds=1, **options):
     exact = sl.traffic(spider, **inflows, method="exact")
     for seed in range(seeds):
@@ -75,6 +83,8 @@ def test_the_errors_count_long_visits_that_were_due_and_not_seen(enter):
         (leg({"leave": [1, 1, 1, 1e-4]}, bias=1, footprint=2), 1e-8),
         (leg({"leave": [1, 1, 1, 1, 1, 1e-4]}, bias=1, footprint=3, detach=1e-9), 1e-8),
         (leg("S----aG", {"a": {"leave": 1e-4}}, bias=1, footprint=3, detach=1e-9), 1e-8),
+        *((leg("S----aG", slow(1e4), bias=bias), 1e-8) for bias in (0.5, 0.9, 0.99)),
+        (leg("S---a-G/.---a..", slow(5e3), bias=0.9), 1e-6),
         (
             Spider(
                 "centipede",
@@ -89,6 +99,33 @@ def test_the_errors_count_long_visits_that_were_due_and_not_seen(enter):
 )
 def test_the_errors_count_a_rare_wait_behind_a_slow_site(spider, entry):
     assert_errors_cover_the_exact_values(spider, {"entry": entry}, seeds=5, precision=0.03)
+
+
+@pytest.mark.parametrize(
+    ("spider", "entry"),
+    [
+        (leg("S-{8}aaaG", slow(5e3), bias=1), 1e-5),
+        (leg("S-{8}aG", slow(4e3), bias=1, footprint=2), 5e-6),
+        (leg("S-{16}aG", slow(2e3), bias=1, footprint=3, detach=1e-12), 1e-5),
+        (leg("S-{11}aG", slow(6e3), bias=0.9, footprint=3), 6e-6),
+        (biped("SS-{7}a-G", kinds=slow(8e3), bias=0.99), 1e-5),
+    ],
+)
+def test_the_errors_count_a_longer_queue_than_any_walk_has_had(spider, entry):
+    assert_errors_cover_the_exact_values(spider, {"entry": entry}, seeds=4, precision=0.03)
+
+
+@pytest.mark.parametrize(
+    ("spider", "far_from_it"),
+    [
+        (leg("S-{40}aG", slow(1e4), bias=1), slice(0, 20)),
+        (leg("S-{40}aG", slow(1e4), bias=0.9), slice(0, 20)),
+        (leg("S---G/..a..", slow(1e5), bias=0.5), slice(0, 4)),
+    ],
+)
+def test_a_slow_site_leaves_the_errors_small_where_no_queue_comes(spider, far_from_it):
+    found = sl.traffic(spider, entry=1e-7, method="montecarlo", precision=0.03).squeeze()
+    assert np.all((found.occupancy_error < 0.1 * found.occupancy)[far_from_it])
 
 
 def test_the_errors_count_a_rare_vacancy_that_is_slow_to_be_filled():
@@ -108,10 +145,6 @@ def test_a_dead_end_that_fills_at_once_holds_nothing_up(rows):
     """A lone leg would stay in it for 10^8 moves or more."""
     found = sl.traffic(leg(rows, bias=0.9), entry=0.3, method="montecarlo", budget=5)
     assert found.status == "ok"
-
-
-def biped(rows, gait="global", span=2, kinds=None, **keys):
-    return Spider(gait, 2, span, **keys, track=Track(rows, kinds=kinds or {}))
 
 
 @pytest.mark.parametrize(

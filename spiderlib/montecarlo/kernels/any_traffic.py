@@ -11,6 +11,7 @@ from spiderlib.model.terrain import ENTRY
 from spiderlib.montecarlo.kernels.flow import Counts, Pockets, Stretch
 from spiderlib.montecarlo.kernels.log import new_log
 from spiderlib.montecarlo.kernels.pockets import FreeLegs
+from spiderlib.montecarlo.kernels.queues import Queues
 from spiderlib.montecarlo.kernels.tracks import Tracks, TrackWalkers
 from spiderlib.montecarlo.kernels.walks import NEVER, RUNNING
 
@@ -52,9 +53,13 @@ class AnyTraffic:
     def _free_legs(self) -> FreeLegs:
         return FreeLegs(self._tracks.terrain, self._cells)
 
-    def hold_ups(self, occupancy: np.ndarray) -> np.ndarray:
-        of_legs = self._free_legs.hold_ups(sharing.stays(self._model))
-        return np.maximum(of_legs, self._free_legs.vacancies(occupancy))
+    def queues(self, stays: np.ndarray) -> Queues:
+        model, hop = self._model, sharing.shortest_hop(self._model)
+        spacing = max(model.footprint / hop, 1) + (model.legs - 1) * model.span / hop
+        return self._free_legs.queues(stays, spacing)
+
+    def vacancies(self, occupancy: np.ndarray) -> np.ndarray:
+        return self._free_legs.vacancies(occupancy)
 
     def pockets(self, occupancy: np.ndarray, seldom_met: np.ndarray) -> Pockets:
         return self._free_legs.pockets(occupancy, seldom_met)

@@ -4,6 +4,8 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
+from spiderlib.montecarlo.kernels.queues import Queues
+
 
 class Counts(NamedTuple):
     """Of a stretch of some walks. The first axis of each is the walk."""
@@ -64,9 +66,11 @@ class Flow(Protocol):
     def seconds(self, walks: int, spiders: float) -> float:
         """About the nominal work for so many walks to settle, and to let so many through in all."""
 
-    def hold_ups(self, occupancy: np.ndarray) -> np.ndarray:
-        """For each site, about how long a leg waits there if other legs stand in its way. On a site
-        that is mostly full, it is at least the time that a vacancy waits for a leg."""
+    def queues(self, stays: np.ndarray) -> Queues:
+        """Which sites wait for which, if a leg keeps each site for this long."""
+
+    def vacancies(self, occupancy: np.ndarray) -> np.ndarray:
+        """For each site that is mostly full, about how long it stays empty once it is left."""
 
     def pockets(self, occupancy: np.ndarray, seldom_met: np.ndarray) -> Pockets:
         """Foresee the sites that the mask `seldom_met` marks, from the measured occupancy."""

@@ -18,12 +18,14 @@ T / (1 + n) = T (1 - p). That holds too for a site that is never left, as T and 
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.csgraph import dijkstra
 from scipy.sparse.linalg import splu
 
 from spiderlib.model.chart import column_and_row
 from spiderlib.model.terrain import ENTRY, Terrain, fan_in_column, links_from
 from spiderlib.model.tracks.numbering import NO_GOAL
 from spiderlib.montecarlo.kernels.flow import Pockets
+from spiderlib.montecarlo.kernels.queues import Queues
 
 _LEAK = 1e-13
 """The legs vanish at this share of the fastest rate, so that all times are finite."""
@@ -71,16 +73,14 @@ class FreeLegs:
         found.time[inside] = np.where(legs > _NEGLIGIBLE, time_to_get_out * empty, 0)
         return found
 
-    def hold_ups(self, stays: np.ndarray) -> np.ndarray:
-        """How long a leg waits on each site if all its ways out are blocked, given the `stays`.
-
-        A site with no way out, or only past traps, gets 0. It just fills, which is not in doubt.
-        """
+    def queues(self, stays: np.ndarray, spacing: float) -> Queues:
+        """No hold-up outlasts the quickest way to a goal that has a leg in the way at every hop."""
         blocked_for = _longest_within_the_footprint(self._terrain, self._cells, stays)
-        sources, targets = self._hops.nonzero()
-        shortest = np.full(len(stays), np.inf)
-        np.minimum.at(shortest, sources, blocked_for[targets])
-        return np.where(np.isfinite(shortest), shortest, 0)
+        waits = self._hops.copy()
+        waits.eliminate_zeros()
+        waits.data = 1 / waits.data + blocked_for[waits.indices]
+        way_round = dijkstra(waits.T, indices=np.flatnonzero(self._is_goal), min_only=True)
+        return Queues.of(self._hops, spacing, way_round)
 
     def vacancies(self, occupancy: np.ndarray) -> np.ndarray:
         """How long each site that is mostly full takes to be refilled, and 0 for the others."""

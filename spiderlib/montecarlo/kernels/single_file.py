@@ -8,9 +8,11 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from spiderlib.model.path import Path
 from spiderlib.montecarlo.kernels.flow import Counts, Pockets, Stretch
+from spiderlib.montecarlo.kernels.queues import Queues
 from spiderlib.montecarlo.kernels.single_file_kernel import BATCH, LANES, Work, run
 
 _HOP_SECONDS, _CALL_SECONDS, _SITE_SECONDS = 5.5e-10, 1e-4, 6e-8
@@ -57,11 +59,16 @@ class SingleFile:
         overhead = 20 * (_CALL_SECONDS + _SITE_SECONDS * self._sites)
         return walks / LANES * (overhead + self.first_pace * (settling + spiders / walks))
 
-    def hold_ups(self, occupancy: np.ndarray) -> np.ndarray:
-        """A walker waits for the one that is a footprint ahead. A full site is soon refilled."""
-        ahead, found = self._path.waits[1 + self._path.footprint :], np.zeros(self._sites)
-        found[self._path.sites[: len(ahead)]] = ahead
-        return found
+    def queues(self, stays: np.ndarray) -> Queues:
+        """A walker waits for the one that is a footprint ahead, and has no way round it."""
+        ahead = self._path.sites[self._path.footprint :]
+        links = np.ones(len(ahead)), (self._path.sites[: len(ahead)], ahead)
+        hops = sparse.csr_array(links, shape=(self._sites, self._sites))
+        return Queues.of(hops, 1.0, np.full(self._sites, math.inf))
+
+    def vacancies(self, occupancy: np.ndarray) -> np.ndarray:
+        """None is rare, as every walker leaves one on every site of the path."""
+        return np.zeros(self._sites)
 
     def pockets(self, occupancy: np.ndarray, seldom_met: np.ndarray) -> Pockets:
         """There are none, as every walker meets every site of the path."""

@@ -60,11 +60,11 @@ def measure(model: Dynamics) -> Measurement:
                 awaited = unseen.slow_pocket(engine, sums, lasted)
                 is_settled = not awaited
             counts, share = False, _share_of_control(watched)
-            allowance = unseen.Allowance(model, engine)
+            forecast = unseen.Forecast(model, engine)
             rough = sums["dwell"] / sums["time"].sum()
             plan = replace(plan, occupancy=rough if is_settled else None)
         if counts:
-            found = _read(model, sums, share, allowance.doubts(sums))
+            found = _read(model, sums, share, forecast.allowance(sums))
         else:
             found = Reading({}, {}, awaited=awaited)
         counted = counted + multiple if counts else 0
@@ -112,7 +112,7 @@ def _share_of_control(watched: np.ndarray) -> float:
     return round(float(np.clip(slope, 0, 1)), 2)
 
 
-def _read(model: Dynamics, sums: Sums, share: float, doubts: unseen.Doubts) -> Reading:
+def _read(model: Dynamics, sums: Sums, share: float, allowance: unseen.Allowance) -> Reading:
     """The values with their errors, if this `share` of the control is taken off the time."""
     time, control, walkers, lost, arrived = (
         np.concatenate(sums[name]) for name in ("time", "control", "walkers", "lost", "arrived")
@@ -121,17 +121,17 @@ def _read(model: Dynamics, sums: Sums, share: float, doubts: unseen.Doubts) -> R
     whole = time.sum()
     occupancy, by_time = sums["dwell"] / whole, sums["by_time"] - share * sums["by_control"]
     scatter = sums["squares"] - 2 * occupancy * by_time + occupancy**2 * (time * time).sum()
-    dwell_error = np.hypot(_error(np.maximum(scatter, 0)), doubts.dwell)
+    dwell_error = np.hypot(_error(np.maximum(scatter, 0)), allowance.dwell)
     estimates = {
         "occupancy": (occupancy, dwell_error / whole),
-        "walkers": _ratio(walkers[:, None], time, doubts.walkers),
+        "walkers": _ratio(walkers[:, None], time, allowance.walkers),
         "current": _rate(arrived, time),
         "loss": _rate(lost[:, None], time, is_possible=model.can_be_lost),
     }
     values: dict = {"time": [math.inf]}
     for name, (value, error) in estimates.items():
         values |= {name: value[None], f"{name}_error": error[None]}
-    (transit,), (transit_error,) = _ratio(walkers[:, None], left, doubts.walkers)
+    (transit,), (transit_error,) = _ratio(walkers[:, None], left, allowance.walkers)
     values |= {"transit_time": transit, "transit_time_error": transit_error}
 
     through = arrived.sum(axis=1) if model.track.goals else lost
@@ -143,15 +143,15 @@ def _read(model: Dynamics, sums: Sums, share: float, doubts: unseen.Doubts) -> R
 
 def _rate(events: np.ndarray, time: np.ndarray, is_possible: bool = True) -> _WithError:
     """The error counts one more event where there was less than one for each walk."""
-    return _ratio(events, time, doubt=is_possible & (events.sum(axis=0) < WALKS))
+    return _ratio(events, time, allowance=is_possible & (events.sum(axis=0) < WALKS))
 
 
-def _ratio(counts: np.ndarray, per: np.ndarray, doubt: float | np.ndarray) -> _WithError:
+def _ratio(counts: np.ndarray, per: np.ndarray, allowance: float | np.ndarray) -> _WithError:
     """Divide the sum of counts[walk, column] over the walks by that of `per`. The error comes from
-    the scatter between the walks, and from a further `doubt` in the sum of the counts."""
+    the scatter between the walks, and from a further `allowance` in the sum of the counts."""
     ratio = counts.sum(axis=0) / per.sum()
     scatter = ((counts - ratio * per[:, None]) ** 2).sum(axis=0)
-    return ratio, np.hypot(_error(scatter), doubt) / per.sum()
+    return ratio, np.hypot(_error(scatter), allowance) / per.sum()
 
 
 def _error(scatter: np.ndarray) -> np.ndarray:

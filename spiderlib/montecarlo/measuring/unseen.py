@@ -11,18 +11,21 @@ import numpy as np
 
 from spiderlib.model import Dynamics, sharing
 from spiderlib.montecarlo.kernels.flow import Flow, Pockets
+from spiderlib.montecarlo.kernels.queues import hold_ups
 from spiderlib.montecarlo.measuring import jams
 from spiderlib.montecarlo.running.rounds import Sums
 from spiderlib.montecarlo.running.windows import WALKS
 
 _NEARLY_ALL, _HALF = 0.9, 0.5
-"""Shares of the walks. They may have to wait for a site that fewer than nearly all have met. One
-that fewer than half have met also gets a larger error."""
+"""Shares of the walks. A site that fewer than nearly all have met may need more time to settle.
+One that fewer than half have met also gets a larger error."""
 _SETTLINGS = 6
 """The walks must last this many times as long as a pocket takes to settle."""
 _MOST_MISSED = 3
 """An error allows for at most this many visits. If many more were expected and the walks have still
 missed the site, then the forecast was wrong."""
+_NEGLIGIBLE = 0.1
+"""Queues are passed over if a hold-up, squared, is under this share of every site's variance."""
 _STALE = 4
 """Foreseeing the pockets of a large map is slow, so it is repeated only once the counted time has
 grown by this factor."""
@@ -39,8 +42,8 @@ def slow_pocket(engine: Flow, sums: Sums, lasted: float) -> str:
     return _SLOW_SITE.format(site=1 + np.argmax(is_slow * pockets.occupancy))
 
 
-class Doubts(NamedTuple):
-    """Errors of times that are summed over the walks, to be added to those from the scatter."""
+class Allowance(NamedTuple):
+    """Errors of sums over the walks, to be added to those from the scatter."""
 
     dwell: np.ndarray
     """Of the time that legs have spent on each site."""
@@ -48,34 +51,58 @@ class Doubts(NamedTuple):
     """Of the time that spiders have spent on the track."""
 
 
-class Allowance:
-    """Works out the `Doubts` of one series of windows that count."""
+class Forecast:
+    """Works out the `Allowance` for one series of windows that count."""
 
     def __init__(self, model: Dynamics, engine: Flow) -> None:
         self._model, self._engine = model, engine
         self._pockets, self._foreseen_at = Pockets.none(0), 0.0
 
-    def doubts(self, sums: Sums) -> Doubts:
-        """Allow for one more stay or hold-up on each site, one more wedge, and visits to pockets.
+    def allowance(self, sums: Sums) -> Allowance:
+        """Each site allows for the longest of the events that it may have missed.
 
-        A site that is seldom occupied settles in the mean time t of one visit. In the whole time
-        of the walks, it expects k = occupancy * whole / t visits. They come at random and their
-        lengths are exponential, so their sum has the variance 2 k t².
+        Those are a stay, a hold-up, a vacancy and visits to a pocket. None counts for more than the
+        time of one walk, or a site that is never left would get an infinite error.
         """
+        whole, stays = sums["time"].sum(), sharing.stays(self._model)
+        of_visits, of_hold_ups = self._of_visits(sums), _of_hold_ups(self._engine, sums, stays)
+        vacancies = self._engine.vacancies(sums["dwell"] / whole)
+        longest = np.max([stays, of_hold_ups, vacancies, of_visits], axis=0)
+        # The sites of a pocket share their visits, so together they miss no more than one does.
+        of_all_visits = min(math.sqrt(of_visits @ of_visits), self._most_of_visits.max())
+        wedge = jams.wedge_time(self._model)
+        if wedge == math.inf:  # that is a jam, and the values are those of the flow before it
+            wedge = 0.0
+        dwell = np.maximum(longest, wedge).clip(0, whole / WALKS)
+        return Allowance(dwell, max(of_all_visits, wedge))
+
+    def _of_visits(self, sums: Sums) -> np.ndarray:
+        """A site that is seldom occupied settles in the mean time t of one visit. In the whole time
+        of the walks, it expects k = occupancy * whole / t visits. They come at random and their
+        lengths are exponential, so their sum has the variance 2 k t²."""
         whole = sums["time"].sum()
         if whole > _STALE * self._foreseen_at:
             self._pockets, self._foreseen_at = _pockets(self._engine, sums, _HALF), whole
         variance = 2 * whole * self._pockets.occupancy * self._pockets.time
-        most = 2 * _MOST_MISSED * self._pockets.time**2
-        of_visits = np.sqrt(np.minimum(variance, most))
-        of_all_visits = math.sqrt(min(variance.sum(), most.max()))
+        return np.minimum(np.sqrt(variance), self._most_of_visits)
 
-        hold_ups = self._engine.hold_ups(sums["dwell"] / whole)
-        longest = np.max([sharing.stays(self._model), hold_ups, of_visits], axis=0)
-        wedge = jams.wedge_time(self._model)
-        if wedge == math.inf:  # that is a jam, and the values are those of the flow before it
-            wedge = 0.0
-        return Doubts(np.maximum(longest, wedge).clip(0, whole / WALKS), max(of_all_visits, wedge))
+    @property
+    def _most_of_visits(self) -> np.ndarray:
+        return math.sqrt(2 * _MOST_MISSED) * self._pockets.time
+
+
+def _of_hold_ups(engine: Flow, sums: Sums, stays: np.ndarray) -> np.ndarray:
+    """A spider may keep a site for far longer than one stay, by coming back to it. Its whole time t
+    there shows in the variance of the dwell time, which is 2 t times the dwell time itself."""
+    dwell = sums["dwell"].clip(0)
+    variance, is_met = (sums["squares"] - dwell**2 / WALKS).clip(0), dwell > 0
+    stays = np.maximum(stays, variance / np.where(is_met, 2 * dwell, math.inf))
+    finite = np.where(stays < math.inf, stays, 0)  # a site that is never left just fills
+    if finite.max() ** 2 < _NEGLIGIBLE * variance[is_met].min(initial=math.inf):
+        return np.zeros(len(stays))
+    visits = dwell / np.where(stays > 0, stays, math.inf)
+    flow = (sums["lost"].sum() + sums["arrived"].sum()) / sums["time"].sum()
+    return hold_ups(engine.queues(stays), finite, visits, variance, flow)
 
 
 def _pockets(engine: Flow, sums: Sums, share_of_walks: float) -> Pockets:
