@@ -21,6 +21,7 @@ _CUT_SHORT = (
     "times to follow them further, unless they are stuck"
 )
 _JAMS_LATER = facts.JAMS.format(how=" in the end, and these values are of the flow before that")
+_WEDGES = "the errors allow for spiders that wedge each other in until one of them detaches"
 
 
 def cost(model: Dynamics, options: Options) -> Cost:
@@ -65,6 +66,8 @@ def _with_caveats(model: Dynamics, outcome: Outcome, precision: float) -> Outcom
         note = _cut_short(model, outcome, precision)
     elif jams.wedge_time(model) == math.inf:
         status, note = "unsettled", _JAMS_LATER
+    elif jams.wedge_time(model) and status == "imprecise":
+        note = _WEDGES
     message = "; ".join(filter(None, [outcome.message, note]))
     return outcome._replace(status=status, message=message)
 

@@ -180,13 +180,20 @@ def test_a_late_jam_is_found_with_attach_and_in_any_unit_of_time(spider, inflow)
         sl.traffic(spider, **inflow, method="montecarlo", precision=0.05)
 
 
-def test_the_errors_count_a_wedge_that_only_a_rare_detach_would_end():
-    spider = biped("SS-G/---G/---G", detach=1e-7)
-    exact = sl.traffic(spider, entry=0.002, method="exact")
-    with pytest.warns(RuntimeWarning, match="the budget of 2 s gave a precision"):
-        found = sl.traffic(spider, entry=0.002, method="montecarlo", budget=2)
-    for name in ("occupancy", "walkers"):
-        assert np.all(abs(found[name] - exact[name]) <= 3 * found[f"{name}_error"] + 1e-12)
+@pytest.mark.parametrize(
+    ("spider", "entry"),
+    [
+        (biped("SS-G/---G/---G", detach=1e-7), 0.002),
+        (biped("SS-G/---G/---G", detach=1e-9), 0.002),
+        (biped("SS---G/----..", clock="leg", detach=1e-10), 1e-4),
+    ],
+)
+def test_the_errors_count_a_wedge_that_only_a_rare_detach_would_end(spider, entry):
+    exact = sl.traffic(spider, entry=entry, method="exact")
+    with pytest.warns(RuntimeWarning, match="2 s gave a precision.*wedge each other in until"):
+        found = sl.traffic(spider, entry=entry, method="montecarlo", budget=2)
+    for name in ("occupancy", "walkers", "current", "loss", "transit_time"):
+        assert np.all(abs(found[name] - exact[name]) <= 3 * found[f"{name}_error"] + 1e-12), name
 
 
 @pytest.mark.parametrize("spider", [biped("SS---G"), biped("SS---G/----..", detach=1e-3)])

@@ -125,8 +125,8 @@ def _read(model: Dynamics, sums: Sums, share: float, allowance: unseen.Allowance
     estimates = {
         "occupancy": (occupancy, dwell_error / whole),
         "walkers": _ratio(walkers[:, None], time, allowance.walkers),
-        "current": _rate(arrived, time),
-        "loss": _rate(lost[:, None], time, is_possible=model.can_be_lost),
+        "current": _rate(arrived, time, allowance.standstill),
+        "loss": _rate(lost[:, None], time, allowance.standstill, model.can_be_lost),
     }
     values: dict = {"time": [math.inf]}
     for name, (value, error) in estimates.items():
@@ -135,15 +135,19 @@ def _read(model: Dynamics, sums: Sums, share: float, allowance: unseen.Allowance
     values |= {"transit_time": transit, "transit_time_error": transit_error}
 
     through = arrived.sum(axis=1) if model.track.goals else lost
-    flow, flow_error = _rate(through[:, None], time)
+    flow, flow_error = _rate(through[:, None], time, allowance.standstill)
     of_flow = flow_error.item() / max(flow.item(), _RAREST * left.sum() / whole)
     of_walkers = values["walkers_error"].item() / values["walkers"].item()
     return Reading(values, {"precision": max(of_flow, of_walkers)})
 
 
-def _rate(events: np.ndarray, time: np.ndarray, is_possible: bool = True) -> _WithError:
-    """The error counts one more event where there was less than one for each walk."""
-    return _ratio(events, time, allowance=is_possible & (events.sum(axis=0) < WALKS))
+def _rate(
+    events: np.ndarray, time: np.ndarray, standstill: float, is_possible: bool = True
+) -> _WithError:
+    """The error counts one more event where there was less than one for each walk, and the events
+    that a `standstill` for this share of the time would prevent."""
+    number = events.sum(axis=0)
+    return _ratio(events, time, np.maximum(is_possible & (number < WALKS), standstill * number))
 
 
 def _ratio(counts: np.ndarray, per: np.ndarray, allowance: float | np.ndarray) -> _WithError:

@@ -45,10 +45,12 @@ def slow_pocket(engine: Flow, sums: Sums, lasted: float) -> str:
 class Allowance(NamedTuple):
     """Errors of sums over the walks, to be added to those from the scatter."""
 
-    dwell: np.ndarray
+    dwell: np.ndarray | float
     """Of the time that legs have spent on each site."""
     walkers: float
     """Of the time that spiders have spent on the track."""
+    standstill: float
+    """The share of the time in which nothing might flow."""
 
 
 class Forecast:
@@ -62,7 +64,8 @@ class Forecast:
         """Each site allows for the longest of the events that it may have missed.
 
         Those are a stay, a hold-up, a vacancy and visits to a pocket. None counts for more than the
-        time of one walk, or a site that is never left would get an infinite error.
+        time of one walk, or a site that is never left would get an infinite error. A wedge may
+        outlast all the walks, and it changes every value.
         """
         whole, stays = sums["time"].sum(), sharing.stays(self._model)
         of_visits, of_hold_ups = self._of_visits(sums), _of_hold_ups(self._engine, sums, stays)
@@ -70,11 +73,9 @@ class Forecast:
         longest = np.max([stays, of_hold_ups, vacancies, of_visits], axis=0)
         # The sites of a pocket share their visits, so together they miss no more than one does.
         of_all_visits = min(math.sqrt(of_visits @ of_visits), self._most_of_visits.max())
-        wedge = jams.wedge_time(self._model)
-        if wedge == math.inf:  # that is a jam, and the values are those of the flow before it
-            wedge = 0.0
-        dwell = np.maximum(longest, wedge).clip(0, whole / WALKS)
-        return Allowance(dwell, max(of_all_visits, wedge))
+        of_wedge = _of_wedge(self._model, whole)
+        dwell = np.maximum(longest.clip(0, whole / WALKS), of_wedge.dwell)
+        return Allowance(dwell, max(of_all_visits, of_wedge.walkers), of_wedge.standstill)
 
     def _of_visits(self, sums: Sums) -> np.ndarray:
         """A site that is seldom occupied settles in the mean time t of one visit. In the whole time
@@ -103,6 +104,17 @@ def _of_hold_ups(engine: Flow, sums: Sums, stays: np.ndarray) -> np.ndarray:
     visits = dwell / np.where(stays > 0, stays, math.inf)
     flow = (sums["lost"].sum() + sums["arrived"].sum()) / sums["time"].sum()
     return hold_ups(engine.queues(stays), finite, visits, variance, flow)
+
+
+def _of_wedge(model: Dynamics, whole: float) -> Allowance:
+    """One more wedge would add its time to the `whole` time, and spiders would queue behind it."""
+    wedge = jams.wedge_time(model)
+    if wedge in (0, math.inf):  # the latter is a jam, and the values are of the flow before it
+        return Allowance(0.0, 0.0, 0.0)
+    share, terrain = wedge / (whole + wedge), sharing.shared_terrain(model)
+    assert terrain.sharing
+    queue = min(2 + terrain.sharing.inflows.sum() * wedge, terrain.sharing.capacity)
+    return Allowance(share * whole, queue * wedge, share)
 
 
 def _pockets(engine: Flow, sums: Sums, share_of_walks: float) -> Pockets:
