@@ -173,9 +173,10 @@ def test_light_traffic_that_would_jam_in_the_end_says_so(spider):
             biped("SS---G/----..", kinds={k: {"leave": 1e5} for k in "S-"}, clock="leg"),
             {"entry": 10},
         ),
+        (biped("SS---G/----../.{6}" + "/a{6}" * 3, kinds=slow(1e5), clock="leg"), {"entry": 1e-4}),
     ],
 )
-def test_a_late_jam_is_found_with_attach_and_in_any_unit_of_time(spider, inflow):
+def test_a_late_jam_is_found_with_attach_and_whatever_the_rates_of_the_sites(spider, inflow):
     with pytest.warns(RuntimeWarning, match="jams for good in the end"):
         sl.traffic(spider, **inflow, method="montecarlo", precision=0.05)
 

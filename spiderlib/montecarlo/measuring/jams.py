@@ -36,8 +36,8 @@ class Watch:
     def note_window(self, is_sure: bool, leaving: np.ndarray, elapsed: int) -> str:
         """Note how many spiders were `leaving` each walk, and return what to say of a jam, if any.
 
-        `is_sure` if the engine has found a walk that none can ever leave. The spiders of time 0 may
-        all leave long before the next one comes, so they show no flow.
+        `is_sure` if the engine has found a walk that no spider can ever leave. The spiders of time
+        0 may all leave long before the next one comes, so they show no flow.
         """
         self._departed += leaving
         self._flowed_until[leaving > 0] = elapsed
@@ -68,17 +68,23 @@ def wedge_time(model: Dynamics) -> float:
 
 
 def _crowded(model: Dynamics) -> Dynamics:
-    """The same traffic without `detach`, and with each of its inflows as fast as a typical hop."""
+    """The same traffic without `detach`, in which spiders come as fast as they make room."""
     model = replace(model, detach=Fraction(0))
-    stays = sharing.stays(model)
-    stays = stays[(stays > 0) & (stays < math.inf)]
-    pace = Fraction(1 / np.median(stays)) if len(stays) else model.rate
-    entry = max(model.entry, pace) if model.entry else model.entry
-    attach = max(model.attach, pace) if model.attach else model.attach
+    terrain, stays = sharing.lone_terrain(model), sharing.stays(model)
+    is_start = np.isin(sharing.cells_of_sites(model, terrain.chart), terrain.start["site"])
+    entry = model.entry and max(model.entry, _pace(stays[is_start]))
+    attach = model.attach and max(model.attach, _pace(stays))
     return replace(model, entry=entry, attach=attach)
 
 
+def _pace(stays: np.ndarray) -> Fraction:
+    """The typical rate of leaving sites with these stays, or 0 if none is ever left."""
+    stays = stays[(stays > 0) & (stays < math.inf)]
+    return Fraction(1 / np.median(stays) if len(stays) else 0)
+
+
 def _jams_soon(model: Dynamics) -> bool:
+    """Run one short walk, and say whether it reaches a state that no spider can ever leave."""
     engine = AnyTraffic(model, engine_for_traffic(model))
     walk, length, spent = engine.start(stream("jams")), engine.first_length, 0.0
     while spent < _TRIAL_SECONDS:
