@@ -174,6 +174,7 @@ def test_light_traffic_that_would_jam_in_the_end_says_so(spider):
             {"entry": 10},
         ),
         (biped("SS---G/----../.{6}" + "/a{6}" * 3, kinds=slow(1e5), clock="leg"), {"entry": 1e-4}),
+        (biped("SS-G/---G/---G", kinds={"S": {"leave": 0.1}}), {"entry": 1e-4}),
     ],
 )
 def test_a_late_jam_is_found_with_attach_and_whatever_the_rates_of_the_sites(spider, inflow):

@@ -68,11 +68,12 @@ def wedge_time(model: Dynamics) -> float:
 
 
 def _crowded(model: Dynamics) -> Dynamics:
-    """The same traffic without `detach`, in which spiders come as fast as they make room."""
+    """The same traffic without `detach`, in which spiders come as fast as they hop. They enter
+    at the pace of the start sites or of the whole track, whichever is faster."""
     model = replace(model, detach=Fraction(0))
     terrain, stays = sharing.lone_terrain(model), sharing.stays(model)
     is_start = np.isin(sharing.cells_of_sites(model, terrain.chart), terrain.start["site"])
-    entry = model.entry and max(model.entry, _pace(stays[is_start]))
+    entry = model.entry and max(model.entry, _pace(stays[is_start]), _pace(stays))
     attach = model.attach and max(model.attach, _pace(stays))
     return replace(model, entry=entry, attach=attach)
 
