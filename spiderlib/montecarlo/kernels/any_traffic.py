@@ -54,6 +54,7 @@ class AnyTraffic:
         return FreeLegs(self._tracks.terrain, self._cells)
 
     def queues(self, stays: np.ndarray) -> Queues:
+        """A place in a queue is taken to be as long as a stretched spider with its footprint."""
         model, hop = self._model, sharing.shortest_hop(self._model)
         spacing = max(model.footprint / hop, 1) + (model.legs - 1) * model.span / hop
         return self._free_legs.queues(stays, spacing)

@@ -74,7 +74,9 @@ class FreeLegs:
         return found
 
     def queues(self, stays: np.ndarray, spacing: float) -> Queues:
-        """No hold-up outlasts the quickest way to a goal that has a leg in the way at every hop."""
+        """A held-up leg could take another way to a goal. So no hold-up outlasts the quickest way,
+        even if the leg must wait one stay before every hop. Without a goal there is no such bound.
+        """
         blocked_for = _longest_within_the_footprint(self._terrain, self._cells, stays)
         waits = self._hops.copy()
         waits.eliminate_zeros()

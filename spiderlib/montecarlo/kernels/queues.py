@@ -9,6 +9,9 @@ the number of stays, which have the mean length t. With each place further back 
 falls by the chance that one more spider comes in that time, which is about flow * t. Several slow
 sites in a row make longer queues, so the square root of that chance is taken. Hold-ups come at
 random and their lengths are exponential, so their sum has the variance 2 k t².
+
+A waiting leg that can step back also spends a share b of t on the site behind. That gives this site
+the same variance as k b² hold-ups of the full length would, so b² is added to the factor for k.
 """
 
 import heapq
@@ -50,31 +53,32 @@ class Queues(NamedTuple):
 def hold_ups(
     queues: Queues, stays: np.ndarray, visits: np.ndarray, variance: np.ndarray, flow: float
 ) -> np.ndarray:
-    """The error that one more hold-up gives to the dwell time of each site, or less if k < 1.
+    """The error t * sqrt(2 min(k, 1)) in the dwell time of each site: at most that of one hold-up.
 
     `variance` is that of the dwell time as it was measured, which shows the hold-ups that were
     seen, and `flow` is the number of spiders that come in a unit of time. Each site follows the
     slow site that gives it the greatest error, so they are taken from a heap in that order.
     """
-    length, number = stays.copy(), visits.copy()  # t and k
+    duration, number = stays.copy(), visits.copy()  # t and k
     errors = stays * np.sqrt(2 * np.minimum(number, 1))
     heap = [(-error, site) for site, error in enumerate(errors)]
     heapq.heapify(heap)
     is_done = np.zeros(len(stays), np.bool_)
     while heap:
         _, site = heapq.heappop(heap)
-        stay = length[site]
+        stay = duration[site]
         if is_done[site] or not stay:
             continue
         is_done[site] = True
-        ahead = max(number[site], variance[site] / (2 * stay**2))
+        number_here = max(number[site], variance[site] / (2 * stay**2))
         queueing = (flow * stay) ** (0.5 / queues.spacing)
         for link in range(queues.starts[site], queues.starts[site + 1]):
             other = queues.behind[link]
             factor = min(1.0, queueing + queues.stepping_back[link] ** 2)
-            expected = factor * min(ahead, visits[other] + 1)
+            # Only a leg that comes can be held up, and one more may come than was seen.
+            expected = factor * min(number_here, visits[other] + 1)
             error = stay * math.sqrt(2 * min(expected, 1.0))
             if error > errors[other] and not is_done[other]:
-                length[other], number[other], errors[other] = stay, expected, error
+                duration[other], number[other], errors[other] = stay, expected, error
                 heapq.heappush(heap, (-error, other))
     return np.minimum(errors, queues.way_round)

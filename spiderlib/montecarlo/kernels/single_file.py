@@ -67,7 +67,7 @@ class SingleFile:
         return Queues.of(hops, 1.0, np.full(self._sites, math.inf))
 
     def vacancies(self, occupancy: np.ndarray) -> np.ndarray:
-        """None is rare, as every walker leaves one on every site of the path."""
+        """The walks miss no vacancy, as every walker leaves one on every site of the path."""
         return np.zeros(self._sites)
 
     def pockets(self, occupancy: np.ndarray, seldom_met: np.ndarray) -> Pockets:

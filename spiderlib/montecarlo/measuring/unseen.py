@@ -63,9 +63,9 @@ class Forecast:
     def allowance(self, sums: Sums) -> Allowance:
         """Each site allows for the longest of the events that it may have missed.
 
-        Those are a stay, a hold-up, a vacancy and visits to a pocket. None counts for more than the
-        time of one walk, or a site that is never left would get an infinite error. A wedge may
-        outlast all the walks, and it changes every value.
+        Those are a stay, a hold-up, a vacancy and visits to a pocket. They are cut off at the time
+        of one walk, or a site that is never left would get an infinite error. A wedge may outlast
+        all the walks, and it changes every value.
         """
         whole, stays = sums["time"].sum(), sharing.stays(self._model)
         of_visits, of_hold_ups = self._of_visits(sums), _of_hold_ups(self._engine, sums, stays)
@@ -93,8 +93,11 @@ class Forecast:
 
 
 def _of_hold_ups(engine: Flow, sums: Sums, stays: np.ndarray) -> np.ndarray:
-    """A spider may keep a site for far longer than one stay, by coming back to it. Its whole time t
-    there shows in the variance of the dwell time, which is 2 t times the dwell time itself."""
+    """The error in each site's dwell time from queues that the walks may have missed.
+
+    A spider may keep a site for far longer than one stay, by coming back to it. Its whole time t
+    there shows in the variance of the dwell time, which is 2 t times the dwell time itself.
+    """
     dwell = sums["dwell"].clip(0)
     variance, is_met = (sums["squares"] - dwell**2 / WALKS).clip(0), dwell > 0
     stays = np.maximum(stays, variance / np.where(is_met, 2 * dwell, math.inf))
@@ -107,7 +110,8 @@ def _of_hold_ups(engine: Flow, sums: Sums, stays: np.ndarray) -> np.ndarray:
 
 
 def _of_wedge(model: Dynamics, whole: float) -> Allowance:
-    """One more wedge would add its time to the `whole` time, and spiders would queue behind it."""
+    """One more wedge would add its time to the `whole` time, and spiders would queue behind it.
+    It holds at least two of them."""
     wedge = jams.wedge_time(model)
     if wedge in (0, math.inf):  # the latter is a jam, and the values are of the flow before it
         return Allowance(0.0, 0.0, 0.0)
