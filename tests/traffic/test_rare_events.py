@@ -106,6 +106,7 @@ def test_the_errors_count_a_rare_wait_behind_a_slow_site(spider, entry):
     [
         (leg("S-{8}aaaG", slow(5e3), bias=1), 1e-5),
         (leg("S-{8}aG", slow(4e3), bias=1, footprint=2), 5e-6),
+        (leg("Ga-{8}S", slow(4e3), bias=0, footprint=2), 5e-6),
         (leg("S-{16}aG", slow(2e3), bias=1, footprint=3, detach=1e-12), 1e-5),
         (leg("S-{11}aG", slow(6e3), bias=0.9, footprint=3), 6e-6),
         (biped("SS-{7}a-G", kinds=slow(8e3), bias=0.99), 1e-5),

@@ -8,7 +8,6 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from spiderlib.model.path import Path
 from spiderlib.montecarlo.kernels.flow import Counts, Pockets, Stretch
@@ -62,9 +61,9 @@ class SingleFile:
     def queues(self, stays: np.ndarray) -> Queues:
         """A walker waits for the one that is a footprint ahead, and has no way round it."""
         ahead = self._path.sites[self._path.footprint :]
-        links = np.ones(len(ahead)), (self._path.sites[: len(ahead)], ahead)
-        hops = sparse.csr_array(links, shape=(self._sites, self._sites))
-        return Queues.of(hops, 1.0, np.full(self._sites, math.inf))
+        behind = self._path.sites[np.argsort(ahead)].astype(np.int64)
+        starts = np.searchsorted(np.sort(ahead), np.arange(self._sites + 1))
+        return Queues(starts, behind, np.zeros(len(behind)), 1.0, np.full(self._sites, math.inf))
 
     def vacancies(self, occupancy: np.ndarray) -> np.ndarray:
         """The walks miss no vacancy, as every walker leaves one on every site of the path."""
