@@ -61,9 +61,15 @@ class SingleFile:
     def queues(self, stays: np.ndarray) -> Queues:
         """A walker waits for the one that is a footprint ahead, and has no way round it."""
         ahead = self._path.sites[self._path.footprint :]
-        behind = self._path.sites[np.argsort(ahead)].astype(np.int64)
-        starts = np.searchsorted(np.sort(ahead), np.arange(self._sites + 1))
-        return Queues(starts, behind, np.zeros(len(behind)), 1.0, np.full(self._sites, math.inf))
+        behind = self._path.sites[: len(ahead)]
+        order = np.argsort(ahead)  # the path need not follow the numbering of the sites
+        return Queues(
+            starts=np.searchsorted(ahead[order], np.arange(self._sites + 1)),
+            behind=behind[order].astype(np.int64),
+            stepping_back=np.zeros(len(behind)),
+            spacing=1.0,
+            way_round=np.full(self._sites, math.inf),
+        )
 
     def vacancies(self, occupancy: np.ndarray) -> np.ndarray:
         """The walks miss no vacancy, as every walker leaves one on every site of the path."""

@@ -73,8 +73,8 @@ def _crowded(model: Dynamics) -> Dynamics:
     model = replace(model, detach=Fraction(0))
     terrain, stays = sharing.lone_terrain(model), sharing.stays(model)
     is_start = np.isin(sharing.cells_of_sites(model, terrain.chart), terrain.start["site"])
-    entry = model.entry and max(model.entry, _pace(stays[is_start]), _pace(stays))
-    attach = model.attach and max(model.attach, _pace(stays))
+    entry = max(model.entry, _pace(stays[is_start]), _pace(stays)) if model.entry else model.entry
+    attach = max(model.attach, _pace(stays)) if model.attach else model.attach
     return replace(model, entry=entry, attach=attach)
 
 

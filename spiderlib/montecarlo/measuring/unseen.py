@@ -68,28 +68,29 @@ class Forecast:
         all the walks, and it changes every value.
         """
         whole, stays = sums["time"].sum(), sharing.stays(self._model)
-        of_visits, of_hold_ups = self._of_visits(sums), _of_hold_ups(self._engine, sums, stays)
+        of_visits, of_all_visits = self._of_visits(sums)
+        of_hold_ups = _of_hold_ups(self._engine, sums, stays)
         vacancies = self._engine.vacancies(sums["dwell"] / whole)
         longest = np.max([stays, of_hold_ups, vacancies, of_visits], axis=0)
-        # The sites of a pocket share their visits, so together they miss no more than one does.
-        of_all_visits = min(math.sqrt(of_visits @ of_visits), self._most_of_visits.max())
         of_wedge = _of_wedge(self._model, whole)
         dwell = np.maximum(longest.clip(0, whole / WALKS), of_wedge.dwell)
         return Allowance(dwell, max(of_all_visits, of_wedge.walkers), of_wedge.standstill)
 
-    def _of_visits(self, sums: Sums) -> np.ndarray:
-        """A site that is seldom occupied settles in the mean time t of one visit. In the whole time
+    def _of_visits(self, sums: Sums) -> tuple[np.ndarray, float]:
+        """The errors from visits to pockets, for each site and for all of them together.
+
+        A site that is seldom occupied settles in the mean time t of one visit. In the whole time
         of the walks, it expects k = occupancy * whole / t visits. They come at random and their
-        lengths are exponential, so their sum has the variance 2 k t²."""
+        lengths are exponential, so their sum has the variance 2 k t².
+        """
         whole = sums["time"].sum()
         if whole > _STALE * self._foreseen_at:
             self._pockets, self._foreseen_at = _pockets(self._engine, sums, _HALF), whole
         variance = 2 * whole * self._pockets.occupancy * self._pockets.time
-        return np.minimum(np.sqrt(variance), self._most_of_visits)
-
-    @property
-    def _most_of_visits(self) -> np.ndarray:
-        return math.sqrt(2 * _MOST_MISSED) * self._pockets.time
+        most = math.sqrt(2 * _MOST_MISSED) * self._pockets.time
+        of_each = np.minimum(np.sqrt(variance), most)
+        # The sites of a pocket share their visits, so together they miss no more than one does.
+        return of_each, min(math.sqrt(of_each @ of_each), most.max())
 
 
 def _of_hold_ups(engine: Flow, sums: Sums, stays: np.ndarray) -> np.ndarray:
