@@ -16,12 +16,13 @@ from jupyter_client.manager import run_kernel
 
 import spiderlib as sl
 from spiderlib import Crowd, Spider
+from spiderlib.model import formulas
 from spiderlib.paper.study import Study
 from spiderlib.pipeline import direct
 from spiderlib.pipeline.run import estimate, tasks
 from spiderlib.pipeline.run.plan import Shard
 from spiderlib.pipeline.run.project import Project
-from spiderlib.pipeline.study import formulas, reading
+from spiderlib.pipeline.study import reading
 from tests import studies
 
 BIPED = {"gait": "centipede", "legs": 2, "span": 2}

@@ -6,10 +6,9 @@ from fractions import Fraction
 from typing import Any
 
 from spiderlib.errors import InputError
-from spiderlib.model import values
+from spiderlib.model import formulas, values
+from spiderlib.model.formulas import Formula
 from spiderlib.model.parameters import Parameter
-from spiderlib.pipeline.study import formulas
-from spiderlib.pipeline.study.formulas import Formula
 
 MOST_POINTS = 10**6
 Parser = Callable[[Any, str], Any]

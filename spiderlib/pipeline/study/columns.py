@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 from spiderlib.errors import ImpossibleError, InputError
 from spiderlib.model import values
+from spiderlib.model.formulas import Formula
 from spiderlib.model.parameters import Derived, Parameter
 from spiderlib.pipeline.study.axes import Axis
-from spiderlib.pipeline.study.formulas import Formula
 
 CASE = "case"
 Sizes = Mapping[str, int]

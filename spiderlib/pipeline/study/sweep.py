@@ -12,11 +12,11 @@ from pydantic import create_model, model_validator
 from spiderlib.errors import InputError, blaming
 from spiderlib.measures import AXES, MEASURES, OPTIONS, VARIABLES
 from spiderlib.model import parameters, values
+from spiderlib.model.formulas import FUNCTIONS
 from spiderlib.model.parameters import REQUIRED, SPIDER, Parameter, choice
 from spiderlib.pipeline.study import columns
 from spiderlib.pipeline.study.axes import MOST_POINTS, Axis, axis
 from spiderlib.pipeline.study.columns import CASE, Column
-from spiderlib.pipeline.study.formulas import FUNCTIONS
 from spiderlib.pipeline.study.schema import Keys, field
 
 _SEED = OPTIONS["seed"]._replace(
