@@ -8,21 +8,15 @@ tracks:
   one_missing: {map: Sxx.xxxG, kinds: *dna}
   two_missing: {map: Sxx..xxG, kinds: *dna}
   # The branch to R is blocked at two sites, but each blockade may fail.
-  blockades_hold:
+  junction:
     file: tracks/junction.txt
-    kinds: &junction
+    kinds:
       S: {leave: 1/3, becomes: .}
       L: {goal: true, enter: 0.1}
       R: {goal: true, enter: 0.1}
-      "?": {chances: {".": 1}}
-  blockades_fail:
-    file: tracks/junction.txt
-    kinds: {<<: *junction, "?": {chances: {x: 0.3, ".": 0.7}}}
+      "?": {chances: {x: failure, ".": 1 - failure}}
   # A bridge b can only be crossed to the right, and then burns.
-  every 2: {map: -b, repeat: x, kinds: &bridge {b: {back: 0, becomes: .}}}
-  every 4: {map: ---b, repeat: x, kinds: *bridge}
-  every 8: {map: -------b, repeat: x, kinds: *bridge}
-  every 16: {map: ---------------b, repeat: x, kinds: *bridge}
+  bridges: {map: "-{spacing - 1}b", repeat: x, kinds: {b: {back: 0, becomes: .}}}
   # Three sites wide, with product to the left of the start and substrate to the right. It
   # is so long that no walk of the sweep `pulling` reaches an end.
   strip: {file: tracks/strip.txt}
@@ -39,7 +33,8 @@ sweeps:
     times: {from: 0, to: 12000, step: 200}
   junction:
     <<: *walker
-    track: [blockades_hold, blockades_fail]
+    track: junction
+    vary: {failure: {from: 0, to: 0.5, step: 0.1}}
 
   # How long does a biped take to leave a patch of the plane with a radius of 10 sites?
   patch:
@@ -54,7 +49,8 @@ sweeps:
   burnt_bridges:
     gait: global
     legs: 1
-    track: [every 2, every 4, every 8, every 16]
+    track: bridges
+    vary: {spacing: [2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64]}
 
   # The load pulls to the right here, so that a longer walk is also a longer run.
   run_length:

@@ -4,9 +4,7 @@ output: results/traffic
 
 tracks:
   # 300 sites with the rate 1, but for the last one, e.
-  exit 0.1: {map: &row "S-{298}eG", kinds: {e: {leave: 0.1}}}
-  exit 0.2: {map: *row, kinds: {e: {leave: 0.2}}}
-  exit 1: {map: *row, kinds: {e: {leave: 1}}}
+  row: {map: "S-{298}eG", kinds: {e: {leave: exit}}}
   gene: {file: tracks/gene.csv}
   filament: {map: "S-{198}eG", kinds: {e: {leave: 0.3}}}
   strip:
@@ -23,7 +21,8 @@ sweeps:
     legs: 1
     bias: 1
     footprint: [1, 4]
-    track: [exit 0.1, exit 0.2, exit 1]
+    track: row
+    vary: {exit: [0.1, 0.2, 1]}
     entry: {from: 0, to: 0.8, step: 0.04}
 
   # When do ribosomes queue up behind slow codons?

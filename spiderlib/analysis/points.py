@@ -15,10 +15,11 @@ import xarray as xr
 from spiderlib.errors import ImpossibleError, InputError
 from spiderlib.measures import AXES, MEASURES
 from spiderlib.measures.measure import Measure
-from spiderlib.model import Dynamics, Track, build, dynamics_of
+from spiderlib.model import Dynamics, Track, build, dynamics_of, formulas
+from spiderlib.model.hops import Hops
 from spiderlib.model.parameters import PARAMETERS, TRAFFIC
 from spiderlib.model.units import Units
-from spiderlib.model.values import is_number
+from spiderlib.model.values import is_number, number
 from spiderlib.results.datasets import label
 from spiderlib.results.labels import Results, filled, length_units, template, units_of
 
@@ -71,12 +72,22 @@ def model_at(point: Results) -> Dynamics:
     lists = {k: v.split(",") for k, v in keys.items() if PARAMETERS[k].form == "list"}
     if not {"gait", "legs"} <= keys.keys():
         raise ImpossibleError("a formula has failed at this point")
+    if "hops" in keys:
+        keys["hops"] = _worked_out(Hops.parse(keys["hops"], "hops"), point)
     return dynamics_of(build(keys | lists | {"track": track_of(point)}))
 
 
-def track_of(point: xr.Dataset | xr.DataArray) -> Track:
+def track_of(point: Results) -> Track:
     name = point.track.item() if "track" in point.coords else "line"
-    return _track(point.attrs.get("tracks", "{}"), name)
+    return _worked_out(_track(point.attrs.get("tracks", "{}"), name), point)
+
+
+def _worked_out(value: Any, point: Results) -> Any:
+    """The point's coordinates give the numbers for any formulas in the value."""
+    names = [formulas.meant(name, [*point.coords]) for name in formulas.names_in(value)]
+    if missing := [name for name in names if name not in point.coords]:
+        raise InputError(f"results: {missing[0]!r} is missing; select points without dropping it")
+    return formulas.worked_out(value, {name: number(point[name].item(), name) for name in names})
 
 
 @lru_cache(maxsize=16)

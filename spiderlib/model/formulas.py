@@ -1,4 +1,4 @@
-"""Formulas such as `2 * legs`, by which one key of a sweep follows from others.
+"""Formulas such as `2 * legs`, by which a number in a sweep follows from others.
 
 Python's parser turns the text into a tree, and this module works the tree out in fractions. Nothing
 is ever run as Python. A result that is irrational is rounded to 20 digits.
@@ -8,9 +8,10 @@ import ast
 import math
 import operator
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Container, Iterable, Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
+from typing import Any
 
 from spiderlib.errors import ImpossibleError, InputError
 from spiderlib.model import values
@@ -90,7 +91,7 @@ class Formula:
     def plain(self) -> str:
         return self.text
 
-    def __call__(self, known: Mapping[str, Fraction | int]) -> Fraction:
+    def at(self, known: Mapping[str, Fraction | int]) -> Fraction:
         try:
             return _value(self.tree, known)
         except ZeroDivisionError:
@@ -126,9 +127,44 @@ def parse(given: object, name: str) -> object:
         raise InputError(f"{name}: {text[:40]!r} is not a number or a formula{hint}") from None
     formula = Formula(text, tree, tuple(dict.fromkeys(names)))
     try:
-        return formula if names else formula({})
+        return formula if names else formula.at({})
     except ImpossibleError as error:
         raise InputError(f"{name}: {error}") from None
+
+
+def meant(name: str, known: Container[str]) -> str:
+    """What a name in a formula stands for. Keys may be named in any letter case."""
+    return name if name in known else name.lower()
+
+
+def names_in(value: object) -> tuple[str, ...]:
+    """The names in a formula, or in the formulas of a track or of hops. Other values have none."""
+    return getattr(value, "names", ())
+
+
+def names_of(values: Iterable[object]) -> tuple[str, ...]:
+    """The names in any of these values, once each."""
+    return tuple(dict.fromkeys(name for value in values for name in names_in(value)))
+
+
+def worked_out(value: Any, known: Mapping[str, Any]) -> Any:
+    """The value, with numbers in place of any formulas."""
+    return value.at(known) if names_in(value) else value
+
+
+def refuse_in(value: object, key: str) -> None:
+    """For a value that is used by itself, where nothing gives its names a number."""
+    if names := names_in(value):
+        raise InputError(
+            f"{key}: {names[0]!r} is not a number. A formula takes its numbers from sl.sweep or "
+            "sl.fit, so give this to one of those"
+        )
+
+
+def parse_or(check: Callable[[Any, str], Any], given: object, name: str) -> Any:
+    """A `Formula`, or else the number as `check` returns it."""
+    found = parse(given, name)
+    return found if isinstance(found, Formula) else check(found, name)
 
 
 def _tree(node: ast.expr, text: str, names: list[str], key: str) -> Node:
@@ -161,4 +197,4 @@ def _value(node: Node, known: Mapping[str, Fraction | int]) -> Fraction:
         if abs(found) > 10**_MOST_DIGITS or found.denominator.bit_length() > 4 * _MOST_EXACT_BITS:
             raise OverflowError
         return found
-    return Fraction(known[node]) if isinstance(node, str) else node
+    return Fraction(known[meant(node, known)]) if isinstance(node, str) else node

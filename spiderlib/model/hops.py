@@ -1,21 +1,26 @@
 """The lengths of hop that a leg can make, each with a factor on its weight."""
 
+import re
 from collections.abc import Mapping
 from fractions import Fraction
+from typing import Any
 
 from spiderlib.errors import InputError
-from spiderlib.model import values
+from spiderlib.model import formulas, values
+
+_BETWEEN_PAIRS = re.compile(r",(?=[^,]*:)")
+"""A comma within a formula has no length after it."""
 
 
-class Hops(tuple[tuple[Fraction, Fraction], ...]):
-    """Pairs of a length and a factor, from the shortest."""
+class Hops(tuple[tuple[Fraction, Any], ...]):
+    """Pairs of a length and a factor, from the shortest. A factor may be a formula."""
 
     @classmethod
     def parse(cls, given: object, name: str) -> "Hops":
         """From a mapping, or from text such as "1: 1, 2: 0.02"."""
         given = values.bare(given)
         if isinstance(given, str):
-            given = [pair.split(":") for pair in given.strip("{} ").split(",")]
+            given = [pair.split(":") for pair in _BETWEEN_PAIRS.split(given.strip("{} "))]
         pairs = [*given.items()] if isinstance(given, Mapping) else given
         if not (
             isinstance(pairs, list | tuple)
@@ -24,11 +29,20 @@ class Hops(tuple[tuple[Fraction, Fraction], ...]):
         ):
             raise InputError(f"{name}: give each length with its factor, as in {{1: 1, 2: 0.02}}")
         found = {
-            values.positive(length, name): values.rate(factor, name) for length, factor in pairs
+            values.positive(length, name): formulas.parse_or(values.rate, factor, name)
+            for length, factor in pairs
         }
         if len(found) < len(pairs):
             raise InputError(f"{name}: a length is repeated; keep one")
         return cls(sorted(found.items()))
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return formulas.names_of(factor for _, factor in self)
+
+    def at(self, known: Mapping[str, Any]) -> "Hops":
+        """With these numbers for the names in its formulas."""
+        return self.parse({k: formulas.worked_out(factor, known) for k, factor in self}, "hops")
 
     @property
     def label(self) -> str:

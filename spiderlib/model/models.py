@@ -10,6 +10,7 @@ from typing import Any
 from spiderlib.errors import ImpossibleError, InputError, RefusedError
 from spiderlib.model import values
 from spiderlib.model.dynamics import Dynamics
+from spiderlib.model.formulas import worked_out
 from spiderlib.model.parameters import CROWD, SPIDER, TRAFFIC, default_count, replaced
 from spiderlib.model.spider import Spider
 from spiderlib.model.tracks import Track
@@ -127,8 +128,8 @@ def dynamics_of(model: Model) -> Dynamics:
 
 
 def build(keys: Mapping[str, Any]) -> Model:
-    """The model with these parameters. Other keys are passed over."""
-    spider = Spider(**{name: keys[name] for name in SPIDER if name in keys})
+    """The model with these parameters. Other keys serve the formulas in its track and its hops."""
+    spider = Spider(**{name: worked_out(keys[name], keys) for name in SPIDER if name in keys})
     if "sites" in keys:
         return Crowd(spider, keys["count"], keys["sites"])
     of_traffic = {name: keys[name] for name in TRAFFIC if name in keys}

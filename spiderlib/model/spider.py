@@ -9,7 +9,7 @@ from itertools import combinations, groupby, pairwise
 from typing import Any
 
 from spiderlib.errors import ImpossibleError, InputError, RefusedError
-from spiderlib.model import values
+from spiderlib.model import formulas, values
 from spiderlib.model.dynamics import MOST_OFF_THE_LINE, Dynamics, Stretch
 from spiderlib.model.gaits import GAITS
 from spiderlib.model.hops import Hops
@@ -112,6 +112,8 @@ class Spider:
         time_unit: str | None = None,
     ) -> None:
         vars(self).update(_parsed(locals(), SPIDER))
+        formulas.refuse_in(self.track, "track")
+        formulas.refuse_in(self.hops, "hops")
         if span is None and self.legs > 1:
             raise InputError("span: a spider with more than one leg needs a span")
         if span is None:

@@ -1,17 +1,19 @@
 """Outcomes as labelled arrays."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from fractions import Fraction
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from spiderlib.errors import InputError
 from spiderlib.measures import AXES, VARIABLES
 from spiderlib.measures.measure import Measure
 from spiderlib.measures.request import Request
 from spiderlib.measures.variables import NOTES
-from spiderlib.model import Model, Track, dynamics_of, keys_of
+from spiderlib.model import Model, Track, dynamics_of, formulas, keys_of
 from spiderlib.model.tracks.parts import existing_places
 from spiderlib.model.values import as_json
 from spiderlib.results.labels import attributes_of, with_units
@@ -76,7 +78,7 @@ def assemble(
         )
     results = xr.Dataset(variables, _coordinates(parameters, sizes) | _axes(axes))
     if "site" in axes:
-        results.coords.update(_places(*parameters["track"], sizes, len(axes["site"])))
+        results.coords.update(_places(*_tracks(parameters, sizes), sizes, len(axes["site"])))
     if measure.has_steady_state and np.isinf(axes["time"]).all():
         results = results.isel(time=0, drop=True) if len(axes["time"]) else results
     attrs = _definitions(parameters) | {"format_version": FORMAT_VERSION}
@@ -189,11 +191,31 @@ def _axes(axes: Mapping[str, np.ndarray]) -> dict[str, Any]:
     }
 
 
+def _tracks(parameters: Coordinates, sizes: Mapping[str, int]) -> tuple[tuple, list[Track | None]]:
+    """The dimensions along which the track can differ, and the track at each place on those. Its
+    formulas are worked out, and it is None where they fail."""
+    named = formulas.names_of(parameters["track"][1])
+    keys = ["track", *(formulas.meant(name, parameters) for name in named)]
+    spanned = {k: n for k, n in sizes.items() if any(k in parameters[key][0] for key in keys)}
+
+    def spread(dims: Sequence[str], values: Sequence[Any]) -> Iterable[Any]:
+        array = np.array(values, object).reshape([sizes[dim] for dim in dims])
+        return xr.Variable(dims, array).set_dims(spanned).values.flat
+
+    def track_at(*values: Any) -> Track | None:
+        with suppress(InputError):
+            if not any(isinstance(each, Exception) for each in values):
+                return formulas.worked_out(values[0], dict(zip(keys, values, strict=True)))
+        return None
+
+    return tuple(spanned), [*map(track_at, *(spread(*parameters[key]) for key in keys))]
+
+
 def _places(
-    dims: Sequence[str], tracks: Sequence[Any], sizes: Mapping[str, int], sites: int
+    dims: Sequence[str], tracks: Sequence[Track | None], sizes: Mapping[str, int], sites: int
 ) -> dict[str, Any]:
     """The coordinates x and y of the sites. They have the tracks' dimensions if they differ."""
-    each = [existing_places(t)[:sites] if isinstance(t, Track) else np.zeros(0) for t in tracks]
+    each = [existing_places(track)[:sites] if track else np.zeros(0) for track in tracks]
     places = longest = max(each, key=len)
     if all(np.array_equal(own, longest[: len(own)]) for own in each):
         dims = ()

@@ -44,7 +44,7 @@ sweep = partial(sl.sweep, progress=False)
     ],
 )
 def test_a_formula_is_exact_where_it_can_be(text, value):
-    assert formulas.parse(text, "it")({"x": 3}) == value
+    assert formulas.parse(text, "it").at({"x": 3}) == value
 
 
 @pytest.mark.parametrize(

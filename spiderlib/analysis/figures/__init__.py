@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from spiderlib.analysis.figures import track, walk
 from spiderlib.analysis.figures.style import journal
 from spiderlib.analysis.points import checked, in_order
-from spiderlib.model import Spider, Track, dynamics_of
+from spiderlib.model import Spider, Track, dynamics_of, formulas
 from spiderlib.model.caveats import Geometry
 
 
@@ -19,6 +19,7 @@ def plot(results: xr.Dataset | xr.DataArray | Track | Spider) -> Figure:
     """
     with journal():
         if isinstance(results, Track):
+            formulas.refuse_in(results, "track")
             return track.figure(Geometry(results))
         if isinstance(results, Spider):
             return track.figure(Geometry.of(dynamics_of(results)))

@@ -1,21 +1,25 @@
 """The kinds of site. Each is named by one character of a track's map."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from fractions import Fraction
+from functools import partial
 from typing import Any, NamedTuple
 
 from spiderlib.errors import InputError, blaming
-from spiderlib.model import values
+from spiderlib.model import formulas, values
 
 NONE, START, PRODUCT, GOAL = ".", "S", "-", "G"
 MOST_KINDS = 24
 _ROUNDING = Fraction(1, 10**9)
+_FACTORS = ("leave", "enter", "back")
 
 Chances = tuple[tuple[str, Fraction], ...]
 """Kinds, each with its chance."""
 
 
 class Kind(NamedTuple):
+    """In a track that waits for the numbers of a sweep, each number may be a formula."""
+
     leave: Fraction | None = Fraction(1)
     """The factor on the rates of moves from it. None stands for the spider's `substrate_rate`."""
     enter: Fraction = Fraction(1)
@@ -53,11 +57,37 @@ def parse(given: object) -> dict[str, Kind]:
             raise InputError(f"kinds: {name[:20]!r} is not one character other than . and /")
         with blaming(f"kinds: {name}"):
             own[name] = _kind(name, values.known_keys({} if keys is None else keys, Kind._fields))
-    every = with_built_in(own)
+    _check_chances(own)
+    return dict(sorted(own.items()))
+
+
+def _check_chances(own: Mapping[str, Kind]) -> None:
+    """Refuse those that lead to no kind, or in a circle. That does not depend on their numbers."""
+    own = {name: _with_numbers(kind, lambda number: 1) for name, kind in own.items()}
     for name, kind in own.items():
         with blaming(f"kinds: {name}"):
-            drawn(kind.chances or kind.becomes, every)
-    return dict(sorted(own.items()))
+            drawn(kind.chances or kind.becomes, with_built_in(own))
+
+
+def numbers_of(kind: Kind) -> list[Any]:
+    return [kind.leave, kind.enter, kind.back, *(each for _, each in kind.becomes + kind.chances)]
+
+
+def at(own: Mapping[str, Kind], known: Mapping[str, Any]) -> dict[str, Kind]:
+    """The kinds with these numbers for the names in their formulas."""
+    worked_out = partial(formulas.worked_out, known=known)
+    return parse({name: plain(_with_numbers(kind, worked_out)) for name, kind in own.items()})
+
+
+def _with_numbers(kind: Kind, change: Callable[[Any], Any]) -> Kind:
+    return Kind(
+        leave=change(kind.leave),
+        enter=change(kind.enter),
+        back=change(kind.back),
+        becomes=tuple((name, change(chance)) for name, chance in kind.becomes),
+        goal=kind.goal,
+        chances=tuple((name, change(chance)) for name, chance in kind.chances),
+    )
 
 
 def with_built_in(own: Mapping[str, Kind]) -> dict[str, Kind]:
@@ -82,7 +112,7 @@ def plain(kind: Kind) -> dict[str, Any]:
     """As JSON that `parse` reads back."""
     if kind.chances:
         return {"chances": {name: str(chance) for name, chance in kind.chances}}
-    keys: dict[str, Any] = {k: str(getattr(kind, k)) for k in ("leave", "enter", "back")}
+    keys: dict[str, Any] = {k: str(getattr(kind, k)) for k in _FACTORS}
     becomes = {"chances": {name: str(chance) for name, chance in kind.becomes}}
     return keys | {"goal": kind.goal} | ({"becomes": becomes} if kind.becomes else {})
 
@@ -92,7 +122,7 @@ def _kind(name: str, keys: dict[str, Any]) -> Kind:
         if len(keys) > 1:
             raise InputError("chances: a kind that stands for others has no other property")
         return Kind(chances=_chances(keys["chances"], "chances"))
-    factors: dict = {k: values.rate(keys.get(k, 1), k) for k in ("leave", "enter", "back")}
+    factors: dict = {k: formulas.parse_or(values.rate, keys.get(k, 1), k) for k in _FACTORS}
     becomes = keys.get("becomes", name)
     if not isinstance(becomes, Mapping):
         becomes = {becomes: 1}
@@ -104,7 +134,11 @@ def _kind(name: str, keys: dict[str, Any]) -> Kind:
 def _chances(given: object, key: str) -> Chances:
     if not isinstance(given, Mapping):
         raise InputError(f"{key}: give kinds with their chances, as in {{o: 0.3, '.': 0.7}}")
-    chances = {str(name).strip(): values.share(chance, key) for name, chance in given.items()}
+    chances = {
+        str(name).strip(): formulas.parse_or(values.share, v, key) for name, v in given.items()
+    }
+    if formulas.names_of(chances.values()):  # their sum is checked once they have numbers
+        return tuple(sorted(chances.items()))
     if abs((total := sum(chances.values(), Fraction(0))) - 1) > _ROUNDING:
         raise InputError(f"{key}: the chances add up to {float(total):g}, not to 1")
     return tuple(sorted((name, chance / total) for name, chance in chances.items() if chance))

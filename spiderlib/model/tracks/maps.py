@@ -5,9 +5,11 @@ refused: the track would not be the one that was drawn.
 """
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Mapping, Sequence
+from typing import Any
 
 from spiderlib.errors import InputError
+from spiderlib.model import formulas
 from spiderlib.model.tracks.headers import split
 from spiderlib.model.tracks.kinds import NONE
 from spiderlib.model.tracks.sites import Sites
@@ -24,7 +26,11 @@ def parse(text: str, kinds: Collection[str], repeat: str) -> Sites:
     """Blank lines and comments are passed over, and a slash also ends a row."""
     lines = [_without_comment(line, kinds) for line in text.splitlines()]
     if has_repeats := "{" in text and "{" not in kinds:
-        lines = _written_out(lines)
+        if names := formulas.names_of(_counts(lines)):
+            return Sites(
+                tuple(filter(None, ("".join(each.split()) for each in lines))), names=names
+            )
+        lines = _written_out(lines, {})
     has_slashes = any("/" in line for line in lines)
     drawn = [row for line in lines for row in line.split("/") if row.strip(" ")]
     if not has_slashes and (rows := _from_cells(drawn, kinds, repeat)):
@@ -39,6 +45,11 @@ def parse(text: str, kinds: Collection[str], repeat: str) -> Sites:
     return Sites(tuple(rows))
 
 
+def at(sites: Sites, known: Mapping[str, Any], kinds: Collection[str], repeat: str) -> Sites:
+    """The sites of a map with formulas, given these numbers for their names."""
+    return parse("\n".join(_written_out(sites.rows, known)), kinds, repeat)
+
+
 def _without_comment(line: str, kinds: Collection[str]) -> str:
     """`# o o #` is no comment: it is a row with walls, which gets the message on unknown kinds."""
     if "#" in kinds or "#" not in line or not (found := _COMMENT.search(line)):
@@ -48,14 +59,23 @@ def _without_comment(line: str, kinds: Collection[str]) -> str:
     return line if is_a_row else line[: found.start()]
 
 
-def _written_out(lines: list[str]) -> list[str]:
+def _counts(lines: Sequence[str]) -> list[Any]:
+    """Each number or formula that stands in braces."""
+    typed = (found["count"].strip() for line in lines for found in _REPEAT.finditer(line))
+    return [formulas.parse(each, "map") for each in typed]
+
+
+def _written_out(lines: Sequence[str], known: Mapping[str, Any]) -> list[str]:
     """With twelve `o` in place of `o{12}`."""
-    counts = [found["count"].strip() for line in lines for found in _REPEAT.finditer(line)]
-    for count in (each for each in counts if not re.fullmatch(r"[0-9]{1,9}", each)):
-        raise InputError(f"map: {{{count[:20]}}} is no whole number of sites, as in o{{12}}")
-    if sum(map(int, counts)) > MOST_SITES:
+    counts = []
+    for count in (str(formulas.worked_out(each, known)) for each in _counts(lines)):
+        if not re.fullmatch(r"[0-9]{1,9}", count):
+            raise InputError(f"map: {{{count[:20]}}} is no whole number of sites, as in o{{12}}")
+        counts.append(int(count))
+    if sum(counts) > MOST_SITES:
         raise InputError(f"a map has up to {MOST_SITES:,} sites")
-    return [_REPEAT.sub(lambda each: each["kind"] * int(each["count"]), line) for line in lines]
+    in_turn = iter(counts)
+    return [_REPEAT.sub(lambda found: found["kind"] * next(in_turn), line) for line in lines]
 
 
 def _from_cells(drawn: list[str], kinds: Collection[str], repeat: str) -> list[str] | None:

@@ -18,6 +18,8 @@ class Sites(NamedTuple):
     """The unit of the places, if the table names it."""
     factors: Mapping[str, Sequence[float]] = {}
     """Those of the FACTORS that the table has, with a number for each site."""
+    names: tuple[str, ...] = ()
+    """Those in the formulas of a map such as So{n}G. Its `rows` are then still as typed."""
 
     @property
     def are_listed(self) -> bool:

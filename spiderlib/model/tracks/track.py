@@ -4,7 +4,7 @@ import hashlib
 import json
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
 from itertools import count, islice
 from operator import attrgetter
@@ -12,8 +12,8 @@ from pathlib import Path
 from typing import Any
 
 from spiderlib.errors import ImpossibleError, InputError, blaming
-from spiderlib.model import values
-from spiderlib.model.tracks import columns, reading
+from spiderlib.model import formulas, values
+from spiderlib.model.tracks import columns, maps, reading
 from spiderlib.model.tracks import kinds as site_kinds
 from spiderlib.model.tracks.kinds import GOAL, NONE, PRODUCT, START, Kind
 from spiderlib.model.tracks.sites import FACTORS, Sites
@@ -47,6 +47,9 @@ class Track:
         leave and no coordinates, as in {"leave": rates}, it is a row that ends in a goal.
     kinds
         More kinds, or others in place of those, as in {"a": {"leave": 0.1, "becomes": "-"}}.
+
+        For `sweep` and `fit`, any of their numbers may be a formula, such as "k" or "1 - p". So may
+        the number in a map's braces, as in "SSo{n}G".
     repeat
         "x" for an endless line or strip, and "xy" for a plane.
     metric
@@ -208,6 +211,23 @@ class Track:
         return text if len(text) <= _LONGEST_REPR else f"<Track {self.label}>"
 
     # What follows is for the solvers and the figures, and is not public.
+
+    @cached_property
+    def names(self) -> tuple[str, ...]:
+        """Those in its formulas. A spider can only walk on it once `at` has given them numbers."""
+        numbers = (each for kind in self.own_kinds.values() for each in site_kinds.numbers_of(kind))
+        return formulas.names_of([self.sites, *numbers])
+
+    def at(self, known: Mapping[str, Any]) -> "Track":
+        """With these numbers for the names in its formulas."""
+        with blaming("track"):
+            own, sites = site_kinds.at(self.own_kinds, known), self.sites
+            if sites.names:
+                sites = maps.at(sites, known, site_kinds.with_built_in(own), self.repeat)
+        found = object.__new__(Track)
+        vars(found).update({each.name: getattr(self, each.name) for each in fields(self)})
+        vars(found).update(sites=sites, own_kinds=own, name=self.label)
+        return found
 
     @cached_property
     def kinds(self) -> dict[str, Kind]:

@@ -1,13 +1,12 @@
 """The value of every key at every point of a sweep, with formulas and cases worked out."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from graphlib import CycleError, TopologicalSorter
 from itertools import product
 from typing import Any, NamedTuple
 
-from spiderlib.errors import ImpossibleError, InputError
-from spiderlib.model import values
-from spiderlib.model.formulas import Formula
+from spiderlib.errors import ImpossibleError, InputError, blaming
+from spiderlib.model import formulas, values
 from spiderlib.model.parameters import Derived, Parameter
 from spiderlib.pipeline.study.axes import Axis
 
@@ -44,6 +43,8 @@ def resolve(
     for name, each in axes.items():
         if each.formulas:
             derived[name] = _from_formulas(name, each, declared[name], numbers)
+        else:  # a value may hold formulas itself, which are worked out with each point's model
+            _needs(name, each.values, numbers)
     try:
         order = [*TopologicalSorter({k: v.needs for k, v in derived.items()}).static_order()]
     except CycleError as error:
@@ -72,29 +73,30 @@ def stack(cases: list[dict[str, Column]], sizes: Sizes) -> dict[str, Column]:
     return stacked
 
 
-def _from_formulas(key: str, axis: Axis, parameter: Parameter, numbers: list[str]) -> Derived:
-    """Keys may be named in any letter case."""
-    typed = [*dict.fromkeys(name for formula in axis.formulas for name in formula.names)]
-    needs = [name if name in numbers else name.lower() for name in typed]
-    for name, meant in zip(typed, needs, strict=True):
+def _needs(key: str, held: Iterable[Any], numbers: list[str]) -> tuple[str, ...]:
+    """The keys that the formulas in these values name."""
+    needs = {name: formulas.meant(name, numbers) for name in formulas.names_of(held)}
+    for name, meant in needs.items():
         if meant not in numbers:
             raise InputError(
                 f"{key}: {name!r} is no number of this sweep; {values.suggest(meant, numbers)}"
             )
+    return tuple(needs.values())
 
-    def worked_out(value: Any, known: dict) -> Any:
-        if isinstance(value, tuple):
-            return [worked_out(each, known) for each in value]
-        try:
-            return value(known) if isinstance(value, Formula) else value
-        except InputError as error:
-            raise InputError(f"{key}: {error}") from None
+
+def _from_formulas(key: str, axis: Axis, parameter: Parameter, numbers: list[str]) -> Derived:
+    needs, (given,) = _needs(key, axis.formulas, numbers), axis.values
 
     def function(*arguments: Any) -> Any:
-        known = dict(zip(typed, arguments, strict=True))
-        return parameter.parse(worked_out(axis.values[0], known), key)
+        known = dict(zip(needs, arguments, strict=True))
+        with blaming(key):
+            if isinstance(given, tuple):
+                found = [formulas.worked_out(each, known) for each in given]
+            else:
+                found = formulas.worked_out(given, known)
+        return parameter.parse(found, key)
 
-    return Derived(tuple(needs), function)
+    return Derived(needs, function)
 
 
 def _tried(derived: Derived, arguments: list[Any]) -> Any:
