@@ -19,6 +19,7 @@ from scipy.sparse.csgraph import connected_components, dijkstra
 from spiderlib.errors import RefusedError
 from spiderlib.exact import transient
 from spiderlib.exact.packing import packings
+from spiderlib.exact.uniformisation import tries_for
 from spiderlib.model import states
 from spiderlib.model.chart import places_of
 from spiderlib.model.states import Graph, Skeleton
@@ -249,7 +250,7 @@ def curve_needs(
     if is_long := tries > transient.most_tries(size.states, size.moves, entries):
         decades, tries = math.log10(tries / transient.EARLY_TRIES), transient.EARLY_TRIES
         seconds += decades * (2 * factorising + 220 * solve)
-    seconds += transient.tries_for(tries) * (3e-5 + 1e-9 * size.moves + 2e-9 * size.states)
+    seconds += tries_for(tries) * (2e-7 + 1e-9 * size.moves + 2e-9 * size.states)
     of_factors = _ENTRY_BYTES * entries if with_means or is_long else 0
     return Cost(seconds, 200 * size.states + 100 * size.moves + of_factors)
 

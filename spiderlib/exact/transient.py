@@ -10,22 +10,25 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg.blas import daxpy
-from scipy.special import eval_laguerre, gammaln, pdtrc, xlogy
+from scipy.special import eval_laguerre
 
 from spiderlib.exact.absorbing import ROUNDING, Resolvent, too_stiff
 from spiderlib.exact.chain import Chain
-from spiderlib.runtime.jit import tight_kernel
+from spiderlib.exact.uniformisation import Uniformised
 
 EARLY_TRIES = 200
 """No implicit step is tried for a stretch with fewer of the fastest moves."""
-_MOST_NUMBERS = 10**6
-"""In one table with a row for each number of tries."""
 _TERMS, _NEGLIGIBLE = 40, 1e-13
 
 
 def most_tries(states: float, moves: float, entries: float) -> float:
-    """Up to so many, uniformisation is quicker than steps with factors of so many entries."""
+    """Up to so many in a whole curve, uniformisation is quicker than steps with factors of so many
+    entries. For a small chain they are many, as steps then spend most of their time in Python."""
+    return min(_most_in_a_step(states, moves, entries) + 5e7 / (2 * states + moves + 200), 1e5)
+
+
+def _most_in_a_step(states: float, moves: float, entries: float) -> float:
+    """A step that fails is uniformised if it has up to so many, and is otherwise halved."""
     return min(3000 + 1100 * entries / (2 * states + moves + 2e4), 1e5)
 
 
@@ -41,12 +44,13 @@ class Curves(NamedTuple):
 
 def curves(chain: Chain, times: np.ndarray, observed: sparse.csr_array, entries: float) -> Curves:
     """`entries` is that of a `Resolvent`."""
-    uniformised, stepper = _Uniformised(chain, observed), _Stepper(chain, observed)
+    uniformised, stepper = Uniformised(chain, observed), _Stepper(chain, observed)
     fastest, p = uniformised.rate, np.eye(1, len(chain))[0]
-    most = most_tries(len(chain), len(chain.rates), entries) / fastest
-    if times[-1] <= most:
+    size = len(chain), len(chain.rates), entries
+    if fastest * times[-1] <= most_tries(*size):
         return Curves(*uniformised.run(p, times)[1:], ROUNDING * (1 + fastest * times[-1]) ** 0.5)
 
+    most = _most_in_a_step(*size) / fastest
     now = shortest = EARLY_TRIES / fastest
     p, early, so_far = uniformised.run(p, np.append(times[times < now], now))
     values, integrals, total = [*early[:-1]], [*so_far[:-1]], so_far[-1]
@@ -68,56 +72,6 @@ def curves(chain: Chain, times: np.ndarray, observed: sparse.csr_array, entries:
         values.append(observed @ p)
         integrals.append(total)
     return Curves(np.array(values), np.array(integrals), error)
-
-
-class _Uniformised:
-    """Jensen's method: the chain tries to move at one rate, so the number of tries is Poisson."""
-
-    def __init__(self, chain: Chain, observed: sparse.csr_array) -> None:
-        self.rate, jumps = max(chain.leaving.max(), 1e-300), chain.jumps.tocoo()
-        self._jumps = (
-            jumps.col.astype(np.uint32),
-            jumps.row.astype(np.uint32),
-            jumps.data / self.rate,
-        )
-        self._stays = 1 - chain.leaving / self.rate
-        self._full = np.diff(observed.indptr) > len(chain) / 10
-        self._dense, self._sparse = observed[self._full].toarray(), observed[~self._full]
-
-    def run(self, p: np.ndarray, times: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """From p at time 0: p at the last time, and the values and the integrals of `Curves`."""
-        means, size = self.rate * times[:, None], len(self._full)
-        every = np.arange(tries_for(means[-1, 0]))
-        p, following, last = p.copy(), np.empty_like(p), np.zeros_like(p)
-        values, integrals = np.zeros((2, len(times), size))
-        whole = np.zeros_like(means)  # the sum of the chances, which is 1 but for their rounding
-        for tries in np.array_split(every, 1 + len(every) * max(len(times), size) // _MOST_NUMBERS):
-            chances = np.exp(xlogy(tries, means) - means - gammaln(tries + 1))
-            seen = np.zeros((len(tries), size))
-            for row, chance in zip(seen, chances[-1], strict=True):
-                row[self._full], row[~self._full] = self._dense @ p, self._sparse @ p
-                if chance > 1e-20:
-                    last = daxpy(p, last, a=chance)
-                _add_flows(*self._jumps, p, np.multiply(p, self._stays, out=following))
-                p, following = following, p
-            whole += chances.sum(axis=1, keepdims=True)
-            values += chances @ seen
-            integrals += pdtrc(tries, means) @ seen
-        return last / whole[-1], values / whole, integrals / self.rate
-
-
-def tries_for(mean: float) -> int:
-    """A Poisson number with this mean is as good as sure to be less."""
-    return int(mean + 8 * math.sqrt(mean) + 20)
-
-
-@tight_kernel
-def _add_flows(
-    targets: np.ndarray, sources: np.ndarray, chances: np.ndarray, p: np.ndarray, out: np.ndarray
-) -> None:
-    """One loop over all moves is quicker than one for each state, whose lengths differ."""
-    for move in range(np.uint64(len(chances))):
-        out[targets[move]] += chances[move] * p[sources[move]]
 
 
 class _Stepper:

@@ -1,0 +1,155 @@
+"""Where a chain is at given times, by Jensen's uniformisation.
+
+The chain *tries* to move at one rate, which is that of its fastest state. In a slower state some
+tries fail. The number of tries up to a time is then a Poisson number. So the chances of the states
+at that time are a mean over that number, of the chances after so many tries.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from spiderlib.exact.chain import Chain
+from spiderlib.runtime.jit import kernel, tight
+
+_MOST_NUMBERS = 10**6
+"""In one table with a row for each number of tries."""
+_WIDTH, _MARGIN = 13, 40
+"""A Poisson number is within 13 standard deviations and 40 of its mean, but for 1e-38."""
+_VANISHED, _ENDED = 1e-200, 1e-25
+"""A chance below the first counts as 0, as the processor is slow on the tiniest floats. The chain
+has ended once all chances are below the second."""
+_TRIES_PER_LOOK = 32
+
+
+class _Matrix(NamedTuple):
+    """A sparse one, entry by entry."""
+
+    rows: np.ndarray
+    columns: np.ndarray
+    values: np.ndarray
+
+    @classmethod
+    def of(cls, matrix: sparse.sparray) -> "_Matrix":
+        entries = matrix.tocoo()
+        return cls(entries.row.astype(np.uint32), entries.col.astype(np.uint32), entries.data)
+
+
+class _Observed(NamedTuple):
+    """A matrix, split into the rows that are quicker to take whole, and the rest."""
+
+    rows: np.ndarray
+    dense: np.ndarray
+    rest: _Matrix
+
+    @classmethod
+    def of(cls, matrix: sparse.csr_array) -> "_Observed":
+        is_full, every = np.diff(matrix.indptr) > matrix.shape[1] / 10, _Matrix.of(matrix)
+        rest = _Matrix(*(each[~is_full[every.rows]] for each in every))
+        return cls(np.flatnonzero(is_full), matrix[is_full].toarray(), rest)
+
+
+class Uniformised:
+    def __init__(self, chain: Chain, observed: sparse.csr_array) -> None:
+        self.rate = max(chain.leaving.max(), 1e-300)
+        self._jumps, self._stays = (
+            _Matrix.of(chain.jumps.T / self.rate),
+            1 - chain.leaving / self.rate,
+        )
+        self._observed, self._size = _Observed.of(observed), observed.shape[0]
+
+    def run(self, p: np.ndarray, times: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """From the chances p at time 0: those at the last time, and `observed` @ p at each time
+        with its integral up to then."""
+        means = self.rate * times
+        last = np.zeros_like(p)
+        values, integrals = np.zeros((2, len(times), self._size))
+        end, step = tries_for(means[-1]), max(_MOST_NUMBERS // max(len(times), self._size), 1)
+        for first in range(0, end, step):
+            exactly, more = _poisson(means, first, min(first + step, end))
+            seen = np.zeros((exactly.shape[1], self._size))
+            p = _try(self._jumps, self._stays, self._observed, p, seen, exactly[-1], last)
+            values += exactly @ seen
+            integrals += more @ seen
+        return last, values, integrals / self.rate
+
+
+def tries_for(mean: float) -> int:
+    """A Poisson number with this mean is as good as sure to be less."""
+    return int(mean + 8 * math.sqrt(mean) + 20)
+
+
+@kernel
+def _poisson(means: np.ndarray, first: int, end: int) -> tuple[np.ndarray, np.ndarray]:
+    """The chances of exactly k, and of more than k, as [mean, k - first] for k below `end`.
+
+    Each follows from its neighbour, outwards from the likeliest k. A formula in logarithms would
+    lose digits where the mean is large.
+    """
+    exactly, more = np.zeros((len(means), end - first)), np.zeros((len(means), end - first))
+    for i, mean in enumerate(means):
+        likeliest, reach = int(mean), int(_WIDTH * math.sqrt(mean)) + _MARGIN
+        low, high = max(likeliest - reach, 0), likeliest + reach
+        more[i, : max(low - first, 0)] = 1
+        if high <= first or end <= low:
+            continue
+        weights = np.ones(high - low)
+        for k in range(likeliest + 1, high):
+            weights[k - low] = weights[k - 1 - low] * (mean / k)
+        for k in range(likeliest, low, -1):
+            weights[k - 1 - low] = weights[k - low] * (k / mean)
+        whole, beyond = weights.sum(), 0.0
+        for k in range(high - 1, max(low, first) - 1, -1):
+            if k < end:
+                exactly[i, k - first], more[i, k - first] = weights[k - low] / whole, beyond / whole
+            beyond += weights[k - low]
+    return exactly, more
+
+
+@kernel
+def _try(
+    jumps: _Matrix,
+    stays: np.ndarray,
+    observed: _Observed,
+    start: np.ndarray,
+    seen: np.ndarray,
+    weights: np.ndarray,
+    mean: np.ndarray,
+) -> np.ndarray:
+    """The chances p after one try for each row of `seen`. That row gets `observed` @ p from before
+    its try, and the same p is added to `mean` with its weight."""
+    p, following, states = start.copy(), np.empty_like(start), len(start)
+    for row in range(len(seen)):
+        if row % _TRIES_PER_LOOK == 0 and _has_ended(p):
+            return np.zeros_like(p)
+        _add_product(observed.rest, p, seen[row])
+        for i, own in enumerate(observed.rows):
+            seen[row, own] = np.dot(observed.dense[i], p)
+        weight = weights[row]
+        if weight > _ENDED:
+            for state in range(states):
+                mean[state] += weight * p[state]
+        for state in range(states):
+            following[state] = stays[state] * p[state]
+        _add_product(jumps, p, following)
+        p, following = following, p
+    return p
+
+
+@tight
+def _has_ended(p: np.ndarray) -> bool:
+    """It also clears the chances that have vanished."""
+    goes_on = False
+    for state in range(np.uint64(len(p))):
+        goes_on |= abs(p[state]) > _ENDED
+        p[state] = p[state] if abs(p[state]) > _VANISHED else 0.0
+    return not goes_on
+
+
+@tight
+def _add_product(matrix: _Matrix, vector: np.ndarray, out: np.ndarray) -> None:
+    """One loop over all entries is quicker than one for each row, whose lengths differ."""
+    for entry in range(np.uint64(len(matrix.values))):
+        out[matrix.rows[entry]] += matrix.values[entry] * vector[matrix.columns[entry]]
