@@ -6,6 +6,7 @@ that end in one way from -tau Q^-1.
 """
 
 import math
+from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
@@ -21,6 +22,7 @@ from spiderlib.solving.protocol import Cost, Options, Outcome, Step, Turn
 
 _COVER = 10
 """By default a curve lasts so many times the time scale of the walks that take longest."""
+_CURVES = {"arrived", "arrival_density", "lost", "stuck", "steps"}
 
 
 def cost(model: Dynamics, options: Options) -> Cost:
@@ -64,25 +66,46 @@ def run(model: Dynamics, options: Options, turn: Turn) -> Step:
     fates += [rule.FAR] if options["distance"] else []
     flows = np.array([chain.total(chain.moves.targets == -fate) for fate in (*fates, rule.LOST)])
     stuck = np.diff(graph.starts) == 0
-    values, scale, entries = _means(chain, flows[:-1], stuck)
+    wanted = options.get("wanted")
+    if wanted and options["times"] and wanted <= _CURVES:
+        values, scale = dict[str, Any](), 0.0
+        entries, _ = forecast.factors(model.track, forecast.size_of(skeleton))
+    else:
+        values, scale, entries = _means(chain, flows[:-1], stuck)
+    if wanted and not wanted & _CURVES:
+        return Step(Outcome("ok", values))
 
     moving = chain.total(graph.edges["kind"] != rule.DETACHING)
     fastest = chain.total(1.0).max() or float(model.rate)
     times = options["times"] or grids.times(1 / fastest, _COVER * (scale or 1 / fastest))
-    observed = sparse.csr_array(np.vstack([flows, moving, stuck]))
+    return Step(Outcome("ok", values | _curves(chain, times, flows, moving, stuck, entries)))
+
+
+def _curves(
+    chain: Chain,
+    times: Sequence[float],
+    flows: np.ndarray,
+    moving: np.ndarray,
+    stuck: np.ndarray,
+    entries: float,
+) -> dict[str, Any]:
+    """From each state's `flows` to the goals and, last, to being lost, and its rate of `moving`."""
+    observed, goals = sparse.csr_array(np.vstack([flows, moving, stuck])), len(flows) - 1
     found = transient.curves(chain, np.array(times), observed, entries)
     at, by, error = np.maximum(found.values, 0), np.maximum(found.integrals, 0), found.error
-    lost, steps, _ = by[:, len(fates) :].T
-    curves = {"arrived": by[:, : len(fates)], "lost": lost, "stuck": at[:, -1], "steps": steps}
+    lost, steps, _ = by[:, goals:].T
+    curves = {"arrived": by[:, :goals], "lost": lost, "stuck": at[:, -1], "steps": steps}
+    values: dict[str, Any] = {"time": times}
     for name, curve in curves.items():
         values |= {name: curve, f"{name}_error": error * np.maximum(curve, 1) * curve.any(axis=0)}
-    density = at[:, : len(fates)]
+    density = at[:, :goals]
     doubt = error * flows[:-1].max(axis=1, initial=0) * np.ones_like(density)
-    values |= {"arrival_density": density, "arrival_density_error": doubt}
-    return Step(Outcome("ok", values | {"time": times}))
+    return values | {"arrival_density": density, "arrival_density_error": doubt}
 
 
-def _means(chain: Chain, flows: np.ndarray, stuck: np.ndarray) -> tuple[dict[str, Any], float, int]:
+def _means(
+    chain: Chain, flows: np.ndarray, stuck: np.ndarray
+) -> tuple[dict[str, Any], float, float]:
     """The values that do not depend on time, the time scale of the slowest ending, and the size of
     the factors that it took."""
     can_end = absorbing.can_end(chain)

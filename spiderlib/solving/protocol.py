@@ -7,6 +7,7 @@ A solver is a module with two functions:
 
 `model` is a `Dynamics`, and `options` holds the measure's options by name. A quick solver answers
 in its first turn. A slow one hands back what it has, and is given that again in the next turn.
+A fit adds the option `wanted`, the set of the variables that it reads. A solver may skip the rest.
 
 A long solve of one turn runs in a process of its own. What is worth keeping for later calls can be
 done before that, in a third function. Its result is then given as the saved work of that turn:

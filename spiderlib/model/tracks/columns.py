@@ -81,7 +81,7 @@ def _listed(column: Any, name: str) -> Sequence:
         return column.split()
     is_flat = getattr(column, "ndim", 1) == 1 and not isinstance(column, Mapping | set)
     if not (isinstance(column, Iterable) and is_flat):
-        raise InputError(f"column {name}: give a list with a value for each site")
+        raise InputError(f"column {name}: give a list with a value for each row")
     column = column.to_numpy() if hasattr(column, "to_numpy") else column
     return column.tolist() if hasattr(column, "tolist") else values.listed(column, name, 10**7)
 

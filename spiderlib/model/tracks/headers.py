@@ -3,7 +3,7 @@
 import csv
 import re
 import warnings
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import suppress
 from itertools import product
 from typing import NamedTuple
@@ -80,18 +80,28 @@ class Header(NamedTuple):
 
 
 def find(lines: list[str], names: Collection[str]) -> Header | None:
-    """The row that has all these names.
+    """The row that has all these names."""
+
+    def has_them(titles: list[str]) -> bool:
+        return set(names) <= {_parts(title)[0] for title in titles}
+
+    return search(lines, has_them, lambda line: all(name in line for name in names))
+
+
+def search(
+    lines: list[str], suits: Callable[[list[str]], bool], may_suit: Callable[[str], object]
+) -> Header | None:
+    """The row whose titles suit. `may_suit` is a quick look at a line, in lower case.
 
     NumPy writes its header as a comment, and some programs put only spaces between the names. A
     title or a remark can look like either, so a plain header goes before those.
     """
     doubtful = None
     for row, line in enumerate(lines[:_MOST_LINES], 1):
-        text = line[:_LONGEST_LINE].lower()
-        if not all(name in text for name in names):
+        if not may_suit(line[:_LONGEST_LINE].lower()):
             continue
         for header in _readings(row, line[:_LONGEST_LINE]):
-            if set(names) <= {_parts(title)[0] for title in header.titles}:
+            if suits(header.titles):
                 if header.delimiter != SPACES and not COMMENT.match(line):
                     return header
                 doubtful = header

@@ -7,7 +7,7 @@ from typing import Any
 from spiderlib.errors import InputError
 from spiderlib.model.tracks import columns, headers, maps, tables
 from spiderlib.model.tracks.kinds import Kind
-from spiderlib.model.tracks.sheets import Sheet
+from spiderlib.model.tracks.sheets import SiteSheet
 from spiderlib.model.tracks.sites import Sites
 
 _FILE_NAME = re.compile(r".{1,200}\.(csv|tsv|txt|dat|xlsx?)", re.I)
@@ -41,4 +41,4 @@ def _from_text(text: str, kinds: dict[str, Kind], repeat: str) -> Sites:
             # Only now, as a comment above a map can look like either of these headers.
             if not (header := headers.find(lines, ("x", "y")) or headers.find(lines, ("leave",))):
                 raise
-    return tables.parse(header, partial(Sheet, lines, header), kinds, repeat)
+    return tables.parse(header, partial(SiteSheet, lines, header), kinds, repeat)

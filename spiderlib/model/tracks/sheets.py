@@ -6,6 +6,7 @@ could be read in two ways.
 
 import csv
 import re
+from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
 
@@ -26,13 +27,13 @@ _MOST_CAPTIONS = 2
 """Below the header, Origin has a row of units and then one of comments."""
 
 
-class Sheet:
-    """Some columns of a table. A row is data if it has numbers in the first of them, which are
-    either x and y, or just one other."""
+class Sheet(ABC):
+    """Some columns of a table. A row is data if it has numbers in the first `_deciding` of them."""
+
+    _deciding = 1
 
     def __init__(self, lines: list[str], header: Header, columns: dict[str, int]) -> None:
         self._lines, self._header, self._columns = lines, header, [*columns.values()]
-        self._has_places = "x" in columns
         self._kind = [*columns].index("kind") if "kind" in columns else None
         self._width, self._delimiter = len(header.titles), header.delimiter
         self.units = {name: header.unit(column) for name, column in columns.items()}
@@ -42,19 +43,9 @@ class Sheet:
         self._find_layout()
         self._check_above_the_header()
         self._read()
-        if not self._has_places:
-            self._check_rows_are_sites()
 
     def texts(self, name: str) -> list[str]:
         return self._cells[name]
-
-    def places(self) -> list[tuple[float, float]]:
-        """The numbers of the columns x and y."""
-        self._check_thousands("x", "y")
-        return [
-            (decimals.number(x, row, "x"), decimals.number(y, row, "y"))
-            for row, x, y in zip(self.rows, self._cells["x"], self._cells["y"], strict=True)
-        ]
 
     def numbers(self, name: str) -> Sequence[float]:
         """With NaN for a cell that is empty."""
@@ -75,18 +66,8 @@ class Sheet:
                 f"save the table without their marks, as in {cell[:-4]}{cell[-3:]}"
             )
 
-    def _check_rows_are_sites(self) -> None:
-        """Without coordinates, nothing else shows that a row is lost, or is one too many."""
-        if self.rows and _TOTAL.match(self._lines[self.rows[-1] - 1]):
-            raise InputError(f"row {self.rows[-1]}: it looks like a total, not a site; remove it")
-        # In a single column, an empty cell is an empty line. Some programs put one after every row.
-        if self._width == 1 and any(b - a == 1 for a, b in pairwise(self.rows)):
-            for row in range(self._header.row + 1, self.rows[-1]):
-                if not self._lines[row - 1].strip(DELIMITERS + '"'):
-                    raise InputError(f"row {row}: it is empty; fill it in, or remove it")
-
     def _is_data(self, cells: list[str]) -> bool:
-        deciding = self._columns[: 2 if self._has_places else 1]
+        deciding = self._columns[: self._deciding]
         return len(cells) > max(self._columns) and all(
             NUMERIC.fullmatch(cells[i].strip()) for i in deciding
         )
@@ -144,25 +125,16 @@ class Sheet:
                 self._check_length(row, cells)
             cells += [""] * (self._width - len(cells))
             wanted = [cells[i].partition(" #")[0].strip() for i in self._columns]
-            may_be_caption = self._has_places and not self.rows and captions < _MOST_CAPTIONS
-            if may_be_caption and _is_caption(*wanted[:3]):
-                self._take_units(row, wanted)
+            if not self.rows and captions < _MOST_CAPTIONS and self._takes_caption(row, wanted):
                 captions += 1
                 continue
             self.rows.append(row)
             for column, cell in zip(self._cells.values(), wanted, strict=True):
                 column.append(cell)
 
-    def _take_units(self, row: int, cells: list[str]) -> None:
-        for name, cell in zip(self.units, cells, strict=True):
-            if not re.fullmatch(KNOWN_LENGTH, unit := cell.strip("[]() ")):
-                continue
-            if not agree(unit, self.units[name]):
-                raise InputError(
-                    f"row {row}, column {name}: it is in {unit} here and in {self.units[name]} "
-                    "above; name one unit"
-                )
-            self.units[name] = unit
+    @abstractmethod
+    def _takes_caption(self, row: int, cells: list[str]) -> bool:
+        """Whether these cells describe their columns. If so, it notes any units in them."""
 
     def _check_length(self, row: int, cells: list[str]) -> None:
         """For a row with more or fewer cells than the header. Its cells may have shifted."""
@@ -240,6 +212,51 @@ class Sheet:
                     "Start a comment with # and a space, and a label with a letter or a digit"
                 )
         return marked
+
+
+class SiteSheet(Sheet):
+    """The table of a track. Its first columns are either x and y, or just one other."""
+
+    def __init__(self, lines: list[str], header: Header, columns: dict[str, int]) -> None:
+        self._has_places = "x" in columns
+        self._deciding = 2 if self._has_places else 1
+        super().__init__(lines, header, columns)
+        if not self._has_places:
+            self._check_rows_are_sites()
+
+    def places(self) -> list[tuple[float, float]]:
+        """The numbers of the columns x and y."""
+        self._check_thousands("x", "y")
+        return [
+            (decimals.number(x, row, "x"), decimals.number(y, row, "y"))
+            for row, x, y in zip(self.rows, self._cells["x"], self._cells["y"], strict=True)
+        ]
+
+    def _check_rows_are_sites(self) -> None:
+        """Without coordinates, nothing else shows that a row is lost, or is one too many."""
+        if self.rows and _TOTAL.match(self._lines[self.rows[-1] - 1]):
+            raise InputError(f"row {self.rows[-1]}: it looks like a total, not a site; remove it")
+        # In a single column, an empty cell is an empty line. Some programs put one after every row.
+        if self._width == 1 and any(b - a == 1 for a, b in pairwise(self.rows)):
+            for row in range(self._header.row + 1, self.rows[-1]):
+                if not self._lines[row - 1].strip(DELIMITERS + '"'):
+                    raise InputError(f"row {row}: it is empty; fill it in, or remove it")
+
+    def _takes_caption(self, row: int, cells: list[str]) -> bool:
+        if is_caption := self._has_places and _is_caption(*cells[:3]):
+            self._take_units(row, cells)
+        return is_caption
+
+    def _take_units(self, row: int, cells: list[str]) -> None:
+        for name, cell in zip(self.units, cells, strict=True):
+            if not re.fullmatch(KNOWN_LENGTH, unit := cell.strip("[]() ")):
+                continue
+            if not agree(unit, self.units[name]):
+                raise InputError(
+                    f"row {row}, column {name}: it is in {unit} here and in {self.units[name]} "
+                    "above; name one unit"
+                )
+            self.units[name] = unit
 
 
 def _is_caption(x: str, y: str, kind: str) -> bool:

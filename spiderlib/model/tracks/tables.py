@@ -16,7 +16,7 @@ from spiderlib.model import values
 from spiderlib.model.tracks.columns import Columns
 from spiderlib.model.tracks.headers import Header
 from spiderlib.model.tracks.kinds import GOAL, NONE, PRODUCT, Kind
-from spiderlib.model.tracks.sheets import MISSING, Sheet
+from spiderlib.model.tracks.sheets import MISSING, SiteSheet
 from spiderlib.model.tracks.sites import FACTORS, Sites
 from spiderlib.model.units import agree
 
@@ -28,7 +28,7 @@ _NO_ENTRY = (
     "entry is a parameter of traffic"
 )
 
-Table = Sheet | Columns
+Table = SiteSheet | Columns
 Reader = Callable[[dict[str, int]], Table]
 """Reads the columns with these names and indices."""
 

@@ -1,8 +1,8 @@
 """The points of a sweep as requests, and the keys under which their results are kept."""
 
 import hashlib
-from collections.abc import Hashable, Iterable, Iterator
-from typing import NamedTuple
+from collections.abc import Hashable, Iterable, Iterator, Mapping
+from typing import Any, NamedTuple
 
 from spiderlib.errors import ImpossibleError, InputError, RefusedError
 from spiderlib.measures import MEASURES
@@ -20,9 +20,7 @@ def points(sweep: Sweep, seed: int, indices: Iterable[int]) -> Iterator[Request 
     options = None
     for keys in sweep.points(indices):
         try:
-            for value in keys.values():
-                if isinstance(value, ImpossibleError):
-                    raise ImpossibleError(str(value))
+            check_formulas(keys)
             options = options if options and not varies else measure.checked({"seed": seed} | keys)
             request = Request(dynamics_of(build(keys)), measure, keys["method"], options)
             _ = request.solver
@@ -32,6 +30,13 @@ def points(sweep: Sweep, seed: int, indices: Iterable[int]) -> Iterator[Request 
             yield Outcome("impossible", message=str(error))
         else:
             yield request
+
+
+def check_formulas(keys: Mapping[str, Any]) -> None:
+    """Refuse a point at which one has failed."""
+    for value in keys.values():
+        if isinstance(value, ImpossibleError):
+            raise ImpossibleError(str(value))
 
 
 def outcome_key(request: Request, solver: str) -> bytes:

@@ -1,6 +1,7 @@
 """Who computes the tasks of a shard: the workers of a Dask cluster, or this process."""
 
 from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import Any, Protocol
 
@@ -10,7 +11,7 @@ from spiderlib.errors import InputError
 from spiderlib.pipeline.run import tasks
 from spiderlib.pipeline.run.cluster import connect
 from spiderlib.results import releases
-from spiderlib.runtime.interrupts import interruptibly
+from spiderlib.runtime.interrupts import interruptibly, wait
 
 
 class Task(Protocol):
@@ -45,6 +46,30 @@ def in_this_process(several: bool, say: Callable[[str], None]) -> AbstractContex
     """For work in a user's own process. A Dask cluster there would leave threads behind that a
     forked process waits for in vain, and two threads cannot safely start one each."""
     return nullcontext(_InThisProcess())
+
+
+@contextmanager
+def in_threads(count: int) -> Iterator[Workers]:
+    """So many threads of this process. The solvers' compiled code runs in all of them at once."""
+    pool = ThreadPoolExecutor(count)
+    try:
+        yield _InThreads(pool, count)
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
+
+
+class _InThreads:
+    def __init__(self, pool: ThreadPoolExecutor, count: int) -> None:
+        self._pool, self._count = pool, count
+
+    def count(self) -> int:
+        return self._count
+
+    def submit(self, function: Callable, argument: Any) -> Future:
+        return self._pool.submit(function, argument)
+
+    def map(self, function: Callable, arguments: list) -> list:
+        return [*map(wait, [self.submit(function, each) for each in arguments])]
 
 
 class _OnDask:

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator
 from functools import cached_property
 from typing import Any, Self
 
-from pydantic import create_model, model_validator
+from pydantic import ValidationError, create_model, model_validator
 
 from spiderlib.errors import InputError, blaming
 from spiderlib.measures import AXES, MEASURES, OPTIONS, VARIABLES
@@ -73,6 +73,15 @@ _FIELDS["cases"] = field(
     Parameter(_cases, None, "Sets of keys that go together, as the dimension `case`.", form="table")
 )
 _Keys: Any = create_model("_Keys", __base__=Keys, **_FIELDS)
+
+
+def parsed(given: dict[str, Any]) -> dict[str, Any]:
+    """Keys of a sweep, each checked by itself. `Sweep.model_construct` takes them."""
+    try:
+        found = _Keys.model_validate(given)
+    except ValidationError as failure:
+        raise InputError(failure.errors()[0]["ctx"]["error"]) from None
+    return {name: value for name, value in found if name in found.model_fields_set}
 
 
 class Sweep(_Keys):
