@@ -91,15 +91,12 @@ class Resolvent:
 
     def solve(self, b: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """x, and a bound on the error of each of its entries."""
-        x, change, jumps = np.zeros_like(b), b.copy(), _Sparse.of(self._chain.jumps)
-        for _ in range(_REFINEMENTS):
-            _substitute(self._factors, jumps, change, np.empty(len(self._factors.lower.starts)))
-            change[self._outside] = 0
-            x += change
-            if abs(change).sum() <= _REFINED * abs(x).sum():
-                return x, abs(change) + ROUNDING * abs(x)
-            change = _residual(*jumps, self._chain.exits, self._shift, x, b)
-        raise too_stiff()
+        chain = self._chain
+        jumps, shift = _Sparse.of(chain.jumps), float(self._shift)
+        x, error = _refined(self._factors, jumps, chain.exits, shift, self._outside, b)
+        if len(error) < len(x):
+            raise too_stiff()
+        return x, error
 
 
 def _factorised(
@@ -126,6 +123,32 @@ def too_stiff() -> ConvergenceError:
         "the exact solver cannot vouch for its digits, as the walk is too slow to end beside "
         "its fastest moves; use montecarlo"
     )
+
+
+@kernel
+def _refined(
+    factors: _Factors,
+    jumps: _Sparse,
+    exits: np.ndarray,
+    shift: float,
+    outside: np.ndarray,
+    b: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray]:
+    """As `Resolvent.solve`. If the refinements do not converge, there are no errors."""
+    x, change, work = np.zeros(len(b)), b.copy(), np.empty(len(factors.lower.starts))
+    for _ in range(_REFINEMENTS):
+        _substitute(factors, jumps, change, work)
+        for state in outside:
+            change[state] = 0
+        changed = whole = 0.0
+        for state in range(len(x)):
+            x[state] += change[state]
+            changed, whole = changed + abs(change[state]), whole + abs(x[state])
+            change[state] = abs(change[state]) + ROUNDING * abs(x[state])
+        if changed <= _REFINED * whole:
+            return x, change
+        change = _residual(jumps.starts, jumps.indices, jumps.values, exits, shift, x, b)
+    return x, np.empty(0)
 
 
 @tight_kernel
