@@ -24,7 +24,7 @@ _TINY = Fraction(1, 10**8)
 """Nearer to 1 than this, rounding would lose how far from 1 a number is. A series keeps that."""
 
 
-def _power(base: Fraction, exponent: Fraction) -> Fraction:
+def power(base: Fraction, exponent: Fraction) -> Fraction:
     if not base:
         return Fraction(0) ** (exponent > 0 or -(exponent < 0))
     if abs(exponent * _log(abs(base))) > _MOST_DIGITS * math.log(10):
@@ -61,14 +61,14 @@ _OPERATORS: dict[type, Callable] = {
     ast.Sub: operator.sub,
     ast.Mult: operator.mul,
     ast.Div: operator.truediv,
-    ast.Pow: _power,
+    ast.Pow: power,
     ast.USub: operator.neg,
     ast.UAdd: operator.pos,
 }
 FUNCTIONS: dict[str, Callable] = {
     "exp": _exp,
     "log": _log,
-    "sqrt": lambda value: _power(value, Fraction(1, 2)),
+    "sqrt": lambda value: power(value, Fraction(1, 2)),
     "round": lambda value: Fraction(round(value)),
     "abs": abs,
     "min": min,

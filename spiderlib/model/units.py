@@ -42,10 +42,10 @@ def agree(*units: str) -> bool:
     >>> agree("nm", "", "nanometres"), agree("nm", "um")
     (True, False)
     """
-    return len({_usual_spelling(unit) for unit in units if unit}) < 2
+    return len({usual_spelling(unit) for unit in units if unit}) < 2
 
 
-def _usual_spelling(unit: str) -> str:
+def usual_spelling(unit: str) -> str:
     known = (usual for usual, others in _SPELLINGS.items() if re.fullmatch(others, unit, re.I))
     return next(known, unit)
 
