@@ -1,0 +1,210 @@
+"""What the model gives at the places of the measurements, for any numbers of the unknowns."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from itertools import count
+from typing import NamedTuple
+
+import numpy as np
+
+from spiderlib.errors import InputError, RefusedError
+from spiderlib.fitting.keys import Condition, Keys
+from spiderlib.fitting.places import Places
+from spiderlib.measures.request import Request
+from spiderlib.pipeline.run import tasks
+from spiderlib.pipeline.run.workers import Workers
+from spiderlib.results.releases import stamp
+from spiderlib.runtime.reservation import reserve
+from spiderlib.solving.protocol import Step, Turn
+
+PRECISION = 0.001
+LEAST_WORK = 0.01
+"""The nominal seconds of the shortest simulation."""
+_SIMULATION = "montecarlo"
+_SLOW_SECONDS = 0.25
+"""A fit solves its model a hundred times. So "auto" gives up an exact solver that takes longer than
+this, if a simulation is quicker."""
+_TURN_SECONDS, _MORE_WORK = 1.0, 4
+
+
+class Prediction(NamedTuple):
+    values: np.ndarray
+    errors: np.ndarray
+    """Both are [variable, place], and NaN where the model gives nothing."""
+    work: np.ndarray
+    """The nominal seconds that the simulation of each condition was given."""
+    trouble: str
+    """Why a value is missing."""
+
+
+class _Job(NamedTuple):
+    request: Request
+    places: Places
+
+
+class _Result(NamedTuple):
+    found: np.ndarray | float
+    """The values and the errors, as [2, variable, place]."""
+    message: str
+    may_settle: bool = False
+    """Whether more work may give the values that are missing."""
+
+
+class Predictor:
+    """Each condition keeps one solver throughout, as a change would look like a jump in the model.
+
+    A simulation is told how long to work, and not how precise to be. That holds for every measure,
+    and whichever of its variables is fitted.
+    """
+
+    def __init__(
+        self,
+        keys: Keys,
+        conditions: Sequence[Condition],
+        places: Places,
+        first: Sequence[Request],
+        workers: Workers,
+        report: Callable[[int], None],
+    ) -> None:
+        """`first` has the request for each condition at the start. `report` is told how many
+        predictions have been made."""
+        self._keys, self._conditions, self._workers = keys, conditions, workers
+        self._first, self._report, self._seeds, self._made = first, report, count(), 0
+        self.move_to(places)
+        self._first = [*map(_suited, self._first)]
+        self.budget = np.array([each.options["budget"] for each in first])
+        self.precision = keys.precision or PRECISION
+
+    def move_to(self, places: Places) -> None:
+        """Predict at these places from now on."""
+        self._places = places
+        self._own = [places.of_condition(i) for i in range(len(self._conditions))]
+        self._first = [self._timed(each, i) for i, each in enumerate(self._first)]
+
+    @property
+    def caveats(self) -> list[str]:
+        return [*dict.fromkeys(caveat for each in self._first for caveat in each.caveats)]
+
+    @property
+    def release(self) -> str:
+        return max(stamp(each, each.solver) for each in self._first)
+
+    @property
+    def solvers(self) -> list[str]:
+        return [each.solver for each in self._first]
+
+    @property
+    def simulated(self) -> np.ndarray:
+        """Whether each place is."""
+        return np.equal(self.solvers, _SIMULATION)[self._places.condition]
+
+    def begin(self, unknowns: Mapping[str, float]) -> Prediction:
+        """The first prediction. Where a solver fails at it, "auto" goes on to the next."""
+        while True:
+            (found,) = self.at([unknowns])
+            failed = np.unique(self._places.condition[np.isnan(found.values).any(axis=0)])
+            following = {i: each for i in failed if (each := self._first[i].fallback())}
+            if not following:
+                return found
+            self._first = [following.get(i, each) for i, each in enumerate(self._first)]
+
+    def at(
+        self,
+        points: Sequence[Mapping[str, float]],
+        work: np.ndarray | float = LEAST_WORK,
+        most: np.ndarray | float = math.inf,
+    ) -> list[Prediction]:
+        """A simulation that has no values after its `work` is repeated with more, up to `most`."""
+        most = np.minimum(most, self.budget)
+        given = np.tile(np.minimum(work, most), (len(points), 1))
+        results: dict[tuple, _Result] = {}
+        waiting = [*np.ndindex(given.shape)]
+        while waiting:
+            jobs = {}
+            for point, i in waiting:
+                try:
+                    jobs[point, i] = _Job(
+                        self._request(i, points[point], given[point, i]), self._own[i]
+                    )
+                except InputError as error:  # no model has these numbers
+                    results[point, i] = _Result(math.nan, str(error))
+            results |= zip(jobs, self._run([*jobs.values()]), strict=True)
+            waiting = [
+                each for each in jobs if results[each].may_settle and given[each] < most[each[1]]
+            ]
+            for point, i in waiting:
+                given[point, i] = min(_MORE_WORK * given[point, i], most[i])
+        self._made += len(points)
+        self._report(self._made)
+        return [
+            self._joined([results[n, i] for i in range(len(most))], each)
+            for n, each in enumerate(given)
+        ]
+
+    def _joined(self, results: list[_Result], work: np.ndarray) -> Prediction:
+        found, trouble = np.empty((2, len(self._places.variables), len(self._places.condition))), ""
+        for i, result in enumerate(results):
+            found[..., self._places.condition == i] = result.found
+            if not np.isfinite(result.found).all():
+                trouble = trouble or result.message or "it is infinite, or has no meaning there"
+        found[:, ~np.isfinite(found).all(axis=0)] = np.nan
+        return Prediction(found[0], found[1], work, trouble)
+
+    def _timed(self, request: Request, condition: int) -> Request:
+        places = self._own[condition]
+        more = {"wanted": frozenset(places.variables)} | (
+            {"times": places.times} if places.times else {}
+        )
+        return replace(request, options={**request.options, **more})
+
+    def _request(self, condition: int, unknowns: Mapping[str, float], work: float) -> Request:
+        request = self._timed(self._keys.request(self._conditions[condition], unknowns), condition)
+        solver, options = self._first[condition].solver, request.options
+        if solver == _SIMULATION:
+            seed = options["seed"], next(self._seeds)
+            options = {
+                **options,
+                "budget": float(work),
+                "precision": self.precision / 3,
+                "seed": seed,
+            }
+        return replace(request, method=solver, options=options)
+
+    def _run(self, jobs: list[_Job]) -> list[_Result]:
+        """A long simulation is driven from here, so that the workers share it and Ctrl-C works."""
+        workers, results = self._workers, {}
+        for i, job in enumerate(jobs):
+            if job.request.method == _SIMULATION and job.request.options["budget"] > _TURN_SECONDS:
+                results[i] = _result(job, Turn(None, _TURN_SECONDS, workers.map, workers.count()))
+        short = [i for i in range(len(jobs)) if i not in results]
+        results |= zip(short, workers.map(_result, [jobs[i] for i in short]), strict=True)
+        return [results[i] for i in range(len(jobs))]
+
+
+def _suited(request: Request) -> Request:
+    """With the solver that suits a fit."""
+    if request.method == "auto" and request.cost.seconds > _SLOW_SECONDS:
+        with suppress(RefusedError):
+            simulated = replace(request, method=_SIMULATION)
+            if simulated.cost.seconds < request.cost.seconds:
+                return simulated
+    return request
+
+
+def _result(job: _Job, turn: Turn | None = None) -> _Result:
+    """This runs on a worker."""
+    request, turn, step = job.request, turn or Turn(), Step(None)
+    try:
+        with reserve(request.cost.memory):
+            while step.outcome is None:
+                step = tasks.take(request, turn._replace(saved=step.saved))
+    except RefusedError as error:
+        return _Result(math.nan, str(error))
+    found = job.places.pick(request, step.outcome)
+    is_cut_short = request.method == _SIMULATION and step.outcome.status in (
+        "imprecise",
+        "unsettled",
+    )
+    return _Result(found, step.outcome.message, is_cut_short and bool(np.isnan(found[0]).any()))
