@@ -1,0 +1,1 @@
+"""Finding the best values of the unknowns, and their errors. Nothing here knows a spider."""

@@ -1,0 +1,33 @@
+"""What the search needs to know of the data."""
+
+from collections.abc import Mapping
+from typing import Protocol
+
+import numpy as np
+
+Numbers = Mapping[str, float]
+"""Of the unknowns, by name."""
+
+
+class Misfit(Protocol):
+    """How far a model's `values` are from the data. Values are given as [variable, place]."""
+
+    count: int
+    """Of the residuals."""
+    size: float
+    """About what the length of the residuals would be for a model that is 0."""
+    has_errors: bool
+    """If so, each residual is in units of its standard error. If not, they all have one error,
+    which only their scatter shows."""
+
+    def residuals(self, values: np.ndarray, numbers: Numbers) -> np.ndarray:
+        """The best fit is that with the least sum of their squares and the `remainder`."""
+
+    def remainder(self, values: np.ndarray) -> float:
+        """The part of the cost, at least 0, that changes too little to matter for the errors."""
+
+    def weights(self, values: np.ndarray, errors: np.ndarray, numbers: Numbers) -> np.ndarray:
+        """Factors of up to 1 on the residuals, for values that have these errors themselves."""
+
+    def fixed(self, values: np.ndarray) -> int:
+        """How many of the residuals are not free to scatter."""
