@@ -28,6 +28,7 @@ from spiderlib.runtime.version import __version__
 if TYPE_CHECKING:
     from spiderlib.analysis.crossovers import crossovers
     from spiderlib.analysis.figures import plot
+    from spiderlib.fitting.fit import fit
     from spiderlib.pipeline.direct import sweep
     from spiderlib.pipeline.store.store import load
 
@@ -43,6 +44,7 @@ __all__ = [
     "__version__",
     "crossovers",
     "cumulants",
+    "fit",
     "from_exclusion",
     "generating_function",
     "load",
@@ -61,6 +63,7 @@ __all__ = [
 
 _SLOW_TO_IMPORT = {
     "crossovers": "analysis.crossovers",
+    "fit": "fitting.fit",
     "load": "pipeline.store.store",
     "sweep": "pipeline.direct",
     "plot": "analysis.figures",

@@ -11,6 +11,7 @@ import shlex
 import pytest
 
 import spiderlib as sl
+from spiderlib.fitting import verdict
 from spiderlib.measures import MEASURES, METHODS
 from spiderlib.measures.variables import STATUSES
 from spiderlib.model.parameters import PARAMETERS, REQUIRED, SPIDER
@@ -69,6 +70,11 @@ def test_the_references_are_those_of_the_code():
         assert path.read_text("utf-8") == text, "run python docs/generate.py"
     results = (ROOT / "docs" / "results.md").read_text("utf-8").lower()
     assert all(f"| `{name}` | {meaning.lower()} |" in results for name, meaning in STATUSES.items())
+    fits = (ROOT / "docs" / "fits.md").read_text("utf-8").lower()
+    rows = [
+        f"| `{name}` | {meaning} |" for name, meaning in verdict.STATUSES.items() if name != "ok"
+    ]
+    assert sorted(rows, key=fits.index) == rows
 
 
 @pytest.mark.parametrize(
@@ -85,6 +91,7 @@ def test_the_references_are_those_of_the_code():
         ("results", {"model", "solving", "runtime", "measures"}),
         ("analysis", {"model", "solving", "runtime", "measures", "results", "theory"}),
         ("pipeline", {"model", "solving", "runtime", "measures", "results", "analysis"}),
+        ("fitting", {"model", "solving", "runtime", "measures", "results", "analysis", "pipeline"}),
     ],
 )
 def test_imports_point_one_way(package, allowed):

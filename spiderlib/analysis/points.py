@@ -10,6 +10,7 @@ from textwrap import shorten
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from spiderlib.errors import ImpossibleError, InputError
@@ -108,6 +109,17 @@ def by_goal(results: xr.Dataset) -> xr.Dataset:
         for goal in results.goal.values
     }
     return results.drop_dims("goal").assign(split)
+
+
+def abscissa(settings: pd.DataFrame) -> str:
+    """Of the columns that say where a fit's measurements were made, the one that curves run along.
+    That is the time, else the column of numbers with the most values, else any."""
+    varied = settings.nunique().loc[lambda counts: counts > 1]
+
+    def rank(name: str) -> tuple:
+        return name == "time", settings[name].dtype.kind in "if", varied[name]
+
+    return max(varied.index, key=rank, default="")
 
 
 def swept(results: xr.Dataset) -> list[str]:

@@ -85,6 +85,12 @@ def assemble(
     return with_units(completed(with_plain_text(results).assign_attrs(attrs), measure))
 
 
+def with_keys(results: xr.Dataset, keys: Coordinates) -> xr.Dataset:
+    """With these as coordinates, and with the definitions of its tracks."""
+    sizes = {str(dim): size for dim, size in results.sizes.items()}
+    return results.assign_coords(_coordinates(keys, sizes)).assign_attrs(_definitions(keys))
+
+
 def with_plain_text(results: xr.Dataset) -> xr.Dataset:
     """xarray cannot mask a single Python string. NumPy's own take more room, so many stay as they
     are."""

@@ -12,15 +12,39 @@ from spiderlib.measures.variables import Variable
 from spiderlib.model.tracks.track import unit_of
 from spiderlib.model.units import LENGTH, SITE, TIME, Units
 
-_KNOWN = VARIABLES | {
-    "leg": Variable("leg, from the left at the start"),
-    "length_unit": Variable("unit of length"),
-    "walk": Variable("walk"),
-    "x": Variable("x", "{length}"),
-    "y": Variable("y", "{length}"),
-    "axis": Variable("direction"),
-    "position": Variable("position", "{length}"),
+OF_FITS = {
+    "parameter": Variable("unknown"),
+    "other": Variable("other unknown"),
+    "estimate": Variable("best value"),
+    "estimate_error": Variable("standard error of the best value"),
+    "estimate_low": Variable("lower end of the 95% interval"),
+    "estimate_high": Variable("upper end of the 95% interval"),
+    "correlation": Variable("correlation of the errors of two unknowns"),
+    "row": Variable("row of the data"),
+    "measured": Variable("column that was measured"),
+    "signal": Variable("signal"),
+    "signal_error": Variable("error of signal"),
+    "arrived_at": Variable("time of arrival", "{time}"),
+    "watched": Variable("time for which it was watched", "{time}"),
+    "fitted": Variable("value of the fitted model"),
+    "residual": Variable("data less the fitted model"),
+    "chi_square": Variable("sum of the squared residuals, in units of their errors"),
+    "freedom": Variable("degrees of freedom"),
+    "blanks": Variable("measurements that were passed over for a blank cell"),
 }
+_KNOWN = (
+    VARIABLES
+    | OF_FITS
+    | {
+        "leg": Variable("leg, from the left at the start"),
+        "length_unit": Variable("unit of length"),
+        "walk": Variable("walk"),
+        "x": Variable("x", "{length}"),
+        "y": Variable("y", "{length}"),
+        "axis": Variable("direction"),
+        "position": Variable("position", "{length}"),
+    }
+)
 
 Results = xr.Dataset | xr.DataArray
 

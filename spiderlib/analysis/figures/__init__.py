@@ -5,7 +5,7 @@ from pkgutil import resolve_name
 import xarray as xr
 from matplotlib.figure import Figure
 
-from spiderlib.analysis.figures import track, walk
+from spiderlib.analysis.figures import fit, track, walk
 from spiderlib.analysis.figures.style import journal
 from spiderlib.analysis.points import checked, in_order
 from spiderlib.model import Spider, Track, dynamics_of, formulas
@@ -25,6 +25,8 @@ def plot(results: xr.Dataset | xr.DataArray | Track | Spider) -> Figure:
             return track.figure(Geometry.of(dynamics_of(results)))
         if isinstance(results, xr.DataArray) and "leg" in results.dims:
             return walk.figure(in_order(results))
+        if isinstance(results, xr.Dataset) and "estimate" in results:
+            return fit.figure(results)
         results, measure = checked(results)
         own = next(each for each in measure.products if (each.kind, each.form) == ("", "figure"))
         return resolve_name(own.maker)(results)

@@ -1,0 +1,166 @@
+"""The arguments of a fit, checked against each other before anything is solved."""
+
+import os
+from collections.abc import Mapping
+from contextlib import nullcontext
+from typing import Any
+
+import numpy as np
+
+from spiderlib.errors import InputError, blaming
+from spiderlib.fitting import unknowns
+from spiderlib.fitting.arrivals import Arrivals
+from spiderlib.fitting.data import rows, titles
+from spiderlib.fitting.data.rows import ARRIVED_AT, GOAL, MEASURED, PLACES, SIGNAL
+from spiderlib.fitting.keys import Keys
+from spiderlib.fitting.squares import Squares
+from spiderlib.measures import VARIABLES
+from spiderlib.measures.request import Request
+from spiderlib.model import facts, formulas, values
+from spiderlib.model.formulas import FUNCTIONS, Formula
+from spiderlib.model.units import TIME, Units
+from spiderlib.pipeline.study.sweep import KEYS
+from spiderlib.results.labels import OF_FITS
+
+_TAKEN = {*VARIABLES, *FUNCTIONS, *OF_FITS} - KEYS.keys()
+
+
+class Problem:
+    def __init__(self, data: Any, free: Any, signal: Any, given: Mapping[str, Any]) -> None:
+        self.guesses, self.keys, self.signal = unknowns.guesses(free), Keys(given), _formula(signal)
+        of_results = {*MEASURED, *PLACES, *KEYS} - {SIGNAL, ARRIVED_AT}
+        in_signal = [k for k in formulas.names_in(self.signal) if k.lower() not in of_results]
+        names = [*dict.fromkeys([*self.keys.names, *in_signal])]
+        self._source = str(data) if isinstance(data, str | os.PathLike) else "data"
+        with blaming(self._source):
+            self.rows = rows.read(data, self.keys, names, self.guesses)
+            self._take_time_unit(given)
+        self._check_names(names)
+        self._check_signal()
+
+        measured = self.rows.frame[self.rows.measured].abs().max().max()
+        in_model = unknowns.in_model(self.guesses, self.keys.names)
+        self.unknowns = unknowns.Unknowns.of(self.guesses, in_model, self.requests, measured or 1.0)
+        self.first = self.requests(self.unknowns.of_model(self.unknowns.start))
+        """The request for each condition, at the start of the search."""
+        self._goals = [_goals_of(each) for each in self.first]
+        with blaming(self._source):
+            self._check_rows()
+            self.misfit = self.misfit_for(is_exact=True)
+            self._check_places()
+
+    def misfit_for(self, is_exact: bool) -> Squares | Arrivals:
+        if ARRIVED_AT in self.rows.measured:
+            return Arrivals(self.rows, self._goals, is_exact)
+        return Squares(self.rows, self.keys.measure, self.signal, self.keys.constants)
+
+    def requests(self, numbers: Mapping[str, float]) -> list[Request]:
+        """One for each condition. If they differ, a message names the row."""
+        found, firsts = [], np.unique(self.rows.condition, return_index=True)[1]
+        for condition, row in zip(self.rows.conditions, self.rows.frame.index[firsts], strict=True):
+            with blaming(f"{self._source}: row {row}") if condition else nullcontext():
+                found.append(self.keys.request(condition, numbers))
+        return found
+
+    @property
+    def notes(self) -> list[str]:
+        """How the data were taken, where that is not plain."""
+        blanks, notes = self.rows.blanks, []
+        if blanks:
+            which = "1 measurement was" if blanks == 1 else f"{blanks:,} measurements were"
+            notes.append(f"{which} passed over for a blank cell")
+        if self._adds_goals:
+            notes.append("the goals were added up, as the data have no column goal")
+        return notes
+
+    @property
+    def _adds_goals(self) -> bool:
+        declared = self.keys.measure.variables
+        by_goal = any(GOAL in declared[name].dims for name in self.misfit.places.variables)
+        return by_goal and GOAL not in self.rows.frame and max(map(len, self._goals)) > 1
+
+    def _take_time_unit(self, given: Mapping[str, Any]) -> None:
+        """A title such as `time [s]` names it, as `x [nm]` names a track's unit of length."""
+        named = [each["time_unit"].values[0] for each in self.keys.every if "time_unit" in each]
+        for unit in named:
+            titles.time_unit(self.rows.units, unit, self.rows.where)
+        if not named and (unit := titles.time_unit(self.rows.units, "", self.rows.where)):
+            self.keys = Keys({**given, "time_unit": unit})
+
+    def _check_names(self, names: list[str]) -> None:
+        """Each name in a formula needs a number, and each unknown a use."""
+        for name in (*names, *self.guesses):
+            if name.lower() in _TAKEN:
+                raise InputError(
+                    f"{name!r} is taken, and cannot be an unknown or a name of your own"
+                )
+        known = [*self.guesses, *self.rows.frame, *self.keys.axes]
+        for name in (name for name in names if formulas.meant(name, known) not in known):
+            raise InputError(
+                f"{name!r} in a formula has no number; give it a guess in free, a value in vary, "
+                "or a column"
+            )
+        used = [*KEYS, *(formulas.meant(name, self.guesses) for name in names)]
+        for name in self.guesses:
+            if name in self.keys.axes:
+                raise InputError(f"free: {name} is also given in the call; keep one")
+            if name not in used:
+                raise InputError(
+                    f"free: {name!r} is no key, and is in no formula; {values.suggest(name, used)}"
+                )
+
+    def _check_signal(self) -> None:
+        if (SIGNAL in self.rows.measured) != bool(self.signal):
+            raise InputError(
+                "signal: the argument goes with a column of that name, and is its formula, such as "
+                "'height * arrived'; give both or neither"
+            )
+        known = {*self.guesses, *self.rows.frame.select_dtypes(float), *self.keys.constants}
+        for name in formulas.names_in(self.signal):
+            if name.lower() in (*KEYS, *PLACES) and name.lower() not in known:
+                raise InputError(f"signal: {name} must be a column, an unknown or a plain number")
+
+    def _check_rows(self) -> None:
+        frame, condition = self.rows.frame, self.rows.condition
+        for number, request in enumerate(self.first):
+            named = self.keys.point(
+                self.rows.conditions[number], self.unknowns.of_model(self.unknowns.start)
+            )
+            self.rows.check_units(Units(request.model.track.unit, named.get("time_unit", TIME)))
+            if GOAL in frame:
+                goals, own = self._goals[number], frame[GOAL][condition == number].dropna()
+                rows.refuse(
+                    ~own.isin(goals), GOAL, f"the model's goals are {', '.join(goals) or 'none'}"
+                )
+
+    def _check_places(self) -> None:
+        measure, places, where = self.keys.measure, self.misfit.places, self.rows.where
+        dims = {dim for name in places.variables for dim in measure.variables[name].dims}
+        if GOAL in dims and not all(self._goals):
+            raise InputError("the model has no goal to arrive at; mark one with G")
+        if self._adds_goals and "arrival_time" in places.variables:
+            raise InputError(f"{where}the model has several goals, so add a column goal")
+        is_steady = all(facts.is_steady(each.model, None) for each in self.first)
+        if "time" in dims and "time" not in places.labels and not is_steady:
+            raise InputError(
+                f"{where}without entry or attach nothing is steady, so add a column time"
+            )
+        for number in range(len(self.first)) if "time" in places.labels else ():
+            values.times(places.of_condition(number).times, "column time")
+        if not self.misfit.has_errors and self.misfit.count <= len(self.guesses):
+            raise InputError(
+                f"without a column of errors, {len(self.guesses)} unknowns need more than "
+                f"{self.misfit.count} measurements"
+            )
+
+
+def _formula(signal: object) -> Formula | None:
+    found = formulas.parse(signal, "signal")
+    if not isinstance(found, Formula | None):
+        raise InputError("signal: give a formula, such as 'height * arrived'")
+    return found
+
+
+def _goals_of(request: Request) -> list[str]:
+    goals = request.model.track.goals
+    return [*goals, "distance"] if request.options.get("distance") else goals

@@ -1,0 +1,88 @@
+"""The status of a fit, and the message that says what is wrong with it."""
+
+import numpy as np
+import pandas as pd
+
+from spiderlib.analysis.points import abscissa
+from spiderlib.fitting.search import goodness
+from spiderlib.fitting.search.estimate import Estimate
+from spiderlib.fitting.squares import Squares
+
+STATUSES = {
+    "unconverged": "the search ended before it had found the best fit",
+    "at_bound": "the best fit has an unknown on one of its bounds",
+    "correlated": "the points of a curve are not independent, so the errors are too small",
+    "misfit": "the model misses the data by more than noise would",
+    "undetermined": "the data do not fix some unknowns",
+    "ok": "the estimates and their errors hold",
+}
+"""A fit has the first that is true of it. Its message tells of all of them."""
+
+_UNCONVERGED = (
+    "the search did not converge, and {names} had not settled; try another guess, or bounds"
+)
+_AT_BOUND = "{which}, so the data may call for a value beyond"
+_TOO_LARGE = (
+    "the model does not fit for any value of {names} that was tried: chi_square is "
+    "{chi_square:.4g} for {freedom} degrees of freedom. Either the model is wrong, or the errors "
+    "of the data are too small"
+)
+_COUNTED = (
+    "the curve is far smoother than its errors, as if it had been counted from the same molecules. "
+    "The errors of {names} are then too small; give each molecule's time in a column arrived_at"
+)
+_WAVES = (
+    "the residuals run in waves along {along}, so the errors of {names} do not hold. Either the "
+    "model does not fit, or the points are not independent, as when they are counted from the same "
+    "molecules"
+)
+_RIVAL = "the data do not fix {names}, as they fit about as well with {other}"
+_ALIKE = "the data cannot tell {names} apart; fix one of them, or add data that can"
+_OPEN = "the data do not fix {names}, which may be anything from {low:.3g} to {high:.3g}"
+
+
+def faults(estimate: Estimate, table: pd.DataFrame, settings: list[str]) -> dict[str, str]:
+    """A sentence for each status that is true. `settings` are the columns that place a row."""
+    if estimate.is_moving.any():
+        names = estimate.landscape.unknowns.listed(estimate.is_moving)
+        return {"unconverged": _UNCONVERGED.format(names=names)}
+    every = _at_bounds(estimate) | _misfit(estimate, table, settings) | _undetermined(estimate)
+    return {status: every[status] for status in STATUSES if status in every}
+
+
+def _at_bounds(estimate: Estimate) -> dict[str, str]:
+    bounds = np.where(estimate.undetermined, np.nan, estimate.bound)
+    pairs = zip(estimate.landscape.unknowns.names, bounds, strict=True)
+    which = [f"{name} is on its bound {bound:g}" for name, bound in pairs if np.isfinite(bound)]
+    return {"at_bound": _AT_BOUND.format(which=" and ".join(which))} if which else {}
+
+
+def _misfit(estimate: Estimate, table: pd.DataFrame, settings: list[str]) -> dict[str, str]:
+    names, misfit = estimate.landscape.unknowns.listed(), estimate.landscape.misfit
+    if (found := goodness.goodness(estimate)).is_too_large:
+        return {"misfit": _TOO_LARGE.format(names=names, **found._asdict())}
+    settings = [*settings, "measured"] if "measured" in table else settings
+    along = abscissa(table[settings])
+    if not (isinstance(misfit, Squares) and along and table[along].dtype.kind == "f"):
+        return {}
+    pairs = goodness.neighbours(table, along, [name for name in settings if name != along])
+    if along == "time" and goodness.is_counted(estimate, pairs, misfit.data):
+        return {"correlated": _COUNTED.format(names=names)}
+    if goodness.has_waves(estimate, pairs):
+        return {"misfit": _WAVES.format(along=along, names=names)}
+    return {}
+
+
+def _undetermined(estimate: Estimate) -> dict[str, str]:
+    unknowns, vague = estimate.landscape.unknowns, estimate.undetermined
+    if not vague.any():
+        return {}
+    names = unknowns.listed(vague)
+    if estimate.rival is not None:
+        pairs = zip(unknowns.names, estimate.rival, strict=True)
+        other = ", ".join(f"{name} = {number:.4g}" for name, number in pairs)
+        return {"undetermined": _RIVAL.format(names=names, other=other)}
+    if vague.sum() > 1:
+        return {"undetermined": _ALIKE.format(names=names)}
+    low, high = estimate.interval[:, vague.argmax()]
+    return {"undetermined": _OPEN.format(names=names, low=low, high=high)}
