@@ -93,8 +93,10 @@ class Resolvent:
         """x, and a bound on the error of each of its entries."""
         chain = self._chain
         jumps, shift = _Sparse.of(chain.jumps), float(self._shift)
-        x, error = _refined(self._factors, jumps, chain.exits, shift, self._outside, b)
-        if len(error) < len(x):
+        x, error, has_converged = _refined(
+            self._factors, jumps, chain.exits, shift, self._outside, b
+        )
+        if not has_converged:
             raise too_stiff()
         return x, error
 
@@ -133,8 +135,8 @@ def _refined(
     shift: float,
     outside: np.ndarray,
     b: np.ndarray,
-) -> tuple[np.ndarray, np.ndarray]:
-    """As `Resolvent.solve`. If the refinements do not converge, there are no errors."""
+) -> tuple[np.ndarray, np.ndarray, bool]:
+    """As `Resolvent.solve`, and whether the refinements have converged."""
     x, change, work = np.zeros(len(b)), b.copy(), np.empty(len(factors.lower.starts))
     for _ in range(_REFINEMENTS):
         _substitute(factors, jumps, change, work)
@@ -146,9 +148,9 @@ def _refined(
             changed, whole = changed + abs(change[state]), whole + abs(x[state])
             change[state] = abs(change[state]) + ROUNDING * abs(x[state])
         if changed <= _REFINED * whole:
-            return x, change
+            return x, change, True
         change = _residual(jumps.starts, jumps.indices, jumps.values, exits, shift, x, b)
-    return x, np.empty(0)
+    return x, change, False
 
 
 @tight_kernel

@@ -34,7 +34,9 @@ class _Matrix(NamedTuple):
     @classmethod
     def of(cls, matrix: sparse.sparray) -> "_Matrix":
         entries = matrix.tocoo()
-        return cls(entries.row.astype(np.uint32), entries.col.astype(np.uint32), entries.data)
+        return cls(
+            entries.row.astype(np.uint32), entries.col.astype(np.uint32), entries.data.astype(float)
+        )
 
 
 class _Observed(NamedTuple):
@@ -48,7 +50,7 @@ class _Observed(NamedTuple):
     def of(cls, matrix: sparse.csr_array) -> "_Observed":
         is_full, every = np.diff(matrix.indptr) > matrix.shape[1] / 10, _Matrix.of(matrix)
         rest = _Matrix(*(each[~is_full[every.rows]] for each in every))
-        return cls(np.flatnonzero(is_full), matrix[is_full].toarray(), rest)
+        return cls(np.flatnonzero(is_full), matrix[is_full].toarray().astype(float), rest)
 
 
 class Uniformised:

@@ -163,6 +163,8 @@ def refuse_in(value: object, key: str) -> None:
 
 def parse_or(check: Callable[[Any, str], Any], given: object, name: str) -> Any:
     """A `Formula`, or else the number as `check` returns it."""
+    if isinstance(given, list | tuple):
+        raise InputError(f"{name}: to sweep it, write a name such as k here, and list k in vary")
     found = parse(given, name)
     return found if isinstance(found, Formula) else check(found, name)
 

@@ -93,3 +93,10 @@ def test_a_formula_outside_a_sweep_is_told_where_it_belongs():
     ):
         with pytest.raises(sl.InputError, match=r"'k' is not a number.*sl\.sweep or sl\.fit"):
             use()
+
+
+def test_a_chance_may_go_up_to_where_no_move_is_left():
+    track = sl.Track("S?-G", kinds={"?": {"chances": {".": "p", "-": "1 - p"}}})
+    with pytest.warns(RuntimeWarning, match="track: "):
+        ds = sweep(measure="passage", **ONE_LEG, track=track, times=[1], vary={"p": [0, 1]})
+    assert ds.stuck.values.ravel().tolist() == [0, 1]

@@ -69,7 +69,7 @@ def _written_out(lines: Sequence[str], known: Mapping[str, Any]) -> list[str]:
     """With twelve `o` in place of `o{12}`."""
     counts = []
     for count in (str(formulas.worked_out(each, known)) for each in _counts(lines)):
-        if not re.fullmatch(r"[0-9]{1,9}", count):
+        if not re.fullmatch(r"[0-9]{1,110}", count):
             raise InputError(f"map: {{{count[:20]}}} is no whole number of sites, as in o{{12}}")
         counts.append(int(count))
     if sum(counts) > MOST_SITES:

@@ -79,7 +79,8 @@ def _needs(key: str, held: Iterable[Any], numbers: list[str]) -> tuple[str, ...]
     for name, meant in needs.items():
         if meant not in numbers:
             raise InputError(
-                f"{key}: {name!r} is no number of this sweep; {values.suggest(meant, numbers)}"
+                f"{key}: {name!r} is no number of this sweep; {values.suggest(meant, numbers)} "
+                "(a name of your own gets its values in vary)"
             )
     return tuple(needs.values())
 
