@@ -1,5 +1,6 @@
 """Made-up measurements for the tests of fits."""
 
+import re
 import warnings
 
 import numpy as np
@@ -8,15 +9,16 @@ import pandas as pd
 import spiderlib as sl
 
 TIMES = np.linspace(0.5, 10, 20)
+_CAVEAT = re.compile(r"\w+: ")
 HOP = {"measure": "passage", "gait": "global", "legs": 1, "bias": 1, "track": sl.Track("SG")}
 """One hop to the goal, so that arrived = 1 - exp(-rate t)."""
 
 
 def fit(*arguments, **keys):
-    """A fit warns exactly if it is not ok."""
+    """Beside its caveats, a fit warns exactly if it is not ok."""
     with warnings.catch_warnings(record=True, action="always") as said:
         found = sl.fit(*arguments, progress=False, **keys)
-    faults = [str(each.message) for each in said if not str(each.message).startswith("track: ")]
+    faults = [str(each.message) for each in said if not _CAVEAT.match(str(each.message))]
     assert bool(faults) == (found.status.item() != "ok"), faults
     assert all(each in found.message.item() for each in faults)
     return found

@@ -70,9 +70,9 @@ def fit(
     hire = workers.on_dask(client)(True, print) if client else workers.in_threads(cores)
     with _reporting(progress) as report, hire as hired:
         problem = Problem(data, free, signal, keys)
-        rows, places = problem.rows, problem.misfit.places
-        predictor = Predictor(problem.keys, rows.conditions, places, problem.first, hired, report)
-        for caveat in predictor.caveats:
+        rows, spots = problem.rows, problem.misfit.spots
+        predictor = Predictor(problem.keys, rows.conditions, spots, problem.first, hired, report)
+        for caveat in (*problem.caveats, *predictor.caveats):
             warnings.warn(caveat, RuntimeWarning, stacklevel=2)
         found, faults = _solved(problem, predictor)
     for sentence in faults:
@@ -86,13 +86,13 @@ def _solved(problem: Problem, predictor: Predictor) -> tuple[xr.Dataset, list[st
     first = predictor.begin(unknowns.of_model(unknowns.start))
     if predictor.simulated.any() and isinstance(misfit, Arrivals):
         misfit = problem.misfit_for(is_exact=False)
-        predictor.move_to(misfit.places)
+        predictor.move_to(misfit.spots)
         first = predictor.begin(unknowns.of_model(unknowns.start))
     estimate = None
     try:
         estimate = best.search(predictor, unknowns, misfit, first)
     except NoValuesError as error:
-        why = f"the model gives no {misfit.places.variables[0]} to fit"
+        why = f"the model gives no {misfit.spots.variables[0]} to fit"
         if not predictor.simulated.any():
             raise InputError(f"{why}, at the guess or around it: {error}") from None
         names = unknowns.listed()
@@ -103,7 +103,9 @@ def _solved(problem: Problem, predictor: Predictor) -> tuple[xr.Dataset, list[st
         faults = verdict.faults(estimate, table, problem.rows.settings)
     notes = {
         "status": next(iter(faults), "ok"),
-        "message": "; ".join([*faults.values(), *problem.notes, *predictor.caveats]),
+        "message": "; ".join(
+            [*faults.values(), *problem.notes, *problem.caveats, *predictor.caveats]
+        ),
         "solver": ", ".join(dict.fromkeys(predictor.solvers)),
         "release": predictor.release,
     }

@@ -63,7 +63,9 @@ class Keys:
     def value_of(self, name: str, cell: Any) -> Any:
         """What a cell of the column with this name stands for."""
         if name == CASE:
-            return _by_label({str(label): label for label in self.cases}, cell, name)
+            labels = {str(label): label for label in self.cases}
+            # pandas writes 1 as 1.0 in a column that has a blank.
+            return _by_label(labels, cell if cell in labels else cell.removesuffix(".0"), name)
         if name not in KEYS:
             return values.number(cell, name)
         if name in self.axes and KEYS[name].form == "named":

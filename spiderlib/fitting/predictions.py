@@ -1,4 +1,4 @@
-"""What the model gives at the places of the measurements, for any numbers of the unknowns."""
+"""What the model gives at the spots of the measurements, for any numbers of the unknowns."""
 
 import math
 from collections.abc import Callable, Mapping, Sequence
@@ -11,7 +11,7 @@ import numpy as np
 
 from spiderlib.errors import InputError, RefusedError
 from spiderlib.fitting.keys import Condition, Keys
-from spiderlib.fitting.places import Places
+from spiderlib.fitting.spots import Spots
 from spiderlib.measures.request import Request
 from spiderlib.pipeline.run import tasks
 from spiderlib.pipeline.run.workers import Workers
@@ -32,7 +32,7 @@ _TURN_SECONDS, _MORE_WORK = 1.0, 4
 class Prediction(NamedTuple):
     values: np.ndarray
     errors: np.ndarray
-    """Both are [variable, place], and NaN where the model gives nothing."""
+    """Both are [variable, spot], and NaN where the model gives nothing."""
     work: np.ndarray
     """The nominal seconds that the simulation of each condition was given."""
     trouble: str
@@ -41,12 +41,12 @@ class Prediction(NamedTuple):
 
 class _Job(NamedTuple):
     request: Request
-    places: Places
+    spots: Spots
 
 
 class _Result(NamedTuple):
     found: np.ndarray | float
-    """The values and the errors, as [2, variable, place]."""
+    """The values and the errors, as [2, variable, spot]."""
     message: str
     may_settle: bool = False
     """Whether more work may give the values that are missing."""
@@ -63,7 +63,7 @@ class Predictor:
         self,
         keys: Keys,
         conditions: Sequence[Condition],
-        places: Places,
+        spots: Spots,
         first: Sequence[Request],
         workers: Workers,
         report: Callable[[int], None],
@@ -72,15 +72,15 @@ class Predictor:
         predictions have been made."""
         self._keys, self._conditions, self._workers = keys, conditions, workers
         self._first, self._report, self._seeds, self._made = first, report, count(), 0
-        self.move_to(places)
-        self._first = [*map(_suited, self._first)]
+        self.move_to(spots)
+        self._first = [*map(_suited, self._first)]  # the cost of a solver depends on the times
         self.budget = np.array([each.options["budget"] for each in first])
         self.precision = keys.precision or PRECISION
 
-    def move_to(self, places: Places) -> None:
-        """Predict at these places from now on."""
-        self._places = places
-        self._own = [places.of_condition(i) for i in range(len(self._conditions))]
+    def move_to(self, spots: Spots) -> None:
+        """Predict at these spots from now on."""
+        self._spots = spots
+        self._own = [spots.of_condition(i) for i in range(len(self._conditions))]
         self._first = [self._timed(each, i) for i, each in enumerate(self._first)]
 
     @property
@@ -97,14 +97,14 @@ class Predictor:
 
     @property
     def simulated(self) -> np.ndarray:
-        """Whether each place is."""
-        return np.equal(self.solvers, _SIMULATION)[self._places.condition]
+        """Whether each spot is."""
+        return np.equal(self.solvers, _SIMULATION)[self._spots.condition]
 
     def begin(self, unknowns: Mapping[str, float]) -> Prediction:
         """The first prediction. Where a solver fails at it, "auto" goes on to the next."""
         while True:
             (found,) = self.at([unknowns])
-            failed = np.unique(self._places.condition[np.isnan(found.values).any(axis=0)])
+            failed = np.unique(self._spots.condition[np.isnan(found.values).any(axis=0)])
             following = {i: each for i in failed if (each := self._first[i].fallback())}
             if not following:
                 return found
@@ -144,18 +144,18 @@ class Predictor:
         ]
 
     def _joined(self, results: list[_Result], work: np.ndarray) -> Prediction:
-        found, trouble = np.empty((2, len(self._places.variables), len(self._places.condition))), ""
+        found, trouble = np.empty((2, len(self._spots.variables), len(self._spots.condition))), ""
         for i, result in enumerate(results):
-            found[..., self._places.condition == i] = result.found
+            found[..., self._spots.condition == i] = result.found
             if not np.isfinite(result.found).all():
                 trouble = trouble or result.message or "it is infinite, or has no meaning there"
         found[:, ~np.isfinite(found).all(axis=0)] = np.nan
         return Prediction(found[0], found[1], work, trouble)
 
     def _timed(self, request: Request, condition: int) -> Request:
-        places = self._own[condition]
-        more = {"wanted": frozenset(places.variables)} | (
-            {"times": places.times} if places.times else {}
+        spots = self._own[condition]
+        more = {"wanted": frozenset(spots.variables)} | (
+            {"times": spots.times} if spots.times else {}
         )
         return replace(request, options={**request.options, **more})
 
@@ -202,7 +202,7 @@ def _result(job: _Job, turn: Turn | None = None) -> _Result:
                 step = tasks.take(request, turn._replace(saved=step.saved))
     except RefusedError as error:
         return _Result(math.nan, str(error))
-    found = job.places.pick(request, step.outcome)
+    found = job.spots.pick(request, step.outcome)
     is_cut_short = request.method == _SIMULATION and step.outcome.status in (
         "imprecise",
         "unsettled",

@@ -11,7 +11,7 @@ from spiderlib.errors import InputError, blaming
 from spiderlib.fitting import unknowns
 from spiderlib.fitting.arrivals import Arrivals
 from spiderlib.fitting.data import rows, titles
-from spiderlib.fitting.data.rows import ARRIVED_AT, GOAL, MEASURED, PLACES, SIGNAL
+from spiderlib.fitting.data.rows import ARRIVED_AT, GOAL, MEASURED, SIGNAL, SPOTS
 from spiderlib.fitting.keys import Keys
 from spiderlib.fitting.squares import Squares
 from spiderlib.measures import VARIABLES
@@ -28,7 +28,7 @@ _TAKEN = {*VARIABLES, *FUNCTIONS, *OF_FITS} - KEYS.keys()
 class Problem:
     def __init__(self, data: Any, free: Any, signal: Any, given: Mapping[str, Any]) -> None:
         self.guesses, self.keys, self.signal = unknowns.guesses(free), Keys(given), _formula(signal)
-        of_results = {*MEASURED, *PLACES, *KEYS} - {SIGNAL, ARRIVED_AT}
+        of_results = {*MEASURED, *SPOTS, *KEYS} - {SIGNAL, ARRIVED_AT}
         in_signal = [k for k in formulas.names_in(self.signal) if k.lower() not in of_results]
         names = [*dict.fromkeys([*self.keys.names, *in_signal])]
         self._source = str(data) if isinstance(data, str | os.PathLike) else "data"
@@ -47,7 +47,7 @@ class Problem:
         with blaming(self._source):
             self._check_rows()
             self.misfit = self.misfit_for(is_exact=True)
-            self._check_places()
+            self._check_spots()
 
     def misfit_for(self, is_exact: bool) -> Squares | Arrivals:
         if ARRIVED_AT in self.rows.measured:
@@ -74,9 +74,19 @@ class Problem:
         return notes
 
     @property
+    def caveats(self) -> list[str]:
+        """What may be amiss with the data."""
+        if isinstance(self.misfit, Arrivals) and (frame := self.misfit.frame):
+            return [
+                f"arrived_at: the times seem to be rounded to frames of {frame:.3g}, and are taken "
+                "as exact. Unless each is the middle of its frame, that shifts the estimates"
+            ]
+        return []
+
+    @property
     def _adds_goals(self) -> bool:
         declared = self.keys.measure.variables
-        by_goal = any(GOAL in declared[name].dims for name in self.misfit.places.variables)
+        by_goal = any(GOAL in declared[name].dims for name in self.misfit.spots.variables)
         return by_goal and GOAL not in self.rows.frame and max(map(len, self._goals)) > 1
 
     def _take_time_unit(self, given: Mapping[str, Any]) -> None:
@@ -95,14 +105,14 @@ class Problem:
                     f"{name!r} is taken, and cannot be an unknown or a name of your own"
                 )
         known = [*self.guesses, *self.rows.frame, *self.keys.axes]
-        for name in (name for name in names if formulas.meant(name, known) not in known):
+        if missing := [name for name in names if formulas.meant(name, known) not in known]:
             raise InputError(
-                f"{name!r} in a formula has no number; give it a guess in free, a value in vary, "
-                "or a column"
+                f"{missing[0]!r} in a formula has no number; give it a guess in free, a value in "
+                "vary, or a column"
             )
         used = [*KEYS, *(formulas.meant(name, self.guesses) for name in names)]
         for name in self.guesses:
-            if name in self.keys.axes:
+            if any(name in each for each in self.keys.every):
                 raise InputError(f"free: {name} is also given in the call; keep one")
             if name not in used:
                 raise InputError(
@@ -117,7 +127,12 @@ class Problem:
             )
         known = {*self.guesses, *self.rows.frame.select_dtypes(float), *self.keys.constants}
         for name in formulas.names_in(self.signal):
-            if name.lower() in (*KEYS, *PLACES) and name.lower() not in known:
+            if name.lower() in KEYS and name.lower() in self.guesses:
+                raise InputError(
+                    f"signal: {name} is a key of the model, so fitting it would change the walker "
+                    "too; give this unknown another name"
+                )
+            if name.lower() in (*KEYS, *SPOTS) and name.lower() not in known:
                 raise InputError(f"signal: {name} must be a column, an unknown or a plain number")
 
     def _check_rows(self) -> None:
@@ -133,24 +148,24 @@ class Problem:
                     ~own.isin(goals), GOAL, f"the model's goals are {', '.join(goals) or 'none'}"
                 )
 
-    def _check_places(self) -> None:
-        measure, places, where = self.keys.measure, self.misfit.places, self.rows.where
-        dims = {dim for name in places.variables for dim in measure.variables[name].dims}
+    def _check_spots(self) -> None:
+        measure, spots, where = self.keys.measure, self.misfit.spots, self.rows.where
+        dims = {dim for name in spots.variables for dim in measure.variables[name].dims}
         if GOAL in dims and not all(self._goals):
             raise InputError("the model has no goal to arrive at; mark one with G")
-        if self._adds_goals and "arrival_time" in places.variables:
+        if self._adds_goals and "arrival_time" in spots.variables:
             raise InputError(f"{where}the model has several goals, so add a column goal")
         is_steady = all(facts.is_steady(each.model, None) for each in self.first)
-        if "time" in dims and "time" not in places.labels and not is_steady:
+        if "time" in dims and "time" not in spots.labels and not is_steady:
             raise InputError(
                 f"{where}without entry or attach nothing is steady, so add a column time"
             )
-        for number in range(len(self.first)) if "time" in places.labels else ():
-            values.times(places.of_condition(number).times, "column time")
+        if "time" in spots.labels:
+            for number in range(len(self.first)):
+                values.times(spots.of_condition(number).times, "column time")
         if not self.misfit.has_errors and self.misfit.count <= len(self.guesses):
             raise InputError(
-                f"without a column of errors, {len(self.guesses)} unknowns need more than "
-                f"{self.misfit.count} measurements"
+                "without a column of errors, there must be more measurements than unknowns"
             )
 
 

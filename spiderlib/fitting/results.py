@@ -40,7 +40,8 @@ def dataset(
 
 
 def _of_unknowns(number: int, estimate: Estimate | None) -> dict[str, Any]:
-    """An unknown that the data do not fix has an infinite error, and no correlations."""
+    """An unknown that the data do not fix has an infinite error, and no correlations. On a bound,
+    slopes mean little, and the error is that which gives the one-sided interval."""
     numbers = errors = low = high = np.full(number, np.nan)
     correlation, chi_square, freedom = np.outer(numbers, numbers), np.nan, np.nan
     if estimate:
@@ -48,7 +49,9 @@ def _of_unknowns(number: int, estimate: Estimate | None) -> dict[str, Any]:
         is_moving, numbers = estimate.is_moving.any(), estimate.numbers
         low, high = (unknowns.least, unknowns.most) if is_moving else estimate.interval
         is_vague = estimate.undetermined | is_moving
-        errors = np.where(is_vague, np.inf, spread.errors * unknowns.slope(estimate.point.place))
+        errors = spread.errors * unknowns.slope(estimate.point.place)
+        errors = np.where(np.isfinite(estimate.bound), (high - low) / spread.quantile, errors)
+        errors = np.where(is_vague, np.inf, errors)
         sizes = np.where(is_vague, np.nan, spread.errors)
         correlation = np.clip(spread.covariance / np.outer(sizes, sizes), -1, 1)
         chi_square, freedom, _ = goodness(estimate)

@@ -10,14 +10,15 @@ import numpy as np
 import pandas as pd
 
 from spiderlib.errors import InputError
-from spiderlib.fitting.data.rows import GOAL, PLACES, SIGNAL, Rows, measurable
-from spiderlib.fitting.places import Places
+from spiderlib.fitting.data.rows import GOAL, SIGNAL, SPOTS, Rows, measurable
 from spiderlib.fitting.search.misfit import Numbers
+from spiderlib.fitting.spots import Spots
 from spiderlib.measures import MEASURES
 from spiderlib.measures.measure import Measure
 from spiderlib.model import formulas
 from spiderlib.model.formulas import FUNCTIONS, Formula, Node
 
+_MOST_PRECISE = 30
 _FOR_ARRAYS: dict[Callable, Callable] = {
     FUNCTIONS["exp"]: np.exp,
     FUNCTIONS["log"]: np.log,
@@ -42,7 +43,7 @@ class Squares:
             for k in (*rows.measured, *in_signal)
             if any(k in measurable(m) for m in MEASURES.values())
         ]
-        self.places = _places(rows, measure, tuple(dict.fromkeys(variables)), in_signal)
+        self.spots = _spots(rows, measure, tuple(dict.fromkeys(variables)), in_signal)
         self._known = dict(constants) | {name: frame[name].to_numpy() for name in rows.settings}
         self._measured, table = rows.measured, frame[rows.measured].to_numpy()
         self.column, self.row = np.nonzero(~np.isnan(table.T))
@@ -57,10 +58,13 @@ class Squares:
             )
         errors = frame.reindex(columns=[f"{name}_error" for name in rows.measured], fill_value=1.0)
         self.errors = errors.to_numpy()[self.row, self.column]
-        self.size = float(np.linalg.norm(self.data / self.errors)) or 1.0
+        sizes = abs(self.data / self.errors)
+        if self.has_errors and sizes.any():  # one very precise row must not stand for all
+            sizes = np.minimum(sizes, _MOST_PRECISE * np.median(sizes[sizes > 0]))
+        self.size = float(np.linalg.norm(sizes)) or 1.0
 
     def fitted(self, values: np.ndarray, numbers: Numbers) -> np.ndarray:
-        known = dict(zip(self.places.variables, values, strict=True))
+        known = dict(zip(self.spots.variables, values, strict=True))
         if self._signal:
             with np.errstate(all="ignore"):
                 known[SIGNAL] = _value(self._signal.tree, {**self._known, **numbers, **known})
@@ -83,8 +87,8 @@ class Squares:
             )
         return variance**-0.5
 
-    def fixed(self, values: np.ndarray) -> int:
-        return 0
+    def freedoms(self, values: np.ndarray) -> np.ndarray:
+        return np.ones(self.count)
 
     def table(self, rows: Rows, values: np.ndarray, numbers: Numbers) -> pd.DataFrame:
         """A row for each measurement, with `fitted` and `residual`."""
@@ -96,9 +100,7 @@ class Squares:
         return table.assign(fitted=fitted, residual=self.data - fitted)
 
 
-def _places(
-    rows: Rows, measure: Measure, variables: tuple[str, ...], in_signal: list[str]
-) -> Places:
+def _spots(rows: Rows, measure: Measure, variables: tuple[str, ...], in_signal: list[str]) -> Spots:
     """Each dimension of a variable needs its column, and each such column must have a use."""
     frame, own = rows.frame, measurable(measure)
     if not variables:
@@ -110,13 +112,13 @@ def _places(
                 f"the measure {measure.name} has no {name}; give measure={others[0]!r}"
             )
         optional = (GOAL, "time") if measure.has_steady_state else (GOAL,)
-        for dim in (dim for dim in own[name] if dim not in frame and dim not in optional):
-            raise InputError(f"{rows.where}{name} needs a column {dim}")
+        if missing := [dim for dim in own[name] if dim not in (*frame, *optional)]:
+            raise InputError(f"{rows.where}{name} needs a column {missing[0]}")
     dims = {dim for name in variables for dim in own[name]}
-    for dim in (dim for dim in PLACES if dim in frame and dim not in {*dims, *in_signal}):
-        raise InputError(f"{rows.where}{variables[0]} does not depend on the column {dim}")
+    if unused := [dim for dim in SPOTS if dim in frame and dim not in {*dims, *in_signal}]:
+        raise InputError(f"{rows.where}{variables[0]} does not depend on the column {unused[0]}")
     labels = {dim: frame[dim].to_numpy() for dim in dims if dim in frame}
-    return Places(variables, rows.condition, frame.index.to_numpy(), labels)
+    return Spots(variables, rows.condition, frame.index.to_numpy(), labels)
 
 
 def _value(node: Node, known: Mapping[str, Any]) -> Any:

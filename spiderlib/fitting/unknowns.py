@@ -23,7 +23,7 @@ _CONTINUOUS = (values.number, values.rate, values.rate_or_infinity, values.posit
 _BELOW_THE_GUESS = 1000
 _FARTHEST, _FARTHEST_IN_SIGNAL = 1e4, 1e12
 """An unknown without a bound is searched up to this multiple of its guess."""
-_NEARLY_ZERO = 1e-6
+_NEARLY_ZERO = 1e-3
 """The least place of a rate. At 0 itself, the model may be another one."""
 _NUDGE = 0.0137
 
@@ -47,6 +47,10 @@ def guesses(free: object) -> dict[str, Guess]:
         name = name.lower() if name.lower() in KEYS else name
         if not name.isidentifier() or keyword.iskeyword(name) or name in found:
             raise InputError(f"free: {name[:40]!r} is repeated, or is no name for a formula to use")
+        if name in KEYS and KEYS[name].form in ("list", "pairs"):
+            raise InputError(
+                f"free: {name} has several numbers; write names for them, and fit those"
+            )
         if name in KEYS and KEYS[name].parse not in _CONTINUOUS:
             raise InputError(
                 f"free: {name} cannot be fitted, as results do not depend on it smoothly. Make one "
@@ -116,7 +120,7 @@ class Unknowns:
         return np.clip(self.scale * np.sinh(place), self.least, self.most)
 
     def slope(self, place: np.ndarray) -> np.ndarray:
-        """Of the numbers against their places."""
+        """dx/du for each unknown."""
         return self.scale * np.cosh(place)
 
     def named(self, place: np.ndarray) -> dict[str, float]:
@@ -125,6 +129,10 @@ class Unknowns:
     def of_model(self, place: np.ndarray) -> dict[str, float]:
         pairs = zip(self.named(place).items(), self.in_model, strict=True)
         return dict(pair for pair, is_in_model in pairs if is_in_model)
+
+    def key(self, place: np.ndarray) -> bytes:
+        """The same for all places that have the same model."""
+        return place[self.in_model].tobytes()
 
     def listed(self, chosen: np.ndarray | slice = slice(None)) -> str:
         """Such as "rate, k and height"."""

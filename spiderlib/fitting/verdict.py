@@ -4,8 +4,10 @@ import numpy as np
 import pandas as pd
 
 from spiderlib.analysis.points import abscissa
-from spiderlib.fitting.search import goodness
+from spiderlib.fitting import patterns
+from spiderlib.fitting.arrivals import Arrivals
 from spiderlib.fitting.search.estimate import Estimate
+from spiderlib.fitting.search.goodness import goodness
 from spiderlib.fitting.squares import Squares
 
 STATUSES = {
@@ -21,15 +23,21 @@ STATUSES = {
 _UNCONVERGED = (
     "the search did not converge, and {names} had not settled; try another guess, or bounds"
 )
-_AT_BOUND = "{which}, so the data may call for a value beyond"
+_AT_EDGE = "{names} is at the edge of what the model allows; give that as a bound in free"
+_BLURRED = ". The simulation may be too rough to tell, so try a finer precision or a larger budget"
+_AT_BOUND = "{which}, so the data give only a limit"
 _TOO_LARGE = (
     "the model does not fit for any value of {names} that was tried: chi_square is "
     "{chi_square:.4g} for {freedom} degrees of freedom. Either the model is wrong, or the errors "
     "of the data are too small"
 )
+_OUTLIERS = (
+    "the model does not fit for any value of {names} that was tried: it makes {number} of the "
+    "molecules far too unlikely, first that of row {row}"
+)
 _COUNTED = (
-    "the curve is far smoother than its errors, as if it had been counted from the same molecules. "
-    "The errors of {names} are then too small; give each molecule's time in a column arrived_at"
+    "the curve looks like a running count of the same molecules. If it is one, the errors of "
+    "{names} are far too small; give each molecule's time in a column arrived_at"
 )
 _WAVES = (
     "the residuals run in waves along {along}, so the errors of {names} do not hold. Either the "
@@ -43,14 +51,21 @@ _OPEN = "the data do not fix {names}, which may be anything from {low:.3g} to {h
 
 def faults(estimate: Estimate, table: pd.DataFrame, settings: list[str]) -> dict[str, str]:
     """A sentence for each status that is true. `settings` are the columns that place a row."""
-    if estimate.is_moving.any():
-        names = estimate.landscape.unknowns.listed(estimate.is_moving)
-        return {"unconverged": _UNCONVERGED.format(names=names)}
+    # A model that does not fit at the far end of the search may well fit beyond it.
+    is_cut_off = np.isinf(estimate.bound) & goodness(estimate).is_too_large
+    if (is_moving := estimate.is_moving | is_cut_off).any():
+        return {
+            "unconverged": _UNCONVERGED.format(names=estimate.landscape.unknowns.listed(is_moving))
+        }
     every = _at_bounds(estimate) | _misfit(estimate, table, settings) | _undetermined(estimate)
     return {status: every[status] for status in STATUSES if status in every}
 
 
 def _at_bounds(estimate: Estimate) -> dict[str, str]:
+    if estimate.at_edge is not None and estimate.at_edge.any():
+        return {
+            "at_bound": _AT_EDGE.format(names=estimate.landscape.unknowns.listed(estimate.at_edge))
+        }
     bounds = np.where(estimate.undetermined, np.nan, estimate.bound)
     pairs = zip(estimate.landscape.unknowns.names, bounds, strict=True)
     which = [f"{name} is on its bound {bound:g}" for name, bound in pairs if np.isfinite(bound)]
@@ -59,16 +74,19 @@ def _at_bounds(estimate: Estimate) -> dict[str, str]:
 
 def _misfit(estimate: Estimate, table: pd.DataFrame, settings: list[str]) -> dict[str, str]:
     names, misfit = estimate.landscape.unknowns.listed(), estimate.landscape.misfit
-    if (found := goodness.goodness(estimate)).is_too_large:
+    if (found := goodness(estimate)).is_too_large:
         return {"misfit": _TOO_LARGE.format(names=names, **found._asdict())}
+    if isinstance(misfit, Arrivals) and (rows := misfit.outliers(estimate.values)):
+        return {"misfit": _OUTLIERS.format(names=names, number=len(rows), row=rows[0])}
     settings = [*settings, "measured"] if "measured" in table else settings
     along = abscissa(table[settings])
     if not (isinstance(misfit, Squares) and along and table[along].dtype.kind == "f"):
         return {}
-    pairs = goodness.neighbours(table, along, [name for name in settings if name != along])
-    if along == "time" and goodness.is_counted(estimate, pairs, misfit.data):
+    pairs = patterns.neighbours(table, along, [name for name in settings if name != along])
+    is_a_share = along == "time" and "signal" not in table and "arrived" in table
+    if is_a_share and patterns.is_counted(estimate, misfit, pairs):
         return {"correlated": _COUNTED.format(names=names)}
-    if goodness.has_waves(estimate, pairs):
+    if patterns.has_waves(estimate, pairs):
         return {"misfit": _WAVES.format(along=along, names=names)}
     return {}
 
@@ -82,7 +100,6 @@ def _undetermined(estimate: Estimate) -> dict[str, str]:
         pairs = zip(unknowns.names, estimate.rival, strict=True)
         other = ", ".join(f"{name} = {number:.4g}" for name, number in pairs)
         return {"undetermined": _RIVAL.format(names=names, other=other)}
-    if vague.sum() > 1:
-        return {"undetermined": _ALIKE.format(names=names)}
     low, high = estimate.interval[:, vague.argmax()]
-    return {"undetermined": _OPEN.format(names=names, low=low, high=high)}
+    text = (_ALIKE if vague.sum() > 1 else _OPEN).format(names=names, low=low, high=high)
+    return {"undetermined": text + _BLURRED if estimate.is_blurred else text}

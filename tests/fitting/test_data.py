@@ -90,7 +90,7 @@ def test_blank_cells_are_passed_over_and_counted(from_text):
         ),
         ("time,mean_time\n1,2\n2,2\n", {}, "mean_time does not depend on the column time"),
         ("arrived\n0.1\n0.2\n", {}, "arrived needs a column time"),
-        ("time,arrived\n1,0.3\n", {}, "need more than 1 measurements"),
+        ("time,arrived\n1,0.3\n", {}, "more measurements than unknowns"),
         ("time,arrived\n1,\n", {}, "nothing to fit, as the column arrived is blank"),
         ("1,0.3\n2,0.5\n", {}, "no row names its columns"),
         (
@@ -134,6 +134,8 @@ def test_bad_data_are_refused_with_the_row_and_the_cause(from_text, text, keys, 
         ({"fitted": 1}, {"rate": "fitted"}, "'fitted' is taken"),
         ({"rate": 1}, {"method": "tensor"}, "passage takes exact or montecarlo"),
         ({"rate": 1}, {"output": "here"}, "unknown key 'output'"),
+        ({"forward": 1}, {}, "write names for them"),
+        ({"rate": 1}, {"cases": {"a": {"rate": 1}}}, "add a column case"),
         ([], {}, "give each unknown its first guess"),
     ],
 )
@@ -149,11 +151,49 @@ def test_frames_dictionaries_and_datasets_give_the_same_fit():
     own = own[["arrived", "arrived_error"]].copy(
         data={k: data[[k]].values for k in data.columns[1:]}
     )
-    forms = [data.to_dict("list"), data.set_index("time"), data.to_xarray().drop_vars("index"), own]
+    forms = [data.to_dict("records"), data.to_dict("list") | {"arrived_error": 0.01}]
+    forms += [
+        data.to_dict("list"),
+        data.set_index("time"),
+        data.to_xarray().drop_vars("index"),
+        own,
+    ]
     found = [fit(each, {"rate": 1}, **HOP).estimate.item() for each in (data, *forms)]
     assert len(set(found)) == 1
     with pytest.raises(sl.InputError, match="give times as plain numbers"):
         fit(data.assign(time=pd.to_timedelta(TIMES, "s")), {"rate": 1}, **HOP)
+
+
+def test_a_datasets_coordinates_are_held_to_the_rules_of_columns():
+    def data(**coordinates):
+        return hop().set_index("time").to_xarray().assign_coords(coordinates)
+
+    plain, loaded = (fit(data(**c), {"rate": 1}, **HOP).estimate for c in ({}, {"Load": 2}))
+    assert (loaded / plain).item() == pytest.approx(np.e, rel=1e-5)
+    with pytest.warns(RuntimeWarning, match="load: the call gives 0"):
+        assert sl.fit(data(load=2), {"rate": 1}, **HOP, load=0).estimate == plain
+    for coordinates, cause in [
+        ({"force": 2}, "unknown"),
+        ({"load": ((), 2, {"units": "pN"})}, "pN"),
+    ]:
+        with pytest.raises(sl.InputError, match=cause):
+            fit(data(**coordinates), {"rate": 1}, **HOP)
+
+
+def test_an_unknown_means_one_thing():
+    data = hop().rename(columns=lambda name: name.replace("arrived", "signal"))
+    with pytest.raises(sl.InputError, match="alpha is a key of the model"):
+        fit(data, {"alpha": 1}, signal="alpha * arrived", **HOP)
+    with pytest.raises(sl.InputError, match="rate is also given in the call"):
+        fit(hop().assign(case="b"), {"rate": 1}, cases={"a": {"rate": 1}, "b": {"load": 0}}, **HOP)
+
+
+def test_times_in_coarse_frames_get_a_caveat():
+    times = np.random.default_rng(0).exponential(1, 200)
+    coarse, fine = (
+        fit({"arrived_at": np.ceil(times * n) / n}, {"rate": 1}, **HOP) for n in (8, 100)
+    )
+    assert "frames of 0.125" in coarse.message.item() and fine.message == ""
 
 
 def test_goals_are_told_apart_or_said_to_be_added_up():

@@ -53,7 +53,7 @@ def test_single_arrivals_give_the_greatest_likelihood_and_its_profile(molecules)
     number, exposure = np.sum(times < watched), np.minimum(times, watched).sum()
     assert found.status.item() == "ok" and found.blanks == 0
     assert found.estimate.item() == pytest.approx(number / exposure, rel=1e-3)
-    assert found.estimate_error.item() == pytest.approx(number**0.5 / exposure, rel=0.1)
+    assert found.estimate_error.item() == pytest.approx(number**0.5 / exposure, rel=0.01)
     ends = np.ravel([found.estimate_low, found.estimate_high]) * exposure / number
     np.testing.assert_allclose(np.sqrt(2 * number * (ends - 1 - np.log(ends))), 1.96, rtol=0.02)
     observed = stats.ecdf(
@@ -70,6 +70,21 @@ def test_two_rates_are_found_from_ten_times_off(factors):
     )
     found = fit(experiment.data(np.random.default_rng(0)), free, **experiment.keys)
     assert_finds(found, experiment.truth)
+
+
+@pytest.mark.parametrize("method", ["exact", pytest.param("montecarlo", marks=pytest.mark.slow)])
+def test_each_molecule_may_have_a_model_of_its_own(method):
+    factors = np.linspace(1, 3, 12)
+    times = np.random.default_rng(0).exponential(1 / factors)
+    found = fit({"arrived_at": times, "f": factors}, {"k": 1}, rate="k * f", **HOP, method=method)
+    best = len(times) / (factors @ times)
+    assert found.status == "ok" and abs(found.estimate - best) < 0.7 * found.estimate_error
+    assert found.estimate_error.item() == pytest.approx(best / len(times) ** 0.5, rel=0.25)
+
+
+def test_one_very_precise_row_does_not_spoil_the_rest():
+    data = pd.concat([hop(), noisy([1], 1e-9, time=[100])])
+    assert_finds(fit(data, {"rate": 1}, **HOP), {"rate": 0.4})
 
 
 def test_data_without_noise_give_the_truth():

@@ -42,20 +42,36 @@ def test_an_unknown_without_any_effect_is_named(method):
 
 
 @METHODS
-def test_a_step_too_fast_to_be_seen_has_no_upper_limit(method):
-    found = fit(
-        noisy(two_steps(0.4, 400), 0.01), {"k": 1}, **row("SaG", a="k"), rate=0.4, method=method
-    )
-    assert found.status == "undetermined" and found.estimate_high == np.inf
+@pytest.mark.parametrize("most", [np.inf, 1e6])
+def test_a_step_too_fast_to_be_seen_has_no_upper_limit(method, most):
+    data, keys = noisy(two_steps(0.4, 400), 0.01, seed=2), row("SaG", a="k") | {"method": method}
+    found = fit(data, {"k": (1, 0, most)}, rate=0.4, **keys)
+    assert found.status == "undetermined" and found.estimate_high == most
 
 
 @METHODS
-def test_two_steps_that_can_change_places_are_both_reported(method):
-    data, keys = noisy(two_steps(0.4, 2), 0.003), row("SaG", S="j", a="k") | {"method": method}
-    found = fit(data, {"j": 0.3, "k": 1}, **keys)
-    assert found.status == "undetermined" and "about as well with j = " in found.message.item()
-    assert (found.estimate_low < 0.4).all() and (found.estimate_high > 2).all()
-    assert_finds(fit(data, {"j": (0.3, 0, 0.9), "k": 1}, **keys), {"j": 0.4, "k": 2})
+@pytest.mark.parametrize("fast", [2, 6])
+def test_two_steps_that_can_change_places_are_both_reported(method, fast):
+    """The second rate is relative to the first, so they do not just exchange their numbers."""
+    data, keys = noisy(two_steps(0.4, fast), 0.003), row("SaG", S=1, a="k") | {"method": method}
+    found = fit(data, {"rate": 0.3, "k": 3}, **keys)
+    assert found.status == "undetermined" and "about as well with rate = " in found.message.item()
+    assert found.estimate_low[0] < 0.4 and found.estimate_high[0] > fast
+    found = fit(data, {"rate": (0.3, 0, 0.9), "k": 3}, **keys)
+    assert_finds(found, {"rate": 0.4, "k": fast / 0.4})
+
+
+def test_close_rates_and_unknowns_of_the_signal_can_change_places_too():
+    found = fit(noisy(two_steps(1, 1.2), 1e-4), {"j": 0.5, "k": 2}, **row("SaG", S="j", a="k"))
+    assert "about as well with j = " in found.message.item()
+    data = noisy(
+        (1 - np.exp(-TIMES)) * (np.exp(-TIMES / 2) + np.exp(-TIMES / 20)), 0.001, name="signal"
+    )
+    signal = "arrived * (exp(-time / a) + exp(-time / b))"
+    assert (
+        "about as well with a = "
+        in fit(data, {"a": 1, "b": 9}, signal=signal, **HOP).message.item()
+    )
 
 
 @METHODS
@@ -88,14 +104,51 @@ def test_molecules_that_do_not_fit_are_said_to():
     assert found.status == "misfit"
 
 
-def test_a_curve_counted_from_the_same_molecules_is_nearly_always_found_out():
-    def counted(seed):
-        share = (np.random.default_rng(seed).exponential(2.5, (200, 1)) < TIMES).mean(axis=0)
-        errors = np.sqrt(np.maximum(share * (1 - share), 1 / 200) / 200)
-        return {"time": TIMES, "arrived": share, "arrived_error": errors}
+@pytest.mark.parametrize("has_errors", [True, False])
+@pytest.mark.parametrize("points", [6, 20])
+def test_a_running_count_of_the_same_molecules_is_found_out(points, has_errors):
+    times = np.linspace(0, 8, points + 1)[1:]
+    for seed in range(3):
+        share = (np.random.default_rng(seed).exponential(2.5, (137, 1)) < times).mean(axis=0)
+        errors = {"arrived_error": np.sqrt(np.maximum(share * (1 - share), 1 / 137) / 137)}
+        data = {"time": times, "arrived": share.round(3)} | (errors if has_errors else {})
+        assert fit(data, {"rate": 1}, **HOP).status == "correlated"
 
-    fits = [fit(counted(seed), {"rate": 1}, **HOP) for seed in range(10)]
-    assert sum("same molecules" in each.message.item() for each in fits) >= 9
+
+def test_independent_counts_and_generous_errors_are_not_taken_for_that():
+    share = np.random.default_rng(0).binomial(10**5, 1 - np.exp(-0.4 * TIMES)) / 10**5
+    counts = {
+        "time": TIMES,
+        "arrived": share,
+        "arrived_error": np.sqrt(share * (1 - share) / 10**5),
+    }
+    for data in (counts, hop(error=0.002).assign(arrived_error=0.005)):
+        assert fit(data, {"rate": 1}, **HOP).status == "ok"
+
+
+@pytest.mark.parametrize("late", [30, 1000])
+def test_a_molecule_that_the_model_rules_out_is_named(late):
+    times = np.append(np.random.default_rng(0).exponential(1, 200), late)
+    found = fit({"arrived_at": times}, {"rate": 1}, **HOP)
+    assert found.status == "misfit" and "row 201" in found.message.item()
+
+
+@pytest.mark.parametrize("guess", [0.01, 10])
+def test_if_no_molecule_arrived_the_rate_has_an_upper_limit(guess):
+    found = fit({"arrived_at": [None] * 20, "watched": 1}, {"rate": guess}, **HOP)
+    assert found.status == "at_bound" and found.estimate == 0
+    assert found.estimate_high.item() == pytest.approx(1.96**2 / 2 / 20, rel=0.04)
+
+
+def test_an_edge_that_a_formula_sets_is_a_bound_and_cuts_no_other_interval():
+    data = noisy(1.015 * (1 - np.exp(-0.4 * TIMES)), 0.01)
+    found = fit(data, {"rate": 1, "x": 0.1}, detach="x - 0.01", **HOP)
+    assert found.status == "at_bound" and "x is at the edge" in found.message.item()
+    assert (found.estimate - found.estimate_low)[0] > found.estimate_error[0]
+
+
+def test_a_rate_beyond_the_search_is_no_fault_of_the_model():
+    assert fit(hop(), {"rate": 1e-6}, **HOP).status == "unconverged"
 
 
 def test_a_search_that_is_cut_short_has_no_errors(monkeypatch):

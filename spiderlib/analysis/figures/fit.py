@@ -14,23 +14,25 @@ from spiderlib.analysis.points import abscissa
 from spiderlib.errors import InputError
 from spiderlib.measures import VARIABLES
 
-_MOST_BARS, _LINE_WIDTH, _MOST_NAMED = 150, 80, 20
+_MOST_BARS, _LINE_WIDTH, _MOST_NAMED = 150, 70, 20
 
 
 def figure(results: xr.Dataset) -> Figure:
     """A column of panels for each thing that was measured, and a colour for each curve."""
     settings = [name for name in results.attrs.get("columns", "").split() if name in results.coords]
-    if "row" not in results.dims or not {"fitted", "residual", "status"} <= set(results):
-        raise InputError("results: give the whole dataset of a fit, or a selection of its rows")
+    is_whole = {"fitted", "residual", "status"} <= set(results) and not results.status.ndim
+    if not (is_whole and results.sizes.get("row")):
+        raise InputError("results: give the dataset of one fit, or some of its rows by isel")
     table = pd.DataFrame({k: v.values for k, v in results.variables.items() if v.dims == ("row",)})
     if "arrived_at" in table:  # one that did not arrive is at no goal
-        table = table[table.arrived_at.notna()] if "goal" in table else table
+        is_drawn = table.arrived_at.notna() | ("goal" not in table) | table.arrived_at.isna().all()
+        table = table[is_drawn]
     if "measured" not in table:
         table["measured"] = next(
             k for k in ("signal", "arrived", *VARIABLES) if k in results.data_vars and k in table
         )
     settings = [name for name in settings if name != "measured"]
-    along = abscissa(table[settings]) or "row"
+    along = "time" if "arrived_at" in table else abscissa(table[settings]) or "row"
     series = [name for name in settings if name != along and table[name].nunique() > 1]
     table["series"] = (
         [words.caption(each, results) for each in table[series].to_dict("records")]
@@ -79,7 +81,7 @@ def _draw(upper: Axes, lower: Axes, curve: pd.DataFrame, along: str, name: str, 
 def _label(upper: Axes, lower: Axes, results: xr.Dataset, along: str, name: str) -> None:
     has_errors = f"{name}_error" in results
     upper.set_ylabel(words.with_unit(results[name].attrs.get("long_name", name), results, name))
-    lower.set_ylabel("residual / error" if has_errors else "residual")
+    lower.set_ylabel("residual\n/ error" if has_errors else "residual")
     lower.set_xlabel(words.time(results) if along == "time" else words.dimension(results, along))
     lower.axhline(0, color="0.25", linewidth=0.7, zorder=0)
     if has_errors:

@@ -27,7 +27,7 @@ def measurable(measure: Measure) -> dict[str, tuple[str, ...]]:
 
 
 _DIMS = {name: dims for each in MEASURES.values() for name, dims in measurable(each).items()}
-PLACES = [
+SPOTS = [
     *dict.fromkeys(
         dim for each in MEASURES.values() for dims in measurable(each).values() for dim in dims
     )
@@ -43,7 +43,7 @@ class Rows(NamedTuple):
     """The columns of measurements. Only these, and those of single molecules, can have blanks."""
     conditions: list[Condition]
     condition: np.ndarray
-    """The number of each row's."""
+    """For each row, the index of its condition."""
     blanks: int
     """The measurements that were passed over."""
     units: dict[str, str]
@@ -83,9 +83,9 @@ def _wrong_unit(where: str, name: str, unit: str, expected: str) -> InputError:
 def read(given: Any, keys: Keys, names: Collection[str], free: Collection[str]) -> Rows:
     """`names` are those in formulas that are no keys and no variables."""
     words = [CASE, GOAL, *(k for k, each in KEYS.items() if each.form not in ("number", "series"))]
-    numbers = [k for k in (*KEYS, *PLACES, WATCHED, *names) if k not in (*words, "times")]
-    single = [name for name, each in keys.axes.items() if not each.swept]
-    table = tables.read(given, Vocabulary(MEASURED, numbers, words, [*single, *free]))
+    numbers = [k for k in (*KEYS, *SPOTS, WATCHED, *names) if k not in (*words, "times")]
+    single = {name: each.values[0] for name, each in keys.axes.items() if not each.swept}
+    table = tables.read(given, Vocabulary(MEASURED, numbers, words, single | dict.fromkeys(free)))
     _check_columns(table, keys, free)
     _check_cells(table.frame)
     measured = [name for name in table.frame if name in MEASURED]
@@ -129,7 +129,7 @@ def _check_cells(frame: pd.DataFrame) -> None:
             )
         elif name in titles.TIMES:
             refuse(column < 0, name, "a time cannot be below 0")
-        elif name in PLACES:
+        elif name in SPOTS:
             refuse(
                 (column < 1) | (column % 1 > 0), name, "it must be a whole number, counted from 1"
             )

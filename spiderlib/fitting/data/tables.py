@@ -5,7 +5,7 @@ Files are read by the code that reads the tables of tracks.
 
 import os
 import re
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterable, Mapping
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -14,13 +14,12 @@ import pandas as pd
 import xarray as xr
 
 from spiderlib.errors import InputError
-from spiderlib.fitting.data import titles
+from spiderlib.fitting.data import datasets, titles
 from spiderlib.model import values
 from spiderlib.model.tracks import columns, headers
 from spiderlib.model.tracks.decimals import NUMERIC
 from spiderlib.model.tracks.headers import Header
 from spiderlib.model.tracks.sheets import MISSING, Sheet
-from spiderlib.model.units import TIME
 from spiderlib.runtime.files import expanded, read_text
 
 _MOST_BYTES = 2**28
@@ -35,8 +34,8 @@ class Vocabulary(NamedTuple):
     numbers: Collection[str]
     words: Collection[str]
     """The last two say where a measurement was made."""
-    given: Collection[str]
-    """Those that the call gives a value. A dataset's further coordinates give way to them."""
+    given: Mapping[str, Any]
+    """The values that the call gives some of them. Those of unknowns are None."""
 
     @property
     def known(self) -> list[str]:
@@ -56,7 +55,14 @@ def read(given: Any, names: Vocabulary) -> Table:
     if isinstance(given, str | os.PathLike):
         return _from_file(given, names)
     if isinstance(given, xr.Dataset | xr.DataArray):
-        given = _flattened(given, names)
+        given = datasets.flattened(given, names.known, names.given)
+    elif isinstance(given, pd.Series | list):
+        given = pd.DataFrame(given)
+    elif isinstance(given, Mapping):  # in which one number may stand for all rows
+        size = max(map(np.size, given.values()), default=0)
+        given = {
+            k: v if np.ndim(v) or isinstance(v, Iterable) else [v] * size for k, v in given.items()
+        }
     if not columns.is_table(given):
         raise InputError(
             f"expected a CSV file, a DataFrame or a dataset, not a {type(given).__name__}"
@@ -173,19 +179,3 @@ class _DataSheet(Sheet):
                 by_row[row] = ""
         self.rows = sorted(by_row)
         self._cells[name] = [by_row[row] for row in self.rows]
-
-
-def _flattened(given: xr.Dataset | xr.DataArray, names: Vocabulary) -> pd.DataFrame:
-    """A row for each entry. Of the coordinates that are no dimensions, it keeps those that say
-    something new, so that a selection of spiderlib's own results can be fitted."""
-    if isinstance(given, xr.DataArray):
-        if given.name is None:
-            raise InputError("the DataArray needs the name of what was measured, such as arrived")
-        given = given.to_dataset()
-    places = {*names.numbers, *names.words} - {*names.given}
-    given = given.drop_vars([k for k in given.coords if k not in given.dims and k not in places])
-    unlabelled = [dim for dim in given.dims if dim not in given.variables]
-    frame = (given if given.dims else given.expand_dims("row")).to_dataframe().reset_index()
-    units = {k: given[k].attrs.get("units", TIME) for k in titles.TIMES if k in given.variables}
-    with_units = {name: f"{name} [{unit}]" for name, unit in units.items() if unit != TIME}
-    return frame.drop(columns=unlabelled).rename(columns=with_units)

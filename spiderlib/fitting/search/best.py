@@ -19,37 +19,40 @@ _ROUGHEST = 0.03
 
 def search(predictor: Predictor, unknowns: Unknowns, misfit: Misfit, first: Prediction) -> Estimate:
     """`first` is the prediction at the start."""
-    made = {unknowns.start[unknowns.in_model].tobytes(): first}
-
-    def model(places: list[np.ndarray]) -> list[np.ndarray]:
-        names = [each[unknowns.in_model].tobytes() for each in places]
-        new = {
-            k: unknowns.of_model(each)
-            for k, each in zip(names, places, strict=True)
-            if k not in made
-        }
-        made.update(
-            zip(
-                new, predictor.at([*new.values()], first.work, _SCAN_WORK * first.work), strict=True
-            )
-        )
-        return [made[name].values for name in names]
-
-    landscape = Landscape(unknowns, misfit, model)
-    places = scan.around(unknowns)
+    model = _Model(predictor, unknowns, first)
+    landscape, places = Landscape(unknowns, misfit, model), scan.around(unknowns)
     landscape.values(places)
-    if not (found := [each for each in made.values() if not each.trouble]):
+    if not (found := [each for each in model.made.values() if not each.trouble]):
         raise NoValuesError(first.trouble)
     values, errors = np.mean([(each.values, each.errors) for each in found], axis=0)
+    chosen: valleys.Search
     if predictor.simulated.any():
         landscape.weights = misfit.weights(values, errors, unknowns.named(unknowns.start))
+        chosen = NoisySearch(predictor, unknowns, misfit, np.min([each.work for each in found], 0))
+    else:
+        if (roughness := np.linalg.norm(errors) / (np.linalg.norm(values) or 1.0)) > DIFFERENCE:
+            landscape.difference = min(roughness**0.5, _ROUGHEST)
+        chosen = SmoothSearch(landscape, model.errors)
     if not (starts := scan.ranked(landscape, places)):
         raise NoValuesError("the signal has no value at or around the guess")
-    if predictor.simulated.any():
-        least = np.min([each.work for each in found], axis=0)
-        return valleys.deepest(NoisySearch(predictor, unknowns, misfit, least), landscape, starts)
-    roughness = np.linalg.norm(errors) / (np.linalg.norm(values) or 1.0)
-    if roughness > DIFFERENCE:
-        landscape.difference = min(roughness**0.5, _ROUGHEST)
-    smooth = SmoothSearch(landscape, lambda place: made[place[unknowns.in_model].tobytes()].errors)
-    return valleys.deepest(smooth, landscape, starts)
+    return valleys.deepest(chosen, landscape, starts)
+
+
+class _Model:
+    """The model of a `Landscape`, from single predictions. It keeps them for their errors."""
+
+    def __init__(self, predictor: Predictor, unknowns: Unknowns, first: Prediction) -> None:
+        self._predictor, self._unknowns, self._work = predictor, unknowns, first.work
+        self.made = {unknowns.key(unknowns.start): first}
+
+    def __call__(self, places: list[np.ndarray]) -> list[np.ndarray]:
+        unknowns = self._unknowns
+        new = [each for each in places if unknowns.key(each) not in self.made]
+        found = self._predictor.at(
+            [*map(unknowns.of_model, new)], self._work, _SCAN_WORK * self._work
+        )
+        self.made |= zip(map(unknowns.key, new), found, strict=True)
+        return [self.made[unknowns.key(each)].values for each in places]
+
+    def errors(self, place: np.ndarray) -> np.ndarray:
+        return self.made[self._unknowns.key(place)].errors

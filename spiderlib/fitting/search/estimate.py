@@ -20,13 +20,21 @@ class Estimate(NamedTuple):
     noise: Noise
     spread: Spread
     interval: np.ndarray
-    """[2, unknown]: the lowest and the highest numbers that the data allow."""
     is_open: np.ndarray
-    """For each unknown, whether the data fail to hold it in on some side."""
+    """These two are as in `Intervals`."""
     is_moving: np.ndarray
     """For each unknown, whether the search ended before it had settled."""
+    at_edge: np.ndarray | None = None
+    """For each unknown, whether no model exists just beyond it, though it is on no bound."""
     rival: np.ndarray | None = None
     """Other numbers, in another valley, that fit about as well."""
+    is_blurred: bool = False
+    """Whether the noise of a simulation may hide what the data could fix."""
+
+    @staticmethod
+    def moving(step: np.ndarray) -> np.ndarray:
+        """The unknowns that have a fair part in this step."""
+        return abs(step) >= abs(step).max() / 10
 
     @property
     def undetermined(self) -> np.ndarray:
@@ -34,12 +42,19 @@ class Estimate(NamedTuple):
 
     @property
     def bound(self) -> np.ndarray:
-        """The bound that each unknown stands on, or NaN."""
-        return bound_at(self.landscape, self.point.place)
+        """The bound that each unknown stands on, or NaN. It is infinite where the search ends."""
+        unknowns = self.landscape.unknowns
+        touches = [abs(self.point.place - limit) < _TOUCHING for limit in unknowns.limits]
+        return np.select(touches, [unknowns.least, unknowns.most], np.nan)
+
+    @property
+    def allowance(self) -> float:
+        """The rise of the cost at the ends of a 95% interval."""
+        return self.spread.quantile**2 * self.landscape.variance(self.point)
 
     @property
     def cost_error(self) -> float:
-        """That which the errors of the model bring."""
+        """The standard error of the cost, due to the noise of the model."""
         samples = self.spread.left_over(self.noise.samples)
         return 2 * float(np.linalg.norm(self.point.residuals[: len(samples)] @ samples))
 
@@ -52,9 +67,6 @@ class Estimate(NamedTuple):
         numbers = self.landscape.unknowns.numbers(self.point.place)
         return np.where(np.isfinite(self.bound), self.bound, numbers)
 
-
-def bound_at(landscape: Landscape, place: np.ndarray) -> np.ndarray:
-    """The bound that each unknown stands on, or NaN. It is infinite at the end of the search."""
-    unknowns = landscape.unknowns
-    touches = [abs(place - limit) < _TOUCHING for limit in unknowns.limits]
-    return np.select(touches, [unknowns.least, unknowns.most], np.nan)
+    def covers(self, numbers: np.ndarray) -> np.ndarray:
+        """For each unknown, whether its interval holds that number."""
+        return (self.interval[0] <= numbers) & (numbers <= self.interval[1])

@@ -53,7 +53,7 @@ class Landscape:
 
     def values(self, places: list[np.ndarray]) -> list[np.ndarray]:
         """The model is asked only once for each place, and for all of these together."""
-        names = [each[self.unknowns.in_model].tobytes() for each in places]
+        names = [*map(self.unknowns.key, places)]
         if new := {k: each for k, each in zip(names, places, strict=True) if k not in self._known}:
             self._known |= zip(new, self.model([*new.values()]), strict=True)
         return [self._known[name] for name in names]

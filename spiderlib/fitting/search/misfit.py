@@ -10,7 +10,7 @@ Numbers = Mapping[str, float]
 
 
 class Misfit(Protocol):
-    """How far a model's `values` are from the data. Values are given as [variable, place]."""
+    """How far a model's `values` are from the data. Values are given as [variable, spot]."""
 
     count: int
     """Of the residuals."""
@@ -24,10 +24,11 @@ class Misfit(Protocol):
         """The best fit is that with the least sum of their squares and the `remainder`."""
 
     def remainder(self, values: np.ndarray) -> float:
-        """The part of the cost, at least 0, that changes too little to matter for the errors."""
+        """The part of the cost, at least 0, that has no residuals and changes only slowly."""
 
     def weights(self, values: np.ndarray, errors: np.ndarray, numbers: Numbers) -> np.ndarray:
         """Factors of up to 1 on the residuals, for values that have these errors themselves."""
 
-    def fixed(self, values: np.ndarray) -> int:
-        """How many of the residuals are not free to scatter."""
+    def freedoms(self, values: np.ndarray) -> np.ndarray:
+        """What each squared residual would be on average for the right model. That is 1, unless
+        residuals are tied to each other. It is 0 for those that chi square should leave out."""

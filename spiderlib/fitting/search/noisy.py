@@ -10,35 +10,42 @@ run at the estimate, the *anchor*, then fixes the height of the surface. A mean 
 not do for that, since it would keep their small biases while it lost their noise.
 """
 
-from collections.abc import Callable
-from itertools import cycle
+from typing import NamedTuple
 
 import numpy as np
 
-from spiderlib.fitting.predictions import Prediction, Predictor
-from spiderlib.fitting.search.estimate import Estimate, NoValuesError
+from spiderlib.fitting.predictions import Predictor
+from spiderlib.fitting.search.estimate import Estimate
 from spiderlib.fitting.search.misfit import Misfit
 from spiderlib.fitting.search.rounds import ANCHOR, BLUR, EXCESS, Round
-from spiderlib.fitting.search.surface import Region, Surface, terms_for
-from spiderlib.fitting.search.valleys import Trial
+from spiderlib.fitting.search.runs import Runs
+from spiderlib.fitting.search.valleys import IsOver, Trial
 from spiderlib.fitting.unknowns import Unknowns
 
 _ROUGH_ROUNDS, _MOST_ROUNDS = 8, 24
 _FIRST_AXIS = 0.4
 _FREEDOM, _FINAL_FREEDOM = 4, 14
 """The runs beyond the number of the surface's terms, from which its noise is known."""
-_RADII = (1, 0.6)
-_SHARE = 0.08
+_SHARE = 0.1
 """The variance that the anchor may add to an estimate, over that from the data."""
 _SHORTEST_ANCHOR, _LONGEST_ANCHOR = 0.2, 6
 """Multiples of the usual one."""
-_GROWTH, _MOST_GROWTH = 3, 12
-"""Of the work from one round to the next, where the need is not known, and at most."""
+_LEAST_GROWTH, _GROWTH, _MOST_GROWTH, _MARGIN = 1.2, 3, 12, 1.5
+"""Of the work from one round to the next: the least that is worth a round, that where the need is
+not known, the most, and the factor by which it exceeds the need."""
+_FOR_SLOPES = 9
+"""To make the slopes sharp, runs may be so many times longer than `precision` would allow."""
 _ROUGH_PATIENCE = 64
 """The most work for one run of a rough walk, over the least that has given values."""
 _SMALL, _WIDER = 0.03, 5
 """A rate is near 0 below this share of its guess, or below a few times its scale. If its effect
 does not show there, its scale is made so many times larger."""
+
+
+class _State(NamedTuple):
+    runs: Runs
+    found: Round
+    is_final: bool = False
 
 
 class NoisySearch:
@@ -50,77 +57,81 @@ class NoisySearch:
         """`work` is about the least that gives values."""
         self._predictor, self._unknowns, self._misfit = predictor, unknowns, misfit
         self._least_work = work
-        self._last_runs: dict[bytes, tuple[_Runs, Round]] = {}
-        """Those of each rough walk, by the place at which it ended."""
 
-    def rough(self, start: np.ndarray, is_over: Callable[[Trial], bool]) -> Trial:
+    def rough(self, start: np.ndarray, is_over: IsOver) -> Trial:
         unknowns, place, work = self._unknowns, start, self._least_work
         axes = _FIRST_AXIS * np.eye(unknowns.in_model.sum())
         for number in range(_ROUGH_ROUNDS):
-            runs = _Runs(self._predictor, unknowns, place, axes, work)
+            runs = Runs(self._predictor, unknowns, place, axes, work)
             surface = runs.surface(_FREEDOM, most=_ROUGH_PATIENCE * self._least_work)
             found = Round(surface, unknowns, self._misfit, place)
-            trial = found.trial()
+            trial = found.trial(_State(runs, found))
             if is_over(trial) or (number and found.has_settled(place)):
                 break
             place, axes, work = found.place, found.next_axes(place, 1), runs.work
-        self._last_runs[trial.place.tobytes()] = runs, found
         return trial
 
-    def finish(self, trial: Trial, is_over: Callable[[Trial], bool]) -> Estimate | None:
-        unknowns, misfit = self._unknowns, self._misfit
-        runs, found = self._last_runs[trial.place.tobytes()]
+    def refine(self, trial: Trial, is_over: IsOver) -> Trial:
+        runs, found, _ = trial.state
         for _ in range(_MOST_ROUNDS):
+            unknowns, misfit = runs.unknowns, self._misfit
             if self._is_final(found, runs):
                 found = Round(runs.surface(_FINAL_FREEDOM), unknowns, misfit, found.place)
             if self._is_final(found, runs):
                 anchor = runs.anchor(found.place, ANCHOR * self._anchor_growth(found, runs))
-                anchored = Round(found.surface, unknowns, misfit, found.place, anchor)
-                if anchored.is_within or anchored.spread.undetermined.any():
-                    return anchored.estimate(np.zeros(len(found.place), bool))
-                found = anchored
-            growth = self._growth(found, runs) if found.has_settled(runs.place) else 1
-            place, axes = found.place, found.next_axes(runs.place, growth)
-            if (is_cramped := _cramped(found)).any():
-                wider = np.maximum(_WIDER * unknowns.scale, unknowns.guess / _WIDER**2)
-                unknowns, place = unknowns.rescaled(
-                    np.where(is_cramped, wider, unknowns.scale), place
-                )
-            runs = _Runs(self._predictor, unknowns, place, axes, growth * runs.work)
-            found = Round(runs.surface(_FREEDOM), unknowns, misfit, place)
-            if unknowns is self._unknowns and is_over(found.trial()):
-                return None
-        shift = abs(found.place - runs.place)
-        return found.estimate(shift >= 0.1 * shift.max())
+                was_vague = found.spread.undetermined.any()
+                found = Round(found.surface, unknowns, misfit, found.place, anchor)
+                if was_vague or (found.is_within and not found.spread.undetermined.any()):
+                    return found.trial(_State(runs, found, is_final=True))
+            runs = self._next_runs(found, runs)
+            found = Round(runs.surface(_FREEDOM), runs.unknowns, misfit, runs.place)
+            if is_over(trial := found.trial(_State(runs, found))):
+                break
+        return trial
 
-    def _is_final(self, found: Round, runs: "_Runs") -> bool:
+    def estimate(self, trial: Trial) -> Estimate:
+        runs, found, is_final = trial.state
+        return found.estimate(Estimate.moving(found.place - runs.place) & (not is_final))
+
+    sketch = estimate
+
+    def _next_runs(self, found: Round, runs: Runs) -> Runs:
+        growth = self._growth(found, runs) if found.has_settled(runs.place) else 1
+        unknowns, place = runs.unknowns, found.place
+        if (is_cramped := _cramped(found)).any():
+            wider = np.maximum(_WIDER * unknowns.scale, unknowns.guess / _WIDER**2)
+            unknowns, place = unknowns.rescaled(np.where(is_cramped, wider, unknowns.scale), place)
+        axes = found.next_axes(runs.place, growth)
+        return Runs(self._predictor, unknowns, place, axes, growth * runs.work)
+
+    def _is_final(self, found: Round, runs: Runs) -> bool:
         is_sound = found.surface.excess < 2 * EXCESS and not _cramped(found).any()
         return is_sound and found.has_settled(runs.place) and self._growth(found, runs) == 1
 
-    def _growth(self, found: Round, runs: "_Runs") -> float:
+    def _growth(self, found: Round, runs: Runs) -> float:
         """The factor by which the runs should be longer. It is 1 if they need not or may not."""
-        wanted, allowed = _shortfall(found) / _LONGEST_ANCHOR, self._allowance(found, runs)
+        by_precision, by_budget = self._limits(found, runs)
+        wanted = min(_shortfall(found), by_precision) / _LONGEST_ANCHOR
         is_blurred = found.spread.blur > BLUR and not found.is_hopeless
         if is_blurred or found.surface.excess > EXCESS:
-            growth = min(max(wanted, _GROWTH), allowed)
-        else:
-            growth = min(wanted, allowed / _LONGEST_ANCHOR)
-        return min(1.5 * growth, allowed, _MOST_GROWTH) if growth > 1.2 else 1
+            wanted = max(wanted, min(_GROWTH, _FOR_SLOPES * by_precision))
+        if min(wanted, by_budget) < _LEAST_GROWTH:
+            return 1
+        return min(_MARGIN * wanted, by_budget, _MOST_GROWTH)
 
-    def _anchor_growth(self, found: Round, runs: "_Runs") -> float:
-        wanted = min(_shortfall(found), self._allowance(found, runs), _LONGEST_ANCHOR)
+    def _anchor_growth(self, found: Round, runs: Runs) -> float:
+        wanted = min(_shortfall(found), *self._limits(found, runs), _LONGEST_ANCHOR)
         return max(wanted, _SHORTEST_ANCHOR)
 
-    def _allowance(self, found: Round, runs: "_Runs") -> float:
-        """The multiple of the usual anchor that reaches the precision, or spends the budget."""
+    def _limits(self, found: Round, runs: Runs) -> tuple[float, float]:
+        """The multiples of the usual anchor that reach the precision, and that spend the budget."""
         predictor, simulated = self._predictor, self._predictor.simulated
         (values,) = found.landscape.values([found.place])
         sizes = np.linalg.norm(values[:, simulated], axis=1)
         errors = np.linalg.norm(found.surface.errors[:, simulated], axis=1) / ANCHOR**0.5
         relative = np.max(errors / np.where(sizes > 0, sizes, np.inf))
-        return min(
-            (relative / predictor.precision) ** 2, np.max(predictor.budget / (ANCHOR * runs.work))
-        )
+        by_budget = np.max(predictor.budget / (ANCHOR * runs.work))
+        return (relative / predictor.precision) ** 2, by_budget
 
 
 def _shortfall(found: Round) -> float:
@@ -136,44 +147,3 @@ def _cramped(found: Round) -> np.ndarray:
         _SMALL * unknowns.guess, 3 * unknowns.scale
     )
     return is_small & (unknowns.scale < unknowns.guess) & found.is_too_faint
-
-
-class _Runs:
-    """The runs of one round, around a place."""
-
-    def __init__(
-        self,
-        predictor: Predictor,
-        unknowns: Unknowns,
-        place: np.ndarray,
-        axes: np.ndarray,
-        work: np.ndarray,
-    ) -> None:
-        self._predictor, self._unknowns, self.place, self.work = predictor, unknowns, place, work
-        self._region, self._radii = Region.around(place, axes, unknowns), cycle(_RADII)
-        self._made: list[tuple[np.ndarray, Prediction]] = []
-
-    def surface(self, freedom: int, most: np.ndarray | float = np.inf) -> Surface:
-        """It adds runs until there are enough. None gets more work than `most`."""
-        in_model = self._unknowns.in_model
-        while len(self._made) < terms_for(in_model.sum()) + freedom:
-            shell = self._region.shell(next(self._radii))
-            places = np.tile(self.place, (len(shell), 1))
-            places[:, in_model] = shell
-            places = np.clip(places, *self._unknowns.limits)
-            found = zip(places[:, in_model], self._at(places, self.work, most), strict=True)
-            self._made += [(place, each) for place, each in found if not each.trouble]
-            self.work = np.median([each.work for _, each in self._made], axis=0)
-        values, errors = np.swapaxes([(each.values, each.errors) for _, each in self._made], 0, 1)
-        return Surface(self._region, np.array([place for place, _ in self._made]), values, errors)
-
-    def anchor(self, place: np.ndarray, times_the_work: float) -> Prediction:
-        return self._at(place[None], times_the_work * self.work, np.inf)[0]
-
-    def _at(
-        self, places: np.ndarray, work: np.ndarray, most: np.ndarray | float
-    ) -> list[Prediction]:
-        found = self._predictor.at([*map(self._unknowns.of_model, places)], work, most)
-        if all(each.trouble for each in found):
-            raise NoValuesError(found[0].trouble)
-        return found

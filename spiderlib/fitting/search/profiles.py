@@ -2,25 +2,35 @@
 
 The 95% interval ends where the profile has risen by 1.96 squared. For a linear model that is 1.96
 errors away. Otherwise it may be lopsided, or may never end, as for a step so fast that the data
-cannot see it.
+cannot see it. The *root* of the rise is nearly linear in the distance, so that is what is followed.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from spiderlib.fitting.search import scan
+from spiderlib.fitting.search.intervals import Intervals, from_ends
 from spiderlib.fitting.search.landscape import Landscape, Point, descend
 from spiderlib.fitting.search.spread import Spread
 
-_LONGEST_FIRST, _GROWTH, _MOST_TRIALS = 1.0, 3, 16
+_LONGEST_FIRST, _LEAST_GROWTH, _MOST_GROWTH, _MOST_TRIES = 1.0, 1.2, 3, 16
 _FARTHEST = math.log(100)
-"""A profile is open if it has not risen so far beyond both the estimate and the guess."""
-_CLOSE = 0.1
-"""Once the root of the rise is within this share of its goal, the rest is taken to be linear."""
-_SMALL_CORRECTION = 0.25
-"""A share of the rise. Up to this, the slopes at the best fit serve to adjust the others."""
-_ROUGH, _BETTER = 0.02, 0.25
+"""A profile has no end if it has not risen so far beyond both the estimate and the guess."""
+_CLOSE, _CLOSE_IN_PLACE = 0.1, 0.04
+"""The rest is taken to be linear once the root is within this share of its goal, and that changes
+the place by less than the second."""
+_SMALL_GAIN, _NEAR = 0.5, 0.5
+"""The last step of the other unknowns is only foreseen if it gains less than so many variances.
+Within the second distance, the slopes at the best fit serve for that."""
+_BETTER = 0.25
+"""A place is better than the best if its cost is lower by so many variances."""
+
+
+class _Reading(NamedTuple):
+    distance: float
+    root: float
 
 
 class Profiles:
@@ -30,69 +40,68 @@ class Profiles:
         self.better: np.ndarray | None = None
         """A place with a clearly lower cost than the best, if one has turned up."""
 
-    def intervals(self, chosen: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The ends as [2, unknown], and whether each is open. The others get their bounds."""
-        unknowns = self._landscape.unknowns
-        bounds = np.array([unknowns.least, unknowns.most])
-        ends = np.full(bounds.shape, np.nan)
-        for i in np.flatnonzero(chosen).tolist():
-            ends[:, i] = self._end(i, -1), self._end(i, 1)
-        interval = np.where(np.isnan(ends), bounds, unknowns.numbers(ends))
-        is_open = np.isinf(interval).any(axis=0) | np.isnan(ends).all(axis=0)
-        return interval, is_open & chosen
+    def intervals(self) -> Intervals:
+        place = self._best.place
+        ends = np.outer([-np.inf, np.inf], np.ones(len(place)))
+        for i in np.flatnonzero(~self._spread.undetermined).tolist():
+            ends[:, i] = place[i] - self._distance(i, -1), place[i] + self._distance(i, 1)
+        return from_ends(self._landscape.unknowns, place, ends)
 
-    def _end(self, i: int, way: int) -> float:
-        """The place at which the interval ends on this side. NaN if it has no end of its own."""
-        spread, start = self._spread, self._best.place
-        unknowns = self._landscape.unknowns
-        limit = abs(unknowns.limits[way > 0][i] - start[i])
-        if unknowns.in_model[i]:
-            limit = min(limit, _FARTHEST + max(way * (unknowns.start[i] - start[i]), 0))
+    def _distance(self, i: int, way: int) -> float:
+        """To the end of the interval, below (-1) or above (1). It is infinite if there is none."""
+        spread, room = self._spread, self._room(i, way)
         # The profile knows only the errors of the data, so those of the model raise its goal.
-        goal = spread.reach / math.sqrt(max(1 - spread.model_share[i], 1e-12))
-        direction = way * spread.covariance[i] / max(spread.covariance[i, i], 1e-300)
-        below, above = (0.0, 0.0), (math.inf, math.inf)  # distances, each with the root of its rise
-        distance = min(spread.reach * spread.errors[i], _LONGEST_FIRST, limit)
-        for _ in range(_MOST_TRIALS if limit > 0 else 0):
-            root, place = self._risen(i, distance * direction, goal)
-            if abs(root - goal) < _CLOSE * goal and distance * goal / root < limit:
-                return start[i] + way * distance * goal / root
-            if root < goal and distance == limit:
-                break
-            if root < math.inf:
-                direction = (place - start) / distance
-            below, above = ((distance, root), above) if root < goal else (below, (distance, root))
-            distance = min(_next_distance(below, above, goal), limit)
-        return start[i] + way * above[0] if above[0] < math.inf else math.nan
+        goal = spread.quantile / math.sqrt(max(1 - spread.model_share[i], 1e-12))
+        straight, direction = spread.quantile * spread.errors[i], way * spread.direction(i)
+        inner, outer = _Reading(0, 0), _Reading(math.inf, math.inf)
+        if not (distance := min(straight, _LONGEST_FIRST, room)):
+            return math.inf
+        for _ in range(_MOST_TRIES):
+            root, place = self._risen(i, distance * direction)
+            if root == math.inf:  # the model has no values there, so only its slopes can tell
+                return straight if distance <= straight else math.inf
+            if abs(root - goal) < goal * min(_CLOSE, _CLOSE_IN_PLACE / distance):
+                return distance * goal / root
+            if root > goal:
+                outer = _Reading(distance, root)
+            elif distance < room:
+                inner = _Reading(distance, root)
+            else:
+                return math.inf
+            direction = (place - self._best.place) / distance
+            distance = min(_next_distance(inner, outer, goal), room)
+        return outer.distance
 
-    def _risen(self, i: int, shift: np.ndarray, goal: float) -> tuple[float, np.ndarray]:
-        """The root of the profile's rise where unknown i has this shift, and the best place there.
-        The shifts of the others are a first guess."""
-        landscape, others = self._landscape, np.arange(len(shift)) != i
-        guess = scan.inside(landscape.unknowns, self._best.place, shift)
-        place = np.clip(
-            np.where(others, guess, self._best.place + shift), *landscape.unknowns.limits
-        )
-        if (cost := landscape.cost(place)) == math.inf:
+    def _room(self, i: int, way: int) -> float:
+        unknowns, place = self._landscape.unknowns, self._best.place[i]
+        low, high = unknowns.limits
+        to_the_bound = high[i] - place if way > 0 else place - low[i]
+        if not unknowns.in_model[i]:
+            return to_the_bound
+        return min(to_the_bound, _FARTHEST + max(way * (unknowns.start[i] - place), 0))
+
+    def _risen(self, i: int, shift: np.ndarray) -> tuple[float, np.ndarray]:
+        """The root where unknown i has this shift, and the best place there. The shifts of the
+        others are a first guess."""
+        landscape, best, others = self._landscape, self._best, np.arange(len(shift)) != i
+        guess = scan.inside(landscape.unknowns, best.place, shift)
+        place = np.clip(np.where(others, guess, best.place + shift), *landscape.unknowns.limits)
+        if landscape.cost(place) == math.inf:
             return math.inf, place
-        step = landscape.step(Point(place, landscape.residuals(place), self._best.slopes), others)
-        is_near = abs(place - self._best.place).max() < _LONGEST_FIRST / 2
-        if is_near and step.gain < _SMALL_CORRECTION * goal**2 * self._variance:
-            place, cost = step.place, cost - step.gain
-        else:
-            place = descend(landscape, place, _ROUGH, others).place
-            cost = landscape.cost(place)
-            if cost < self._best.cost - _BETTER * max(
-                self._variance, landscape.scatter(self._best)
-            ):
-                self.better = place
-        return math.sqrt(max(cost - self._best.cost, 0) / self._variance), place
+        point = Point(place, landscape.residuals(place), best.slopes)
+        step = landscape.step(point, others)
+        is_foreseen = abs(shift).max() < _NEAR and step.gain < _SMALL_GAIN * self._variance
+        if others.any() and not is_foreseen:
+            point = descend(landscape, place, _SMALL_GAIN, others)
+            step = landscape.step(point, others)
+        if point.cost < best.cost - _BETTER * max(self._variance, landscape.scatter(best)):
+            self.better = point.place
+        return math.sqrt(max(point.cost - step.gain - best.cost, 0) / self._variance), step.place
 
 
-def _next_distance(below: tuple[float, float], above: tuple[float, float], goal: float) -> float:
-    """As if the root of the rise were linear, but well within what is known."""
-    (near, low), (far, high) = below, above
-    if far == math.inf:
-        return near * min(max(goal / max(low, 1e-9), 1.2), _GROWTH)
-    share = (goal - low) / (high - low) if high < math.inf else 0.5
-    return near + (far - near) * min(max(share, 0.15), 0.85)
+def _next_distance(inner: _Reading, outer: _Reading, goal: float) -> float:
+    """As if the root were linear, but well within what is known."""
+    if outer.distance == math.inf:
+        return inner.distance * np.clip(goal / max(inner.root, 1e-9), _LEAST_GROWTH, _MOST_GROWTH)
+    share = np.clip((goal - inner.root) / (outer.root - inner.root), 0.05, 0.95)
+    return inner.distance + share * (outer.distance - inner.distance)

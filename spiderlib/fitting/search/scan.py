@@ -1,34 +1,28 @@
-"""Where to start the search.
-
-A guess that is ten times off may lie on a plain, where nothing has arrived yet or everything has,
-and no slope leads anywhere. So the model is first tried at a few places far around the guess.
-"""
+"""Where to start a search: around the guess, and where the rival of a best fit tends to lie."""
 
 import math
-from itertools import product
+from itertools import combinations, product
 
 import numpy as np
 
 from spiderlib.fitting.search.landscape import Landscape, descend
 from spiderlib.fitting.unknowns import Unknowns
 
-_FACTOR = 7
-_MOST_IN_A_GRID = 3
+_STEP = math.log(7)
+_MOST_IN_A_GRID, _MOST_EXCHANGED = 3, 6
+_SLOWER = (0.3, 1.8, 3.3, 4.8)
+"""By so much the places of the other rates are lowered, to make up for one that is faster."""
+_AS_GOOD = 25
+"""An exchange is worth a start if it raises the cost by fewer than so many variances."""
 _ROUGH = 0.1
 
 
-def ranked(landscape: Landscape, places: list[np.ndarray]) -> list[np.ndarray]:
-    """From the best to the worst, with the best numbers for what is only in the signal. Places at
-    which the model has no values are left out."""
-    landscape.values(places)
-    found = [
-        descend(landscape, each, _ROUGH, ~landscape.unknowns.in_model).place for each in places
-    ]
-    return sorted((each for each in found if landscape.cost(each) < np.inf), key=landscape.cost)
-
-
 def around(unknowns: Unknowns) -> list[np.ndarray]:
-    """A grid. For many unknowns, only its axes and its main diagonal."""
+    """A grid around the guess. For many unknowns, only its axes and its main diagonal.
+
+    A guess that is ten times off may lie on a plain, where nothing has arrived yet or everything
+    has, and no slope leads anywhere.
+    """
     number = unknowns.in_model.sum()
     if number <= _MOST_IN_A_GRID:
         signs = np.array([*product((0, -1, 1), repeat=number)])
@@ -37,7 +31,48 @@ def around(unknowns: Unknowns) -> list[np.ndarray]:
         signs = np.vstack([np.zeros(number), one_way, -one_way])
     shifts = np.zeros((len(signs), len(unknowns.names)))
     shifts[:, unknowns.in_model] = signs
-    return [inside(unknowns, unknowns.start, each * math.log(_FACTOR)) for each in shifts]
+    return [inside(unknowns, unknowns.start, _STEP * each) for each in shifts]
+
+
+def for_rivals(landscape: Landscape, best: np.ndarray, flattest: np.ndarray) -> list[np.ndarray]:
+    """In a rival, another step is usually the slow one. So each rate in turn is made faster, and
+    the others slower. A rival may also lie along the `flattest` direction, as where a result first
+    rises with a rate and then falls."""
+    unknowns = landscape.unknowns
+    is_rate = unknowns.in_model & (unknowns.least >= 0)
+    lines = [[-_STEP * flattest], [_STEP * flattest]] if flattest.any() else []
+    if is_rate.sum() > 1:
+        for own in np.diag(is_rate)[is_rate]:
+            lines.append([_STEP * own - slower * (is_rate & ~own) for slower in _SLOWER])
+    lines = [[inside(unknowns, best, shift) for shift in line] for line in lines]
+    landscape.values([place for line in lines for place in line])
+    starts = [start for line in lines for start in ranked(landscape, line)[:1]]
+    return _exchanges(landscape, best) + starts
+
+
+def _exchanges(landscape: Landscape, best: np.ndarray) -> list[np.ndarray]:
+    """The places at which two unknowns have exchanged their numbers, if that hardly matters."""
+    unknowns, places = landscape.unknowns, []
+    if len(best) > _MOST_EXCHANGED:
+        return []
+    for i, j in combinations(range(len(best)), 2):
+        numbers = unknowns.numbers(best)
+        numbers[[i, j]] = numbers[[j, i]]
+        is_alike = unknowns.in_model[i] == unknowns.in_model[j]
+        if is_alike and np.all((unknowns.least < numbers) & (numbers < unknowns.most)):
+            places.append(unknowns.place(numbers))
+    landscape.values([best, *places])
+    cost = landscape.cost(best)
+    variance = max(cost / landscape.misfit.count, landscape.misfit.has_errors)
+    return [each for each in places if landscape.cost(each) < 2 * cost + _AS_GOOD * variance]
+
+
+def ranked(landscape: Landscape, places: list[np.ndarray]) -> list[np.ndarray]:
+    """From the best to the worst, with the best numbers for what is only in the signal. Places at
+    which the model has no values are left out."""
+    in_signal = ~landscape.unknowns.in_model
+    found = [descend(landscape, each, _ROUGH, in_signal).place for each in places]
+    return sorted((each for each in found if landscape.cost(each) < np.inf), key=landscape.cost)
 
 
 def inside(unknowns: Unknowns, place: np.ndarray, shift: np.ndarray) -> np.ndarray:

@@ -1,8 +1,12 @@
 """The errors of the unknowns, from the slopes of the residuals at the best fit.
 
-With J those slopes, a change e of the residuals moves the best place by -G e, where
-G = (J'J)^-1 J'. The data and a simulation each bring their own e, and their variances add. The
-simulation's e is strongly correlated along a curve, so it is given as samples and not row by row.
+With J those slopes, a change e of the residuals moves the best place by -G e, where the *response*
+G is (J'J)^-1 J'. So noise with the covariance C gives G C G', which is known as the sandwich. The
+data and a simulation each bring their own noise. That of the simulation is strongly correlated
+along a curve, so it is given as samples and not row by row.
+
+The slopes are uncertain too, by rounding or by noise. A direction in which the unknowns can move is
+*resolved* if its slope stands clear of that. Only resolved directions have a response.
 """
 
 from typing import NamedTuple
@@ -15,7 +19,7 @@ from spiderlib.fitting.search.landscape import RESOLUTION, Landscape, Point
 LEVEL = 0.95
 _CLEAR = 8
 """A direction is *resolved* if its slope, squared, is so many times the slope's variance."""
-_INVOLVED = 4
+_INVOLVED = 3
 """An unknown is undetermined if a direction that is not resolved changes it by so many times what
 the noise of that direction explains."""
 _WHOLE_RANGE = 10
@@ -30,7 +34,8 @@ class Noise(NamedTuple):
     of_slopes: np.ndarray
     """What the noise of the slopes is expected to add to J'J."""
     of_a_slope: np.ndarray
-    """Samples of the noise of a slope that adds 1 to J'J."""
+    """[residual, k]. Along a direction v, the slope's noise is these samples times the root of
+    v' of_slopes v."""
     freedom: float = np.inf
     """The degrees of freedom from which the samples are known."""
 
@@ -38,9 +43,9 @@ class Noise(NamedTuple):
 class Spread(NamedTuple):
     of_data: np.ndarray
     of_model: np.ndarray
-    """The two parts of the covariance of the places, along the resolved directions."""
+    """The two parts of the covariance of the places. It holds for those that are not undetermined."""
     undetermined: np.ndarray
-    reach: float
+    quantile: float
     """The multiple of an error that a 95% interval reaches to either side."""
     basis: np.ndarray
     """[residual, k]: orthonormal changes of the residuals, which the unknowns can take up."""
@@ -60,38 +65,70 @@ class Spread(NamedTuple):
         """Of each unknown's variance."""
         return np.diag(self.of_model) / np.maximum(np.diag(self.covariance), 1e-300)
 
+    def direction(self, i: int) -> np.ndarray:
+        """How the others follow when unknown i is moved by 1, so that the cost rises least."""
+        return self.covariance[i] / max(self.covariance[i, i], 1e-300)
+
     def left_over(self, changes: np.ndarray) -> np.ndarray:
         """What a fit leaves of changes[residual, k]."""
         return changes - self.basis @ (self.basis.T @ changes)
 
 
+class _Directions(NamedTuple):
+    """Each array has an entry for each direction, along its last axis."""
+
+    vectors: np.ndarray
+    """[unknown, direction]. They are so long that a slope of 1 is just resolved."""
+    slopes: np.ndarray
+    changes: np.ndarray
+    """[residual, direction]: how the residuals change, with the length 1."""
+    noise: np.ndarray
+    """What noise is expected to add to the squared slope."""
+
+    def where(self, chosen: np.ndarray) -> "_Directions":
+        return _Directions(*(each[..., chosen] for each in self))
+
+
 def spread(landscape: Landscape, point: Point, noise: Noise) -> Spread:
-    misfit, number = landscape.misfit, len(point.place)
-    slopes = point.slopes[: misfit.count]
-    # In the coordinates of `whitening`, a direction is resolved if its slope is above 1.
-    doubt = _CLEAR * noise.of_slopes + (RESOLUTION * misfit.size) ** 2 * np.eye(number)
-    whitening = linalg.inv(linalg.cholesky(doubt))
-    left, sizes, right = linalg.svd(
-        np.pad(slopes @ whitening, ((0, number), (0, 0))), full_matrices=False
-    )
-    directions, is_resolved = whitening @ right.T, sizes > 1
-    blurs = np.einsum("ik,ij,jk->k", directions, noise.of_slopes, directions)
-
+    misfit, every = landscape.misfit, _directions(landscape, point, noise)
+    resolved, hidden = every.where(every.slopes > 1), every.where(every.slopes <= 1)
     # Noise makes every slope look steeper than it is, which would make the errors too small.
-    basis, steepness = left[: misfit.count, is_resolved], (sizes**2 - blurs)[is_resolved]
-    response = directions[:, is_resolved] * sizes[is_resolved] / steepness @ basis.T
-    weighted = response * landscape.weights
-    of_data = landscape.variance(point) * weighted @ weighted.T
-    shifts = response @ noise.samples
-    # Errors from few samples are often too small, and this gives z-scores the variance 1 again.
-    of_model = shifts @ shifts.T / (1 - 2 / noise.freedom)
+    inverses = resolved.slopes / (resolved.slopes**2 - resolved.noise)
+    response = resolved.vectors * inverses @ resolved.changes.T
 
-    flat = directions[:, ~is_resolved]
-    shortened = np.minimum(_WHOLE_RANGE / abs(flat).max(axis=0), 1) ** 2
-    hidden, of_noise = flat**2 @ shortened, blurs[~is_resolved] @ shortened
-    by_chance = of_noise * np.sum((response @ noise.of_a_slope) ** 2, axis=1)
-    undetermined = hidden > _INVOLVED**2 * by_chance + np.sum(response**2, axis=1) / _CLEAR
-    blur = np.max(blurs / np.maximum(sizes**2, 1e-300), initial=0)
-    freedom = np.inf if misfit.has_errors else max(misfit.count - is_resolved.sum(), 1)
-    reach = float(stats.t.ppf((1 + LEVEL) / 2, freedom))
-    return Spread(of_data, of_model, undetermined, reach, basis, blur)
+    weighted, shifts = response * landscape.weights, response @ noise.samples
+    freedom = np.inf if misfit.has_errors else max(misfit.count - len(resolved.slopes), 1)
+    # Where noise hides a slope, it may be as small as that noise. That widens the errors even of
+    # unknowns that seem to take no part.
+    unseen = hidden.vectors * _CLEAR**2 * hidden.noise @ hidden.vectors.T
+    return Spread(
+        of_data=landscape.variance(point) * (weighted @ weighted.T + unseen),
+        # Errors from few samples are often too small, and this gives z-scores the variance 1 again.
+        of_model=shifts @ shifts.T / (1 - 2 / noise.freedom),
+        undetermined=_involved(hidden, response, noise),
+        quantile=float(stats.t.ppf((1 + LEVEL) / 2, freedom)),
+        basis=resolved.changes,
+        blur=np.max(every.noise / np.maximum(every.slopes**2, 1e-300)),
+    )
+
+
+def _directions(landscape: Landscape, point: Point, noise: Noise) -> _Directions:
+    """By a singular value decomposition of the slopes, in units of their uncertainty."""
+    misfit, number = landscape.misfit, len(point.place)
+    uncertainty = _CLEAR * noise.of_slopes + (RESOLUTION * misfit.size) ** 2 * np.eye(number)
+    to_places = linalg.inv(linalg.cholesky(uncertainty))
+    # Rows of 0 give every unknown a direction, even if there are fewer residuals.
+    slopes = np.pad(point.slopes[: misfit.count] @ to_places, ((0, number), (0, 0)))
+    changes, sizes, turned = linalg.svd(slopes, full_matrices=False)
+    vectors = to_places @ turned.T
+    of_noise = np.sum(vectors * (noise.of_slopes @ vectors), axis=0)
+    return _Directions(vectors, sizes, changes[: misfit.count], of_noise)
+
+
+def _involved(hidden: _Directions, response: np.ndarray, noise: Noise) -> np.ndarray:
+    """Which unknowns move along the directions that are not resolved. Noise tilts those a little
+    towards every unknown, and a move that is small beside an unknown's error does not matter."""
+    shortening = np.minimum(_WHOLE_RANGE / abs(hidden.vectors).max(axis=0), 1) ** 2
+    moves = hidden.vectors**2 @ shortening
+    by_noise = (hidden.noise @ shortening) * np.sum((response @ noise.of_a_slope) ** 2, axis=1)
+    return moves > _INVOLVED**2 * by_noise + np.sum(response**2, axis=1) / _CLEAR

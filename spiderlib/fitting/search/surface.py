@@ -45,7 +45,7 @@ class Surface:
     def __init__(
         self, region: Region, places: np.ndarray, values: np.ndarray, errors: np.ndarray
     ) -> None:
-        """From runs at places[run, unknown]. Their values and errors are [run, variable, place]."""
+        """From runs at places[run, unknown]. Their values and errors are [run, variable, spot]."""
         self.region, terms = region, _terms(region.within(places))
         self._inverse = np.linalg.pinv(terms)
         self._coefficients = np.tensordot(self._inverse, values, 1)
@@ -78,4 +78,4 @@ def terms_for(unknowns: int) -> int:
 def _terms(z: np.ndarray) -> np.ndarray:
     """1, each coordinate, and each product of two."""
     i, j = np.triu_indices(z.shape[-1])
-    return np.concatenate([np.ones_like(z[..., :1]), z, z[..., i] * z[..., j]], axis=-1)
+    return np.concatenate([np.ones((*z.shape[:-1], 1)), z, z[..., i] * z[..., j]], axis=-1)

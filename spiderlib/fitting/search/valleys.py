@@ -2,12 +2,12 @@
 
 A model often has two: a slow step and a fast one can change places and give nearly the same curve.
 And a rate that is too high may lead onto a plain, where it no longer matters. So several starts are
-first followed *roughly*, and only those that may be the best are followed to the end.
+first followed *roughly*, and only those that may be the best are followed to the end. A valley that
+is about as deep as the best one is its *rival*.
 """
 
 from collections.abc import Callable
-from itertools import count
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from scipy import stats
@@ -21,59 +21,68 @@ _MOST_STARTS, _WITHOUT_ERRORS = 6, 3
 """Without errors nothing tells how low the cost should be, so a fixed number of starts is tried."""
 _CONVINCING = 0.01
 """No further start is tried once this share of all data sets would have a higher cost by chance."""
-_ALONG_THE_VALLEY, _FAR = 2.0, 2.5
-"""Distances between places: to where a second valley is looked for, and the longest rough walk."""
+_FAR, _ON_A_TRAIL = 2.0, 0.4
+"""Distances between places: the longest rough walk, and that within which two walks have met."""
 _FIRST_STEPS = 2
 """These take a start down to the floor of its valley, so they are never given up."""
-_HIGH, _MORE_GAIN = 25, 1.05
-"""A walk is given up if it would stay 25 variances above the best, even with 1.05 times the gain
+_HIGH, _MORE_GAIN = 25, 2
+"""A walk is given up if it would stay 25 variances above the best, even with twice the gain
 that its slopes promise."""
 
 
 class Trial(NamedTuple):
-    """How far a rough walk has come."""
+    """How far a walk downhill has come."""
 
-    place: np.ndarray
+    numbers: np.ndarray
     target: np.ndarray
-    """Where its next step would lead."""
+    """The numbers to which its next step would lead."""
     cost: float
     gain: float
-    """That of the step."""
+    """How much that step would lower the cost."""
+    state: Any
+    """What its search needs to go on from there."""
     doubt: float = 0.0
-    """By so much the cost may be too high, through the noise of a simulation."""
+    """By so much the cost may be off, through the noise of a simulation."""
     remainder: float = 0.0
     """The part of the cost that is no chi square."""
+
+    @property
+    def prospect(self) -> float:
+        """The lowest cost that it is likely to reach."""
+        return self.cost - _MORE_GAIN * self.gain - self.doubt
+
+
+IsOver = Callable[[Trial], bool]
 
 
 class Search(Protocol):
     near: float
-    """A rough walk that gets this near to a known bottom is taken to end there."""
+    """A walk that gets this near to a known bottom is taken to end there."""
 
-    def rough(self, start: np.ndarray, is_over: Callable[[Trial], bool]) -> Trial:
-        """Go downhill until that is level, or the walk `is_over`."""
+    def rough(self, start: np.ndarray, is_over: IsOver) -> Trial:
+        """Go downhill from a place until that is about level, or the walk `is_over`."""
 
-    def finish(self, trial: Trial, is_over: Callable[[Trial], bool]) -> Estimate | None:
-        """Go on to the very bottom. A search that is slow may give up once the walk `is_over`."""
+    def refine(self, trial: Trial, is_over: IsOver) -> Trial:
+        """Go on to the very bottom, or until the walk `is_over`."""
+
+    def estimate(self, trial: Trial) -> Estimate: ...
+
+    def sketch(self, trial: Trial) -> Estimate:
+        """An estimate that takes no further work, and may be rough."""
 
 
 def deepest(search: Search, landscape: Landscape, starts: list[np.ndarray]) -> Estimate:
     """`starts` are in order, with the most promising first."""
     valleys, waiting = _Valleys(search, landscape), starts[:_MOST_STARTS]
-    while waiting and not valleys.is_promising:
+    while waiting and not valleys.has_a_promising_trial:
         valleys.explore(waiting.pop(0))
-    valleys.finish()
-    if not valleys.best.undetermined.any():
-        for start in _along_the_valley(landscape, valleys.best):
-            valleys.explore(start)
-        valleys.finish()
+    valleys.follow_up()
+    valleys.look_for_rivals()
     while waiting and _is_faulty(valleys.best):
         valleys.explore(waiting.pop(0))
-        valleys.finish()
-    return _with_rival(*sorted(valleys.estimates, key=_rank))
-
-
-def _rank(estimate: Estimate) -> float:
-    return estimate.point.cost
+        valleys.follow_up()
+    valleys.look_for_rivals()
+    return _with_rivals(valleys.best, valleys.rivals)
 
 
 def _is_faulty(estimate: Estimate) -> bool:
@@ -81,122 +90,152 @@ def _is_faulty(estimate: Estimate) -> bool:
     return bool(vague.any()) or goodness(estimate).is_too_large
 
 
+def _flattest(estimate: Estimate) -> np.ndarray:
+    """The direction in which the model's unknowns are least well known, with the length 1."""
+    in_model = estimate.landscape.unknowns.in_model
+    return (
+        in_model
+        * np.linalg.eigh(estimate.spread.covariance * np.outer(in_model, in_model))[1][:, -1]
+    )
+
+
 class _Valleys:
     def __init__(self, search: Search, landscape: Landscape) -> None:
         self._search, self._landscape, self._unknowns = search, landscape, landscape.unknowns
         self._trials, self._explored, self._trouble = list[Trial](), 0, NoValuesError()
-        self.estimates: list[Estimate] = []
+        self._trails: list[np.ndarray] = []
+        """The places that walks have passed, once they were on the floor of a valley."""
+        self._best: Estimate | None = None
+        self._looked_around: Estimate | None = None
+        self.rivals: list[Estimate] = []
 
     @property
     def best(self) -> Estimate:
-        if not self.estimates:
+        if not self._best:
             raise self._trouble
-        return min(self.estimates, key=_rank)
+        return self._best
 
     @property
-    def is_promising(self) -> bool:
-        """Whether a trial may well be the best of all."""
-        if not self._landscape.misfit.has_errors:
-            return self._explored >= _WITHOUT_ERRORS
-        return any(map(self._is_plausible, self._trials))
-
-    def _is_plausible(self, trial: Trial) -> bool:
+    def has_a_promising_trial(self) -> bool:
         misfit = self._landscape.misfit
-        chi_square = trial.cost - trial.remainder - trial.doubt
-        return misfit.has_errors and bool(stats.chi2.sf(chi_square, misfit.count) > _CONVINCING)
+        if not misfit.has_errors:
+            return self._explored >= _WITHOUT_ERRORS
+        chi_squares = [each.cost - each.remainder - each.doubt for each in self._trials]
+        return bool(np.any(stats.chi2.sf(chi_squares, misfit.count) > _CONVINCING))
 
     def explore(self, start: np.ndarray) -> None:
-        steps = count(1)
+        """Make a rough walk, and keep it if it has found something new."""
+        unknowns, path = self._unknowns, list[np.ndarray]()
 
         def is_over(trial: Trial) -> bool:
-            is_early = next(steps) <= _FIRST_STEPS
-            has_strayed = self._apart(trial.place, start) > _FAR
-            return self._leads_back(trial) or (
-                not is_early and (has_strayed or self._stays_high(trial))
-            )
+            path.append(unknowns.place(trial.numbers))
+            if self._leads_back(trial) or self._joins_a_trail(trial):
+                return True
+            has_strayed = abs(path[-1] - start)[unknowns.in_model].max(initial=0) > _FAR
+            return len(path) > _FIRST_STEPS and (has_strayed or self._stays_high(trial))
 
         self._explored += 1
         try:
             trial = self._search.rough(start, is_over)
         except NoValuesError as trouble:
             self._trouble = trouble
-        else:
-            self._trials += [] if self._leads_back(trial) else [trial]
+            return
+        if not (self._leads_back(trial) or self._joins_a_trail(trial)):
+            self._trials.append(trial)
+        self._trails += path[1:]
 
-    def finish(self) -> None:
-        """Follow to the end each trial that may match the best."""
+    def follow_up(self) -> None:
+        """Settle for each trial whether it is the best, a rival, or neither."""
         trials, self._trials = sorted(self._trials, key=lambda each: each.cost), []
         for trial in trials:
             try:
-                if not self._is_beaten(trial) and (
-                    found := self._search.finish(trial, self._is_beaten)
-                ):
-                    self.estimates.append(found)
+                self._follow(trial)
             except NoValuesError as trouble:
                 self._trouble = trouble
 
-    def _is_beaten(self, trial: Trial) -> bool:
-        """Where the best is undetermined anyway, only a trial that is clearly better matters."""
-        if not self.estimates:
-            return False
-        margin = -_allowance(self.best) if self.best.undetermined.any() else _allowance(self.best)
-        return self._leads_back(trial) or _at_least(trial) > self.best.point.cost + margin
+    def look_for_rivals(self) -> None:
+        """Around the best, and again around any better one that this turns up."""
+        while self._looked_around is not self.best and not self.best.undetermined.any():
+            self._looked_around = best = self.best
+            place = self._unknowns.place(best.numbers)
+            for start in scan.for_rivals(self._landscape, place, _flattest(best)):
+                self.explore(start)
+            self.follow_up()
+
+    def _follow(self, trial: Trial) -> None:
+        search = self._search
+        if not self._best:
+            self._best = search.estimate(search.refine(trial, lambda trial: False))
+            return
+        if not self._is_decided(trial):
+            trial = search.refine(trial, self._is_decided)
+        if trial.cost + trial.doubt < self._best.point.cost - self._best.allowance:
+            self._best = search.estimate(trial)
+        elif not self._is_irrelevant(trial):
+            self.rivals.append(search.sketch(trial))
+
+    def _is_decided(self, trial: Trial) -> bool:
+        """Whether it is sure to be irrelevant, or sure to be a rival and no more."""
+        cost, allowance = self.best.point.cost, self.best.allowance
+        is_a_rival = (
+            cost - allowance < trial.prospect and trial.cost + trial.doubt < cost + allowance
+        )
+        return is_a_rival or self._is_irrelevant(trial)
+
+    def _is_irrelevant(self, trial: Trial) -> bool:
+        """Within the intervals of the best, only a trial that is clearly better matters."""
+        best = self.best
+        margin = -best.allowance if best.covers(trial.target).all() else best.allowance
+        return self._leads_back(trial) or trial.prospect > best.point.cost + margin
 
     def _bottoms(self) -> list[tuple[np.ndarray, float]]:
-        """The place and the cost of all that has been found."""
-        found = [(self._unknowns.place(each.numbers), each.point.cost) for each in self.estimates]
-        return found + [(each.place, each.cost) for each in self._trials]
-
-    def _apart(self, one: np.ndarray, other: np.ndarray) -> float:
-        return float(abs(one - other)[self._unknowns.in_model].max(initial=0))
+        """The numbers and the cost of all that has been found."""
+        estimates = [self._best, *self.rivals] if self._best else []
+        found = [(each.numbers, each.point.cost) for each in estimates]
+        return found + [(each.numbers, each.cost) for each in self._trials]
 
     def _leads_back(self, trial: Trial) -> bool:
-        return any(
-            self._apart(trial.target, place) < self._search.near
-            and trial.cost + trial.doubt >= cost
-            for place, cost in self._bottoms()
-        )
+        unknowns = self._unknowns
+        counts = unknowns.in_model | (trial.doubt == 0)  # noise moves the signal's unknowns about
+        for numbers, cost in self._bottoms():
+            apart = abs(unknowns.place(trial.target) - unknowns.place(numbers))[counts]
+            if np.all(apart < self._search.near) and trial.cost + trial.doubt >= cost:
+                return True
+        return False
+
+    def _joins_a_trail(self, trial: Trial) -> bool:
+        """Whether it is where an earlier walk has been, or about to get there, and so would end as
+        that did. Near a bottom the match must be closer, lest a rival beside it be missed."""
+        unknowns, bottoms = self._unknowns, self._bottoms()
+        if not bottoms or trial.cost + trial.doubt < min(cost for _, cost in bottoms):
+            return False
+
+        def apart(one: np.ndarray, other: np.ndarray) -> float:
+            return abs(one - other)[unknowns.in_model].max(initial=0)
+
+        own = unknowns.place(trial.numbers), unknowns.place(trial.target)
+        for trail in self._trails:
+            to_a_bottom = min(apart(trail, unknowns.place(numbers)) for numbers, _ in bottoms)
+            if min(apart(each, trail) for each in own) < min(_ON_A_TRAIL, to_a_bottom / 2):
+                return True
+        return False
 
     def _stays_high(self, trial: Trial) -> bool:
         least = min((cost for _, cost in self._bottoms()), default=np.inf)
         misfit = self._landscape.misfit
         variance = 1 if misfit.has_errors else least / misfit.count
-        return _at_least(trial) > least + _HIGH * variance
+        return trial.prospect > least + _HIGH * variance
 
 
-def _at_least(trial: Trial) -> float:
-    """The lowest cost that it is likely to reach."""
-    return trial.cost - _MORE_GAIN * trial.gain - trial.doubt
-
-
-def _allowance(estimate: Estimate) -> float:
-    """The rise of the cost at the ends of a 95% interval."""
-    return estimate.spread.reach**2 * estimate.landscape.variance(estimate.point)
-
-
-def _along_the_valley(landscape: Landscape, best: Estimate) -> list[np.ndarray]:
-    """Two places far along the direction that the data fix least. A second valley tends to lie that
-    way."""
-    unknowns, in_model = landscape.unknowns, landscape.unknowns.in_model
-    if not in_model.any():
-        return []
-    direction, place = np.zeros(len(in_model)), unknowns.place(best.numbers)
-    direction[in_model] = np.linalg.eigh(best.spread.covariance[np.ix_(in_model, in_model)])[1][
-        :, -1
-    ]
-    places = [scan.inside(unknowns, place, way * _ALONG_THE_VALLEY * direction) for way in (-1, 1)]
-    return scan.ranked(landscape, places)
-
-
-def _with_rival(best: Estimate, *others: Estimate) -> Estimate:
-    """If another valley is about as deep, the intervals cover that too."""
-    for other in others:
-        low, high = best.interval
-        differs = (other.numbers < low) | (other.numbers > high)
-        doubt = min(np.hypot(best.cost_error, other.cost_error), best.landscape.misfit.count)
-        if differs.any() and other.point.cost < best.point.cost + _allowance(best) + doubt:
-            both = np.minimum(low, other.interval[0]), np.maximum(high, other.interval[1])
+def _with_rivals(best: Estimate, rivals: list[Estimate]) -> Estimate:
+    """The intervals cover the rivals too."""
+    for rival in rivals:
+        differs = ~best.covers(rival.numbers)
+        # A simulation that is lost in its noise proves no rival, so the doubt has a limit.
+        doubt = min(np.hypot(best.cost_error, rival.cost_error), best.landscape.misfit.count)
+        if differs.any() and rival.point.cost < best.point.cost + best.allowance + doubt:
+            interval = np.sort([*best.interval, *rival.interval], axis=0)[[0, -1]]
             best = best._replace(
-                interval=np.array(both), rival=other.numbers, is_open=best.is_open | differs
+                interval=interval, rival=rival.numbers, is_open=best.is_open | differs
             )
     return best

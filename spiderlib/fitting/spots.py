@@ -1,4 +1,4 @@
-"""Where in a model's results the measurements lie: at which times, goals and sites."""
+"""A *spot* is where in a model's results one measurement lies: its time, its goal, its site."""
 
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -11,28 +11,28 @@ from spiderlib.results.datasets import assemble
 from spiderlib.solving.protocol import Outcome
 
 
-class Places(NamedTuple):
-    """Each array has an entry for each place."""
+class Spots(NamedTuple):
+    """Each array has an entry for each spot."""
 
     variables: tuple[str, ...]
-    """Those that are wanted at every place."""
+    """Those that are wanted at every spot."""
     condition: np.ndarray
     rows: np.ndarray
     """For messages."""
     labels: Mapping[str, np.ndarray]
     """By dimension. Without `goal` the goals are added up, and without `time` it is steady."""
 
-    def of_condition(self, number: int) -> "Places":
+    def of_condition(self, number: int) -> "Spots":
         own = self.condition == number
         labels = {dim: each[own] for dim, each in self.labels.items()}
-        return Places(self.variables, self.condition[own], self.rows[own], labels)
+        return Spots(self.variables, self.condition[own], self.rows[own], labels)
 
     @property
     def times(self) -> tuple[float, ...]:
         return tuple(np.unique(self.labels.get("time", [])).tolist())
 
     def pick(self, request: Request, outcome: Outcome) -> np.ndarray:
-        """The values and the errors of one condition, as [2, variable, place]."""
+        """The values and the errors of one condition, as [2, variable, spot]."""
         found = np.full((2, len(self.variables), len(self.rows)), np.nan)
         for i, name in enumerate(self.variables):
             given = outcome.values if name in outcome.values else _derived(request, outcome, name)
