@@ -1,5 +1,5 @@
 """python -m benchmarks [kernels] [estimators] [estimates] [exact] [slow_jobs] [tensor] [tracks]
-[traffic] [reach] [pipeline]
+[traffic] [fits] [reach] [pipeline]
 
 With no argument, the parts that have peers: kernels and exact. Run it on an idle machine.
 """
@@ -20,6 +20,7 @@ PARTS = (
     "tensor",
     "tracks",
     "traffic",
+    "fits",
     "reach",
     "pipeline",
 )

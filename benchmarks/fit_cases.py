@@ -122,8 +122,8 @@ EXACT = {
     "a biped on 2 by 4": Experiment(on("SSoo/oooG"), RATES, noise=0.003),
     "a biped on a row": Experiment(on("SSo{15}G") | {"bias": 0.3}, RATES, noise=0.003),
     "a height, no errors": Experiment(
-        on("SSaaaaG", a=SLOW) | {"bias": 0.8},
-        {"rate": 0.1, "k": 0.3, "height": 120},
+        on("SSaaaaG", a=SLOW),
+        {"rate": 0.1, "k": 0.5, "height": 120},
         noise=0.005,
         has_errors=False,
     ),
