@@ -107,6 +107,7 @@ def test_blank_cells_are_passed_over_and_counted(from_text):
             "row 3, column arrived_at: it is blank, so the column watched",
         ),
         ('arrived_at\n1.5\n2.5\n""\n', {}, "row 4, column arrived_at: it is blank"),
+        ("arrived_at,watched\n1,\n2,\n,\n3,\n", {}, "row 4, column arrived_at: it is blank"),
         ("arrived_at,watched\n1.5,9\n12,9\n", {}, "row 3, column arrived_at: it is later"),
         ("arrived_at [s],watched [min]\n1.5,9\n", {}, "in min, but the column arrived_at says s"),
         (CLEAN, {"load": [0, 1]}, "add a column load"),
@@ -208,11 +209,12 @@ def test_goals_are_told_apart_or_said_to_be_added_up():
 
 
 @pytest.mark.parametrize("free", [{"rate": 1}, {"rate": 1, "k": 1}], ids=["ok", "undetermined"])
+@pytest.mark.filterwarnings("ignore:The data type", "ignore:Consolidated metadata")
 def test_a_fit_is_saved_loaded_drawn_and_made_again(free, tmp_path):
     keys = FORK | ({} if "k" in free else {"vary": {"k": 3}})
     found = fit(hop().assign(load=0.0).rename(columns={"time": "time [s]"}), free, **keys)
     found.to_netcdf(tmp_path / "fit.nc")
-    found.to_zarr(tmp_path / "fit.zarr", zarr_format=3, consolidated=False)
+    found.to_zarr(tmp_path / "fit.zarr")
     for name in ("fit.nc", "fit.zarr"):
         xr.testing.assert_equal(loaded := sl.load(tmp_path / name), found)
     assert loaded.rate == loaded.estimate[0] and loaded.versions["spiderlib"] == sl.__version__

@@ -53,7 +53,7 @@ def test_every_way_to_give_a_row_gives_the_same_track(given):
         ("codon,leave\nAUG,2\nGGC,3\nTotal,5", "row 4: it looks like a total"),
         ("leave\nNA\n2", "row 2, column leave: it has no number"),
         ("leave\n1,5\n2,5", "row 2: it has more cells than the header"),
-        ("So{n}G", "{n} is no whole number"),
+        ("So{1.5}G", "{1.5} is no whole number"),
         ("So{999999999}G", "up to 25,000,000 sites"),
     ],
 )

@@ -18,7 +18,7 @@ from spiderlib.fitting.data import datasets, titles
 from spiderlib.model import values
 from spiderlib.model.tracks import columns, headers
 from spiderlib.model.tracks.decimals import NUMERIC
-from spiderlib.model.tracks.headers import Header
+from spiderlib.model.tracks.headers import DELIMITERS, Header
 from spiderlib.model.tracks.sheets import MISSING, Sheet
 from spiderlib.runtime.files import expanded, read_text
 
@@ -149,8 +149,8 @@ class _DataSheet(Sheet):
         self.captions: dict[str, tuple[int, str]] = {}
         """The units in a row below the header, each with that row."""
         super().__init__(lines, header, columns)
-        if len(header.titles) == 1:
-            self._keep_empty_cells()
+        if "arrived_at" in columns and not any(self._cells.get("watched", ())):
+            self._keep_empty_rows()
 
     def _takes_caption(self, row: int, cells: list[str]) -> bool:
         of_numbers = {
@@ -168,14 +168,14 @@ class _DataSheet(Sheet):
         }
         return True
 
-    def _keep_empty_cells(self) -> None:
-        """In a single column, an empty cell is an empty line, or one with only two quotes. Some
-        programs put an empty line after every row, and those are no cells."""
-        ((name, cells),) = self._cells.items()
-        by_row, is_dense = dict(zip(self.rows, cells, strict=True)), 1 in np.diff(self.rows)
+    def _keep_empty_rows(self) -> None:
+        """With no times of watching, a molecule that did not arrive leaves an empty row, which must
+        not be lost. But some programs put an empty line after every row, and those are no rows."""
+        kept, is_dense = {row: i for i, row in enumerate(self.rows)}, 1 in np.diff(self.rows)
         for row, line in enumerate(self._lines[self._header.row :], self._header.row + 1):
-            is_gap = is_dense and self.rows[0] < row < self.rows[-1] and not line.strip()
-            if is_gap or line.strip() in ('""', "-", "--"):
-                by_row[row] = ""
-        self.rows = sorted(by_row)
-        self._cells[name] = [by_row[row] for row in self.rows]
+            is_inner = is_dense and self.rows[0] < row < self.rows[-1]
+            if (is_inner and not line.strip(DELIMITERS)) or line.strip() in ('""', "-", "--"):
+                kept[row] = -1
+        self.rows = sorted(kept)
+        for name, cells in self._cells.items():
+            self._cells[name] = [cells[kept[row]] if kept[row] >= 0 else "" for row in self.rows]

@@ -43,7 +43,7 @@ class Noise(NamedTuple):
 class Spread(NamedTuple):
     of_data: np.ndarray
     of_model: np.ndarray
-    """The two parts of the covariance of the places. It holds for those that are not undetermined."""
+    """The two parts of the covariance of the places, for those that are not undetermined."""
     undetermined: np.ndarray
     quantile: float
     """The multiple of an error that a 95% interval reaches to either side."""
