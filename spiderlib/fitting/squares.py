@@ -77,7 +77,7 @@ class Squares:
         return 0.0
 
     def weights(self, values: np.ndarray, errors: np.ndarray, numbers: Numbers) -> np.ndarray:
-        """A row whose simulation is less precise than its measurement counts for less."""
+        """A row at which the model is less precise than the measurement counts for less."""
         if not self.has_errors:
             return np.ones(self.count)
         plain, variance = self.residuals(values, numbers), np.ones(self.count)

@@ -87,6 +87,13 @@ def test_one_very_precise_row_does_not_spoil_the_rest():
     assert_finds(fit(data, {"rate": 1}, **HOP), {"rate": 0.4})
 
 
+def test_rows_that_are_finer_than_the_solvers_rounding_count_for_less():
+    times = np.geomspace(0.1, 30, 20)
+    true = stats.gamma.cdf(times, 12)
+    keys = HOP | {"track": sl.Track("S-{11}G")}
+    assert_finds(fit(noisy(true, 0.02 * true, time=times), {"rate": 3}, **keys), {"rate": 1})
+
+
 def test_data_without_noise_give_the_truth():
     data = noisy(1 - np.exp(-0.4 * TIMES), 0).drop(columns="arrived_error")
     for each in (data, data.assign(arrived_error=0.01)):

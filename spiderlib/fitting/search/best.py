@@ -25,9 +25,9 @@ def search(predictor: Predictor, unknowns: Unknowns, misfit: Misfit, first: Pred
     if not (found := [each for each in model.made.values() if not each.trouble]):
         raise NoValuesError(first.trouble)
     values, errors = np.mean([(each.values, each.errors) for each in found], axis=0)
+    landscape.weights = misfit.weights(values, errors, unknowns.named(unknowns.start))
     chosen: valleys.Search
     if predictor.simulated.any():
-        landscape.weights = misfit.weights(values, errors, unknowns.named(unknowns.start))
         chosen = NoisySearch(predictor, unknowns, misfit, np.min([each.work for each in found], 0))
     else:
         if (roughness := np.linalg.norm(errors) / (np.linalg.norm(values) or 1.0)) > DIFFERENCE:

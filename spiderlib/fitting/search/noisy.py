@@ -137,7 +137,7 @@ class NoisySearch:
 def _shortfall(found: Round) -> float:
     """The multiple of the usual anchor that would make the simulation's noise small enough."""
     share = found.spread.model_share[~found.spread.undetermined].max(initial=0)
-    return share / max(1 - share, 1e-9) / _SHARE
+    return share / max(1 - share, 1e-9) / _SHARE / found.badness
 
 
 def _cramped(found: Round) -> np.ndarray:

@@ -32,6 +32,8 @@ _STILL, _STILL_IF_BLURRED, _UNSEEN = 2.8, 1.2, 0.3
 data's errors. Slopes are sharpest in the middle of a region, hence the second."""
 _PACE_WITHIN, _PACE_AT_THE_WALL = 0.2, 1.5
 """The next region is at least this multiple of the last move."""
+_AT_MOST_BY_CHANCE = 2
+"""The cost of a right model, for each residual."""
 _FINE, _SMALL = 1e-4, 1e-3
 
 
@@ -122,7 +124,7 @@ class Round:
         return float(np.linalg.norm(self._slopes @ (self.place - place)[self._in_model]))
 
     def has_settled(self, before: np.ndarray) -> bool:
-        unseen = _UNSEEN * self.landscape.variance(self.point) ** 0.5
+        unseen = _UNSEEN * self._variance**0.5
         short = (_STILL_IF_BLURRED if self.spread.blur > BLUR else _STILL) * self.run_noise
         is_held = self.is_within or self.spread.undetermined.any()
         return bool(is_held and self.moved_from(before) <= max(short, unseen))
@@ -144,10 +146,7 @@ class Round:
         """Whether some direction is so flat that the data cannot fix it, whatever noise hides."""
         of_noise = self._noise.of_slopes[np.ix_(self._in_model, self._in_model)]
         flattest = np.linalg.eigvalsh(self._slopes.T @ self._slopes + of_noise).min(initial=np.inf)
-        return bool(
-            flattest * intervals.WIDEST**2
-            < self.spread.quantile**2 * self.landscape.variance(self.point)
-        )
+        return bool(flattest * intervals.WIDEST**2 < self.spread.quantile**2 * self._variance)
 
     def next_axes(self, before: np.ndarray, growth: float) -> np.ndarray:
         """Along the steepest and the flattest directions, for runs with so many times the work.
@@ -174,16 +173,32 @@ class Round:
         of_noise = surface.variance(places, weights).item() * self.run_noise**2
         return max(np.sum(self._unabsorbed(bend) ** 2) - of_noise, 0) ** 0.5
 
-    def trial(self, state: object) -> Trial:
-        """Noise adds its own square to the cost, and makes that scatter. The doubt is the first,
-        and two standard deviations of the second."""
+    @cached_property
+    def _doubt(self) -> float:
+        """Noise adds its own square to the cost, and makes that scatter. This is the first, and two
+        standard deviations of the second."""
         variance = self.surface.variance(self.place[None, self._in_model], np.ones((1, 1))).item()
         samples = self._noise.samples if self._has_anchor else self._of_a_run * variance**0.5
         left = self.spread.left_over(samples)
-        doubt = np.sum(left**2) + 4 * np.linalg.norm(self.point.residuals[: len(left)] @ left)
+        return np.sum(left**2) + 4 * np.linalg.norm(self.point.residuals[: len(left)] @ left)
+
+    @property
+    def badness(self) -> float:
+        """How many times the cost surely exceeds that of a right model, and at least 1. A model
+        that does not fit needs no precise estimate."""
+        expected = (
+            _AT_MOST_BY_CHANCE * self.landscape.misfit.count * self.landscape.variance(self.point)
+        )
+        return max((self.point.cost - self._doubt) / expected, 1)
+
+    @property
+    def _variance(self) -> float:
+        return self.badness * self.landscape.variance(self.point)
+
+    def trial(self, state: object) -> Trial:
         gain = 0.0 if self.is_within else self.landscape.step(self.point).gain
         numbers = self.landscape.unknowns.numbers(self.place)
-        return Trial(numbers, numbers, self.point.cost, gain, state, float(doubt))
+        return Trial(numbers, numbers, self.point.cost, gain, state, self._doubt)
 
     def estimate(self, is_moving: np.ndarray) -> Estimate:
         ends = intervals.from_slopes(self.landscape, self.place, self.spread)

@@ -120,7 +120,10 @@ class _Valleys:
         misfit = self._landscape.misfit
         if not misfit.has_errors:
             return self._explored >= _WITHOUT_ERRORS
-        chi_squares = [each.cost - each.remainder - each.doubt for each in self._trials]
+        # A trial that is lost in the noise of a simulation promises nothing.
+        chi_squares = [
+            each.cost - each.remainder - min(each.doubt, misfit.count) for each in self._trials
+        ]
         return bool(np.any(stats.chi2.sf(chi_squares, misfit.count) > _CONVINCING))
 
     def explore(self, start: np.ndarray) -> None:
