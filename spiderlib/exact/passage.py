@@ -7,7 +7,7 @@ that end in one way from -tau Q^-1.
 
 import math
 from collections.abc import Sequence
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,7 @@ from scipy import sparse
 from spiderlib.exact import absorbing, forecast, on_tracks, transient
 from spiderlib.exact.chain import Chain
 from spiderlib.model import Dynamics, rule
+from spiderlib.model.states import Skeleton
 from spiderlib.model.terrain import terrain_of
 from spiderlib.solving import grids
 from spiderlib.solving.protocol import Cost, Options, Outcome, Step, Turn
@@ -25,8 +26,13 @@ _COVER = 10
 _CURVES = {"arrived", "arrival_density", "lost", "stuck", "steps"}
 
 
+@lru_cache(maxsize=2)
+def _skeleton_of(model: Dynamics, distance: float | None) -> Skeleton:
+    return on_tracks.skeleton_of(model, terrain_of(model, True, distance))
+
+
 def cost(model: Dynamics, options: Options) -> Cost:
-    skeleton = on_tracks.skeleton_of(model, terrain_of(model, True, options["distance"]))
+    skeleton = _skeleton_of(model, options["distance"])
     return forecast.cost(skeleton, options, partial(_needs, model, options))
 
 
@@ -52,13 +58,12 @@ def _spread(rates: np.ndarray) -> float:
 
 
 def prepare(model: Dynamics, options: Options) -> Any:
-    skeleton = on_tracks.skeleton_of(model, terrain_of(model, True, options["distance"]))
-    return forecast.explore_if_quick(skeleton, options)
+    return forecast.explore_if_quick(_skeleton_of(model, options["distance"]), options)
 
 
 def run(model: Dynamics, options: Options, turn: Turn) -> Step:
     terrain = terrain_of(model, True, options["distance"])
-    skeleton = on_tracks.skeleton_of(model, terrain)
+    skeleton = _skeleton_of(model, options["distance"])
     graph = turn.saved or forecast.explore(skeleton, options)
     forecast.check(skeleton, options, partial(_needs, model, options), graph)
     chain = on_tracks.chain_of(terrain, graph)

@@ -84,8 +84,9 @@ def _numbered_kinds(
         return tuple(sorted(found.items()))
 
     # Kinds with the same traits stay together as long as they become the same kinds.
-    number = _grouped({name: (name == NONE, own[name]) for name in definite})
-    for _ in definite:
+    number, before = _grouped({name: (name == NONE, own[name]) for name in definite}), None
+    while number != before:
+        before = number
         number = _grouped({k: (number[k], odds(kind.becomes, k)) for k, kind in definite.items()})
 
     every: dict[Mixture, int] = {((each, Fraction(1)),): each for each in number.values()}
