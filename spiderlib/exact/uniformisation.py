@@ -32,11 +32,12 @@ class _Matrix(NamedTuple):
     values: np.ndarray
 
     @classmethod
-    def of(cls, matrix: sparse.sparray) -> "_Matrix":
-        entries = matrix.tocoo()
-        return cls(
-            entries.row.astype(np.uint32), entries.col.astype(np.uint32), entries.data.astype(float)
-        )
+    def of(cls, matrix: sparse.csr_array) -> "_Matrix":
+        rows = np.repeat(np.arange(matrix.shape[0], dtype=np.uint32), np.diff(matrix.indptr))
+        return cls(rows, matrix.indices.astype(np.uint32), matrix.data.astype(float))
+
+    def where(self, chosen: np.ndarray) -> "_Matrix":
+        return _Matrix(*(each[chosen] for each in self))
 
 
 class _Observed(NamedTuple):
@@ -49,17 +50,39 @@ class _Observed(NamedTuple):
     @classmethod
     def of(cls, matrix: sparse.csr_array) -> "_Observed":
         is_full, every = np.diff(matrix.indptr) > matrix.shape[1] / 10, _Matrix.of(matrix)
-        rest = _Matrix(*(each[~is_full[every.rows]] for each in every))
-        return cls(np.flatnonzero(is_full), matrix[is_full].toarray().astype(float), rest)
+        rows, full = np.flatnonzero(is_full), every.where(is_full[every.rows])
+        dense = np.zeros((len(rows), matrix.shape[1]))
+        np.add.at(dense, (np.searchsorted(rows, full.rows), full.columns), full.values)
+        return cls(rows, dense, every.where(~is_full[every.rows]))
+
+
+class _Try(NamedTuple):
+    """The chances of one try. Most states have two moves or more into them, and a loop that takes
+    two for each state is quicker than one over single moves."""
+
+    stays: np.ndarray
+    sources: np.ndarray
+    chances: np.ndarray
+    """Both are [2, state], for those two. The chance is 0 where there is no such move."""
+    rest: _Matrix
+    """[target, source]"""
+
+    @classmethod
+    def of(cls, chain: Chain, rate: float) -> "_Try":
+        into = chain.jumps.T.tocsr()
+        moves = _Matrix.of(into)._replace(values=into.data / rate)
+        sources, chances = np.zeros((2, len(chain)), np.uint32), np.zeros((2, len(chain)))
+        rank = np.arange(into.nnz) - into.indptr[moves.rows]  # among those into the same state
+        first = moves.where(rank < 2)
+        own = rank[rank < 2], first.rows
+        sources[own], chances[own] = first.columns, first.values
+        return cls(1 - chain.leaving / rate, sources, chances, moves.where(rank >= 2))
 
 
 class Uniformised:
     def __init__(self, chain: Chain, observed: sparse.csr_array) -> None:
         self.rate = max(chain.leaving.max(), 1e-300)
-        self._jumps, self._stays = (
-            _Matrix.of(chain.jumps.T / self.rate),
-            1 - chain.leaving / self.rate,
-        )
+        self._try = _Try.of(chain, self.rate)
         self._observed, self._size = _Observed.of(observed), observed.shape[0]
 
     def run(self, p: np.ndarray, times: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -72,7 +95,7 @@ class Uniformised:
         for first in range(0, end, step):
             exactly, more = _poisson(means, first, min(first + step, end))
             seen = np.zeros((exactly.shape[1], self._size))
-            p = _try(self._jumps, self._stays, self._observed, p, seen, exactly[-1], last)
+            p = _tried(self._try, self._observed, p, seen, exactly[-1], last)
             values += exactly @ seen
             integrals += more @ seen
         return last, values, integrals / self.rate
@@ -111,9 +134,8 @@ def _poisson(means: np.ndarray, first: int, end: int) -> tuple[np.ndarray, np.nd
 
 
 @kernel
-def _try(
-    jumps: _Matrix,
-    stays: np.ndarray,
+def _tried(
+    one: _Try,
     observed: _Observed,
     start: np.ndarray,
     seen: np.ndarray,
@@ -133,9 +155,13 @@ def _try(
         if weight > _ENDED:
             for state in range(states):
                 mean[state] += weight * p[state]
-        for state in range(states):
-            following[state] = stays[state] * p[state]
-        _add_product(jumps, p, following)
+        for state in range(np.uint64(states)):
+            following[state] = (
+                one.stays[state] * p[state]
+                + one.chances[0, state] * p[one.sources[0, state]]
+                + one.chances[1, state] * p[one.sources[1, state]]
+            )
+        _add_product(one.rest, p, following)
         p, following = following, p
     return p
 
