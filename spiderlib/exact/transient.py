@@ -77,9 +77,11 @@ def curves(chain: Chain, times: np.ndarray, observed: sparse.csr_array, entries:
 class _Stepper:
     """Steps of any stiffness. With B = (1 - g Q)^-1 and L_k the Laguerre polynomials,
 
-        exp(h Q) = B sum_k L_k(h / g) (1 - B)^k.
+        exp(h Q) = B sum_k L_k(h / g) (1 - B)^k,
 
-    The sum converges fast once the modes that decay within a step have died. One factorisation
+    and its integral over h is g B - g B^2 sum_k L_(k+1)(h / g) (1 - B)^k.
+
+    The sums converge fast once the modes that decay within a step have died. One factorisation
     serves all steps within a factor of 4.
     """
 
@@ -93,16 +95,15 @@ class _Stepper:
             self._g = h / 2
             self._resolvent = Resolvent(self._chain, 1 / self._g)
 
-        def backward_euler(y: np.ndarray) -> np.ndarray:
-            """B y, where the integrals follow the chances in y."""
-            x, _ = self._resolvent.solve(y[: len(p)] / self._g)
-            return np.append(x, y[len(p) :] + self._g * (self._observed @ x))
-
-        term = backward_euler(np.append(p, np.zeros(self._observed.shape[0])))
-        total, laguerre = term.copy(), eval_laguerre(np.arange(_TERMS), h / self._g)
+        term, _ = self._resolvent.solve(p / self._g)
+        after, spent, laguerre = term.copy(), term.copy(), eval_laguerre(range(_TERMS), h / self._g)
+        largest = abs(laguerre).max()
         for k in range(1, _TERMS):
-            term -= backward_euler(term)
-            total += laguerre[k] * term
-            if abs(term[: len(p)]).sum() * abs(laguerre).max() < _NEGLIGIBLE and k > 1:
-                return total[: len(p)], total[len(p) :]
+            solved, _ = self._resolvent.solve(term / self._g)
+            term -= solved
+            after += laguerre[k] * term
+            spent -= laguerre[k] * solved
+            if abs(term).sum() * largest < _NEGLIGIBLE and k > 1:
+                return after, self._g * (self._observed @ spent)
+        self._g = math.nan  # a shorter step converges only with a smaller g
         return None

@@ -11,7 +11,7 @@ from scipy.special import gammainc
 
 import spiderlib as sl
 from spiderlib import Spider, Track
-from spiderlib.exact import forecast, linear
+from spiderlib.exact import absorbing, forecast, linear
 from tests.random_tracks import cases, few, simulating_by, spider
 from tests.reference_tracks import Plain
 from tests.support import assert_within, request
@@ -128,6 +128,17 @@ def test_curves_keep_nine_digits_at_stiff_rates(bind):
     going = (fast * np.exp(-slow * times) - slow * np.exp(-fast * times)) / (fast - slow)
     assert abs(found.lost - (1 - going)).max() < 1e-10
     assert found.mean_time == pytest.approx((3 + bind) / 2, rel=1e-11)
+
+
+def test_a_stiff_curve_takes_no_more_solves_for_one_time_than_for_many(monkeypatch):
+    solves, solve = [], absorbing.Resolvent.solve
+    monkeypatch.setattr(absorbing.Resolvent, "solve", lambda *a: solves.append(1) or solve(*a))
+    walker = Spider("global", 2, 2, substrate_rate=1e-4, track=Track("SSo{15}G"))
+    many = sl.passage(walker, np.linspace(0, 3e5, 31), method="exact")
+    for_many = len(solves)
+    one = sl.passage(walker, [3e5], method="exact")
+    assert len(solves) - for_many <= for_many
+    assert abs(one.arrived - many.arrived).item() < 1e-10
 
 
 @pytest.mark.slow
