@@ -13,7 +13,7 @@ from spiderlib.fitting.arrivals import Arrivals
 from spiderlib.fitting.data import rows, titles
 from spiderlib.fitting.data.rows import ARRIVED_AT, GOAL, MEASURED, SIGNAL, SPOTS
 from spiderlib.fitting.keys import Keys
-from spiderlib.fitting.squares import Squares
+from spiderlib.fitting.squares import Squares, is_infinite_at_0
 from spiderlib.measures import VARIABLES
 from spiderlib.measures.request import Request
 from spiderlib.model import facts, formulas, values
@@ -40,7 +40,8 @@ class Problem:
 
         measured = self.rows.frame[self.rows.measured].abs().max().max()
         in_model = unknowns.in_model(self.guesses, self.keys.names)
-        self.unknowns = unknowns.Unknowns.of(self.guesses, in_model, self.requests, measured or 1.0)
+        bounded = {name: self._within_the_signal(name, each) for name, each in self.guesses.items()}
+        self.unknowns = unknowns.Unknowns.of(bounded, in_model, self.requests, measured or 1.0)
         self.first = self.requests(self.unknowns.of_model(self.unknowns.start))
         """The request for each condition, at the start of the search."""
         self._goals = [_goals_of(each) for each in self.first]
@@ -88,6 +89,12 @@ class Problem:
         declared = self.keys.measure.variables
         by_goal = any(GOAL in declared[name].dims for name in self.misfit.spots.variables)
         return by_goal and GOAL not in self.rows.frame and max(map(len, self._goals)) > 1
+
+    def _within_the_signal(self, name: str, guess: unknowns.Guess) -> unknowns.Guess:
+        """A lifetime, as in exp(-time / bleaching), must not pass through 0 and change its sign."""
+        if guess.value > 0 and self.signal and is_infinite_at_0(self.signal, name):
+            return guess._replace(least=max(guess.least, 0))
+        return guess
 
     def _take_time_unit(self, given: Mapping[str, Any]) -> None:
         """A title such as `time [s]` names it, as `x [nm]` names a track's unit of length."""

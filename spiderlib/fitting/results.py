@@ -41,7 +41,8 @@ def dataset(
 
 def _of_unknowns(number: int, estimate: Estimate | None) -> dict[str, Any]:
     """An unknown that the data do not fix has an infinite error, and no correlations. On a bound,
-    slopes mean little, and the error is that which gives the one-sided interval."""
+    slopes mean little, and the error is that which gives the one-sided interval. No error is larger
+    than that: where two steps come out equally fast, a slope is 0 but the cost still rises."""
     numbers = errors = low = high = np.full(number, np.nan)
     correlation, chi_square, freedom = np.outer(numbers, numbers), np.nan, np.nan
     if estimate:
@@ -50,7 +51,8 @@ def _of_unknowns(number: int, estimate: Estimate | None) -> dict[str, Any]:
         low, high = (unknowns.least, unknowns.most) if is_moving else estimate.interval
         is_vague = estimate.undetermined | is_moving
         errors = spread.errors * unknowns.slope(estimate.point.place)
-        errors = np.where(np.isfinite(estimate.bound), (high - low) / spread.quantile, errors)
+        widest = (high - low) / spread.quantile
+        errors = np.where(np.isfinite(estimate.bound), widest, np.minimum(errors, widest))
         errors = np.where(is_vague, np.inf, errors)
         sizes = np.where(is_vague, np.nan, spread.errors)
         correlation = np.clip(spread.covariance / np.outer(sizes, sizes), -1, 1)

@@ -121,6 +121,20 @@ def _spots(rows: Rows, measure: Measure, variables: tuple[str, ...], in_signal: 
     return Spots(variables, rows.condition, frame.index.to_numpy(), labels)
 
 
+def is_infinite_at_0(signal: Formula, name: str) -> bool:
+    """Whether the formula divides by this unknown, or takes its logarithm."""
+    numbers = {
+        each: 0 if formulas.meant(each, [name]) == name else (2 + i) ** (1 / 7)
+        for i, each in enumerate(signal.names)
+    }
+    try:
+        with np.errstate(all="ignore", divide="raise"):
+            _value(signal.tree, numbers)
+    except FloatingPointError:
+        return True
+    return False
+
+
 def _value(node: Node, known: Mapping[str, Any]) -> Any:
     """Of a formula, in floats and for all rows at once."""
     if isinstance(node, tuple):

@@ -155,6 +155,29 @@ def test_a_guess_at_which_kinds_coincide_does_not_choose_the_solver():
     assert_finds(found, {"substrate_rate": 0.2})
 
 
+@pytest.mark.parametrize("seed", [0, 2])
+def test_a_lifetime_in_the_signal_and_its_interval_do_not_depend_on_the_guess(seed):
+    data = noisy(100 * (1 - np.exp(-0.4 * TIMES)) * np.exp(-TIMES / 60), 1, seed, "signal")
+    signal = "height * arrived * exp(-time / bleaching)"
+    near, far = (
+        fit(data, {"rate": 0.04, "height": 50, "bleaching": guess}, signal=signal, **HOP)
+        for guess in (60, 600)
+    )
+    assert near.status == far.status == "ok"
+    for name in ("estimate", "estimate_low", "estimate_high"):
+        np.testing.assert_allclose(near[name], far[name], rtol=0.01)
+
+
+def test_a_simulated_background_has_an_interval_even_from_a_small_guess():
+    data, free = noisy(100 * (1 - np.exp(-TIMES)), 1, name="signal"), {"height": 50, "base": 0.1}
+    exact, simulated = (
+        fit(data, free, signal="height * arrived + base", **HOP, method=method)
+        for method in ("exact", "montecarlo")
+    )
+    widths = [(each.estimate_high - each.estimate_low).values for each in (simulated, exact)]
+    np.testing.assert_allclose(*widths, rtol=0.15)
+
+
 def test_only_the_signal_may_be_unknown():
     data = noisy(50 * (1 - np.exp(-TIMES)), 1, name="signal")
     for method in ("exact", "montecarlo"):

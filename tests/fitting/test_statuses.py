@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import spiderlib as sl
 from spiderlib.fitting.search import landscape
@@ -59,6 +60,30 @@ def test_two_steps_that_can_change_places_are_both_reported(method, fast):
     assert found.estimate_low[0] < 0.4 and found.estimate_high[0] > fast
     found = fit(data, {"rate": (0.3, 0, 0.9), "k": 3}, **keys)
     assert_finds(found, {"rate": 0.4, "k": fast / 0.4})
+
+
+def test_a_factor_far_below_1_can_change_places_too():
+    keys, times = row("SaaG", a="k"), np.linspace(0, 15, 21)[1:]
+    true = sl.sweep(**keys, vary={"k": 0.11}, times=times, progress=False).arrived
+    found = fit(noisy(true, 0.012, seed=1, time=times), {"rate": 1, "k": 0.1}, **keys)
+    assert found.status == "undetermined" and found.estimate_high[1] > 3
+
+
+@pytest.mark.parametrize("guess", [(20, 22), (22, 20)])
+@pytest.mark.parametrize(("rate", "first"), [(1, "1e9 * exp(-E)"), ("1e9 * exp(-E)", 1)])
+def test_energies_can_change_places_too(rate, first, guess):
+    keys = row("SaG", S=first, a="1e9 * exp(-F)") | {"rate": rate}
+    found = fit(noisy(two_steps(1, 0.5), 0.002), dict(zip("EF", guess, strict=True)), **keys)
+    assert "about as well with E = " in found.message.item()
+
+
+def test_steps_that_come_out_equally_fast_have_errors_that_suit_their_intervals():
+    """The curve is steeper than any five steps can make it, so five equal ones fit best."""
+    zigzag = stats.gamma.cdf(TIMES, 5.1) + np.resize([0.01, -0.01], 20)
+    data = {"time": TIMES, "arrived": zigzag, "arrived_error": [0.01] * 20}
+    found = fit(data, {"rate": 2, "k": 3}, **row("S-aaaG", a="k"))
+    assert found.status == "ok" and found.estimate[1] == pytest.approx(1, abs=0.1)
+    assert (found.estimate_error < found.estimate_high - found.estimate_low).all()
 
 
 def test_close_rates_and_unknowns_of_the_signal_can_change_places_too():

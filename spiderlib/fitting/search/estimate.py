@@ -20,8 +20,9 @@ class Estimate(NamedTuple):
     noise: Noise
     spread: Spread
     interval: np.ndarray
+    """[2, unknown]: the low and the high ends of the 95% intervals."""
     is_open: np.ndarray
-    """These two are as in `Intervals`."""
+    """For each unknown, whether the data set no end on some side."""
     is_moving: np.ndarray
     """For each unknown, whether the search ended before it had settled."""
     at_edge: np.ndarray | None = None

@@ -32,7 +32,8 @@ def unbounded(unknowns: Unknowns) -> Intervals:
 def from_ends(unknowns: Unknowns, place: np.ndarray, ends: np.ndarray) -> Intervals:
     """From places as [2, unknown], which are infinite where the data set no end.
 
-    A bound then stands in. That is no fault if it is near, or if it says that a rate may be 0.
+    A bound then stands in. That is no fault if it is near. Nor is it if a rate may be 0: that rate
+    still has an upper limit, so it counts as determined.
     """
     limits = np.array(unknowns.limits)
     is_endless = (ends <= limits[0]) | (ends >= limits[1])
@@ -50,7 +51,11 @@ def from_slopes(landscape: Landscape, place: np.ndarray, spread: Spread) -> Inte
     distances = _distance(spread.quantile * spread.errors, ways * steepening - _CAUTION)
     is_trusted = (distances < WIDEST) | ~unknowns.in_model
     distances = np.where(is_trusted & ~spread.undetermined, distances, np.inf)
-    return from_ends(unknowns, place, place + ways * distances)
+    reach = ways * spread.quantile * spread.errors * unknowns.slope(place)
+    # A height or a background acts linearly, but its place does not.
+    is_linear = ~unknowns.in_model & (unknowns.least < 0) & ~spread.undetermined
+    linear = unknowns.place(unknowns.numbers(place) + reach)
+    return from_ends(unknowns, place, np.where(is_linear, linear, place + ways * distances))
 
 
 def _steepening(landscape: Landscape, place: np.ndarray, spread: Spread, i: int) -> float:

@@ -30,9 +30,12 @@ _SHARE = 0.1
 """The variance that the anchor may add to an estimate, over that from the data."""
 _SHORTEST_ANCHOR, _LONGEST_ANCHOR = 0.2, 6
 """Multiples of the usual one."""
-_LEAST_GROWTH, _GROWTH, _MOST_GROWTH, _MARGIN = 1.2, 3, 12, 1.5
-"""Of the work from one round to the next: the least that is worth a round, that where the need is
-not known, the most, and the factor by which it exceeds the need."""
+_LEAST_GROWTH, _MOST_GROWTH = 1.2, 12
+"""Of the work from one round to the next. Less than the first is not worth a round."""
+_GROWTH = 3
+"""The growth where it is not known how much is needed."""
+_MARGIN = 1.5
+"""The work grows by so many times what seems to be needed."""
 _FOR_SLOPES = 9
 """To make the slopes sharp, runs may be so many times longer than `precision` would allow."""
 _ROUGH_PATIENCE = 64

@@ -26,10 +26,13 @@ _WITHIN, _TRUSTED = 1.2, 1.5
 """Multiples of the region. The best place must end up within the first, and is kept within the
 second by a wall."""
 _PULL, _WALL = 0.25, 10
-"""The stiffness of the pull, in the noise of one run, and of the wall, in the whole misfit."""
-_STILL, _STILL_IF_BLURRED, _UNSEEN = 2.8, 1.2, 0.3
-"""A move counts as none below the first two multiples of one run's noise, or below the last of the
-data's errors. Slopes are sharpest in the middle of a region, hence the second."""
+"""The pull draws the estimate back to the round's start, and is in units of one run's noise. The
+wall keeps it within the region that was simulated, and is in units of the whole misfit."""
+_STILL, _STILL_IF_BLURRED = 2.8, 1.2
+"""A move counts as none if it changes the model by less than so many times the noise of one run.
+Slopes are sharpest in the middle of a region, so blurred ones ask for a shorter move."""
+_UNSEEN = 0.3
+"""It also counts as none below this share of the data's errors."""
 _PACE_WITHIN, _PACE_AT_THE_WALL = 0.2, 1.5
 """The next region is at least this multiple of the last move."""
 _AT_MOST_BY_CHANCE = 2

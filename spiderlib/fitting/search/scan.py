@@ -12,6 +12,8 @@ _STEP = math.log(7)
 _MOST_IN_A_GRID, _MOST_EXCHANGED = 3, 6
 _SLOWER = (0.3, 1.8, 3.3, 4.8)
 """By so much the places of the other rates are lowered, to make up for one that is faster."""
+_LEAST_FACTOR, _SMALL_FACTOR = 0.02, 0.3
+"""A factor below the second is inverted, as if it were at least the first."""
 _AS_GOOD = 25
 """An exchange is worth a start if it raises the cost by fewer than so many variances."""
 _ROUGH = 0.1
@@ -39,15 +41,32 @@ def for_rivals(landscape: Landscape, best: np.ndarray, flattest: np.ndarray) -> 
     the others slower. A rival may also lie along the `flattest` direction, as where a result first
     rises with a rate and then falls."""
     unknowns = landscape.unknowns
-    is_rate = unknowns.in_model & (unknowns.least >= 0)
-    lines = [[-_STEP * flattest], [_STEP * flattest]] if flattest.any() else []
-    if is_rate.sum() > 1:
-        for own in np.diag(is_rate)[is_rate]:
-            lines.append([_STEP * own - slower * (is_rate & ~own) for slower in _SLOWER])
+    lines = _with_one_faster(unknowns, best)
+    if flattest.any():
+        shifts = np.unique([_STEP * flattest, _STEP * flattest * unknowns.fineness], axis=0)
+        lines += [[way * shift] for shift in shifts for way in (-1, 1)]
     lines = [[inside(unknowns, best, shift) for shift in line] for line in lines]
     landscape.values([place for line in lines for place in line])
     starts = [start for line in lines for start in ranked(landscape, line)[:1]]
     return _exchanges(landscape, best) + starts
+
+
+def _with_one_faster(unknowns: Unknowns, best: np.ndarray) -> list[list[np.ndarray]]:
+    """For each way to make a rate faster, shifts that make the others more and more slow.
+
+    A step whose rate is k times another's stays the slow one until k is above 1. So a small k is
+    also raised to 1 / k.
+    """
+    is_rate, numbers = unknowns.is_rate, unknowns.numbers(best)
+    if is_rate.sum() < 2:
+        return []
+    inverted = np.flatnonzero(unknowns.may_be_a_factor & (numbers > 0) & (numbers < _SMALL_FACTOR))
+    steps = [(i, -2 * math.log(max(numbers[i], _LEAST_FACTOR))) for i in inverted]
+    steps += [(i, _STEP) for i in np.flatnonzero(is_rate)]
+    return [
+        [np.where(np.arange(len(best)) == i, step, -slower * is_rate) for slower in _SLOWER]
+        for i, step in steps
+    ]
 
 
 def _exchanges(landscape: Landscape, best: np.ndarray) -> list[np.ndarray]:

@@ -67,7 +67,7 @@ class SmoothSearch:
             point = self._polished(trial.state)
             noise, step = self._noise(point), landscape.step(point)
             found = spread(landscape, point, noise)
-            if landscape.misfit.remainder(landscape.values([point.place])[0]):
+            if landscape.misfit.remainder(landscape.values([point.place])[0]) > 0:  # molecules
                 found = self._with_curvature(point, found)
             profiles, at_edge = Profiles(landscape, point, found), self._at_edge(point, step)
             is_settled = at_edge.any() or landscape.is_level(point, step, _UNSETTLED)
@@ -80,8 +80,8 @@ class SmoothSearch:
         return estimate._replace(is_moving=Estimate.moving(trial.state.place - point.place))
 
     def _polished(self, point: Point) -> Point:
-        """A last step gives the remaining digits. A rate that it would take below 0 on a linear
-        scale is put right onto its bound."""
+        """A last step gives the remaining digits. A step below -1 in log x would make x negative
+        if it were taken linearly, so such a rate is put right onto its bound."""
         landscape, unknowns = self._landscape, self._landscape.unknowns
         stepped = landscape.step(point).place
         is_gone = (unknowns.least >= 0) & (stepped - point.place < -1)

@@ -99,7 +99,8 @@ def spread(landscape: Landscape, point: Point, noise: Noise) -> Spread:
     weighted, shifts = response * landscape.weights, response @ noise.samples
     freedom = np.inf if misfit.has_errors else max(misfit.count - len(resolved.slopes), 1)
     # Where noise hides a slope, it may be as small as that noise. That widens the errors even of
-    # unknowns that seem to take no part.
+    # unknowns that seem to take no part. If noise alone hides it, `noise` is 1 / _CLEAR and the
+    # variance is its inverse. The square gives that, and gives 0 where only rounding hides it.
     unseen = hidden.vectors * _CLEAR**2 * hidden.noise @ hidden.vectors.T
     return Spread(
         of_data=landscape.variance(point) * (weighted @ weighted.T + unseen),

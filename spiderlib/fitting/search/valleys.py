@@ -24,7 +24,7 @@ _CONVINCING = 0.01
 _FAR, _ON_A_TRAIL = 2.0, 0.4
 """Distances between places: the longest rough walk, and that within which two walks have met."""
 _FIRST_STEPS = 2
-"""These take a start down to the floor of its valley, so they are never given up."""
+"""These take a start down to the floor of its valley, so their high cost is no reason to stop."""
 _HIGH, _MORE_GAIN = 25, 2
 """A walk is given up if it would stay 25 variances above the best, even with twice the gain
 that its slopes promise."""
@@ -158,7 +158,7 @@ class _Valleys:
 
     def look_for_rivals(self) -> None:
         """Around the best, and again around any better one that this turns up."""
-        while self._looked_around is not self.best and not self.best.undetermined.any():
+        while self._looked_around is not self.best and not self.best.undetermined.all():
             self._looked_around = best = self.best
             place = self._unknowns.place(best.numbers)
             for start in scan.for_rivals(self._landscape, place, _flattest(best)):
@@ -200,9 +200,10 @@ class _Valleys:
     def _leads_back(self, trial: Trial) -> bool:
         unknowns = self._unknowns
         counts = unknowns.in_model | (trial.doubt == 0)  # noise moves the signal's unknowns about
+        near = self._search.near * unknowns.fineness
         for numbers, cost in self._bottoms():
-            apart = abs(unknowns.place(trial.target) - unknowns.place(numbers))[counts]
-            if np.all(apart < self._search.near) and trial.cost + trial.doubt >= cost:
+            apart = abs(unknowns.place(trial.target) - unknowns.place(numbers))
+            if np.all((apart < near)[counts]) and trial.cost + trial.doubt >= cost:
                 return True
         return False
 
