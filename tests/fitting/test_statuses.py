@@ -69,6 +69,14 @@ def test_a_factor_far_below_1_can_change_places_too():
     assert found.status == "undetermined" and found.estimate_high[1] > 3
 
 
+def test_a_walk_that_ends_on_a_plain_does_not_hide_a_valley():
+    """From this guess, k runs off to where it no longer matters."""
+    keys, times = row("S--aG", a="k"), np.linspace(0, 9, 21)[1:]
+    true = sl.sweep(**keys, rate=4, vary={"k": 0.07}, times=times, progress=False).arrived
+    found = fit(noisy(true, 0.01, time=times), {"rate": 0.2, "k": 3000}, **keys)
+    assert found.estimate_low[0] < 4 < found.estimate_high[0] and found.chi_square < 30
+
+
 @pytest.mark.parametrize("guess", [(20, 22), (22, 20)])
 @pytest.mark.parametrize(("rate", "first"), [(1, "1e9 * exp(-E)"), ("1e9 * exp(-E)", 1)])
 def test_energies_can_change_places_too(rate, first, guess):

@@ -14,6 +14,8 @@ _SLOWER = (0.3, 1.8, 3.3, 4.8)
 """By so much the places of the other rates are lowered, to make up for one that is faster."""
 _LEAST_FACTOR, _SMALL_FACTOR = 0.02, 0.3
 """A factor below the second is inverted, as if it were at least the first."""
+_NEAR_1 = 1.2
+"""At 1 itself two kinds of site may be alike, and no slope tells them apart."""
 _AS_GOOD = 25
 """An exchange is worth a start if it raises the cost by fewer than so many variances."""
 _ROUGH = 0.1
@@ -34,6 +36,13 @@ def around(unknowns: Unknowns) -> list[np.ndarray]:
     shifts = np.zeros((len(signs), len(unknowns.names)))
     shifts[:, unknowns.in_model] = signs
     return [inside(unknowns, unknowns.start, _STEP * each) for each in shifts]
+
+
+def off_the_plain(unknowns: Unknowns) -> np.ndarray:
+    """Where each unknown is likely to matter, if a walk has taken it to where it does not. That is
+    its guess, or near 1 for a factor."""
+    near_1 = unknowns.place(np.full(len(unknowns.names), _NEAR_1))
+    return np.where(unknowns.may_be_a_factor, near_1, unknowns.start)
 
 
 def for_rivals(landscape: Landscape, best: np.ndarray, flattest: np.ndarray) -> list[np.ndarray]:

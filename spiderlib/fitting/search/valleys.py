@@ -161,6 +161,9 @@ class _Valleys:
         while self._looked_around is not self.best and not self.best.undetermined.all():
             self._looked_around = best = self.best
             place = self._unknowns.place(best.numbers)
+            if (is_lost := best.undetermined & self._unknowns.in_model).any():
+                place = np.where(is_lost, scan.off_the_plain(self._unknowns), place)
+                self.explore(place)
             for start in scan.for_rivals(self._landscape, place, _flattest(best)):
                 self.explore(start)
             self.follow_up()
