@@ -158,14 +158,17 @@ SIMULATIONS = {
         has_errors=False,
     ),
     "msd with memory": Experiment(
-        {"measure": "msd", **BIPED},
-        RATES,
+        {"measure": "msd", **BIPED, "rate": 0.5},
+        {"substrate_rate": 0.2},
         "msd",
-        {"times": np.geomspace(1, 1000, 15)},
+        {"times": np.geomspace(1, 300, 15)},
         is_relative=True,
     ),
     "V against the load": Experiment(
-        EXACT["V against the load"].keys | SIMULATED, {"rate": 3, "bias": 0.7}, "velocity", LOADS
+        EXACT["V against the load"].keys | SIMULATED | {"bias": 0.7},
+        {"rate": 3},
+        "velocity",
+        {"load": [-2, 1, 4]},
     ),
     "a profile of traffic": Experiment(
         TRAFFIC | SIMULATED, {"entry": 0.3, "k": 0.4}, "occupancy", {"count": 0}
