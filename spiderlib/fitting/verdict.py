@@ -25,6 +25,7 @@ _UNCONVERGED = (
 )
 _AT_EDGE = "{names} is at the edge of what the model allows; give that as a bound in free"
 _BLURRED = ". The simulation may be too rough to tell, so try a finer precision or a larger budget"
+_ONLY_HERE = ". The interval of {others} may not hold for other values of {names}"
 _AT_BOUND = "{which}, so the data give only a limit"
 _TOO_LARGE = (
     "the model does not fit for any value of {names} that was tried: chi_square is "
@@ -102,4 +103,7 @@ def _undetermined(estimate: Estimate) -> dict[str, str]:
         return {"undetermined": _RIVAL.format(names=names, other=other)}
     low, high = estimate.interval[:, vague.argmax()]
     text = (_ALIKE if vague.sum() > 1 else _OPEN).format(names=names, low=low, high=high)
+    is_simulated = np.isfinite(estimate.noise.freedom)
+    if is_simulated and not vague.all():
+        text += _ONLY_HERE.format(others=unknowns.listed(~vague), names=names)
     return {"undetermined": text + _BLURRED if estimate.is_blurred else text}

@@ -5,6 +5,7 @@ import pytest
 from scipy import stats
 
 import spiderlib as sl
+from benchmarks.fits import SIMULATED
 from spiderlib.fitting.search import landscape
 from tests.made_up import HOP, TIMES, assert_finds, fit, hop, noisy
 
@@ -40,6 +41,14 @@ def test_an_unknown_without_any_effect_is_named(method):
     found = fit(hop(), {"rate": 1, "k": 2}, **row("SGa", a="k"), method=method)
     assert found.status == "undetermined" and "do not fix k," in found.message.item()
     assert abs(found.estimate[0] - 0.4) < 4 * found.estimate_error[0] < 0.04
+    assert ("interval of rate may not hold" in found.message.item()) == (method == "montecarlo")
+
+
+@pytest.mark.slow
+def test_runs_in_which_nothing_arrives_prove_no_rival():
+    """The search passes a rate ten times too low, at which a huge height would seem to fit."""
+    found = SIMULATED["with a hole, and losses"].fitted(101)
+    assert found.estimate_low.sel(parameter="rate") > 0.01
 
 
 @METHODS

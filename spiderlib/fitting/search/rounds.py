@@ -37,6 +37,8 @@ _PACE_WITHIN, _PACE_AT_THE_WALL = 0.2, 1.5
 """The next region is at least this multiple of the last move."""
 _AT_MOST_BY_CHANCE = 2
 """The cost of a right model, for each residual."""
+_UNDERSTATED = 4
+"""The scatter of a few runs may by chance show so many times less variance than they have."""
 _FINE, _SMALL = 1e-4, 1e-3
 
 
@@ -179,11 +181,18 @@ class Round:
     @cached_property
     def _doubt(self) -> float:
         """Noise adds its own square to the cost, and makes that scatter. This is the first, and two
-        standard deviations of the second."""
+        standard deviations of the second.
+
+        Runs in which nothing has arrived yet do not scatter at all. Their large errors only lower
+        the weights, so that any model seems to fit. What the scatter does not show counts too.
+        """
         variance = self.surface.variance(self.place[None, self._in_model], np.ones((1, 1))).item()
         samples = self._noise.samples if self._has_anchor else self._of_a_run * variance**0.5
         left = self.spread.left_over(samples)
-        return np.sum(left**2) + 4 * np.linalg.norm(self.point.residuals[: len(left)] @ left)
+        of_scatter = np.sum(left**2) + 4 * np.linalg.norm(self.point.residuals[: len(left)] @ left)
+        stated = np.sum(1 - np.square(self.landscape.weights))
+        stated *= 1 if self._has_anchor else ANCHOR * variance
+        return of_scatter + max(stated - _UNDERSTATED * np.sum(samples**2), 0)
 
     @property
     def badness(self) -> float:
