@@ -123,6 +123,7 @@ def _spots(rows: Rows, measure: Measure, variables: tuple[str, ...], in_signal: 
 
 def is_infinite_at_0(signal: Formula, name: str) -> bool:
     """Whether the formula divides by this unknown, or takes its logarithm."""
+    # The other names get unequal numbers just above 1, so that no difference of them is 0.
     numbers = {
         each: 0 if formulas.meant(each, [name]) == name else (2 + i) ** (1 / 7)
         for i, each in enumerate(signal.names)

@@ -141,18 +141,19 @@ class Unknowns:
 
     @property
     def is_rate(self) -> np.ndarray:
-        """Or like one, in that the model depends on it and it cannot be below 0."""
+        """Whether each acts like a rate: the model depends on it, and it cannot be below 0."""
         return self.in_model & (self.least >= 0)
 
     @property
     def fineness(self) -> np.ndarray:
-        """The least change of a place that may matter as much as a change by 1 does for a rate.
-        What can have either sign may stand in an exponent, as an energy of 25 kT does."""
+        """How short a step each unknown needs, compared with a rate. One that can have either sign
+        may be an energy of 25 kT in an exponent, where 4% more changes a rate by the factor e."""
         return np.where(self.in_model & ~self.is_rate, 1 / 25, 1)
 
     @property
     def may_be_a_factor(self) -> np.ndarray:
-        """On another rate, as `substrate_rate` is on `rate`. A key with a unit is none."""
+        """Whether each may multiply another rate, as `substrate_rate` multiplies `rate`. A key that
+        has a unit cannot."""
         has_no_unit = [name not in KEYS or KEYS[name].units == "-" for name in self.names]
         return self.is_rate & (self.most > 1) & has_no_unit
 

@@ -15,7 +15,7 @@ from spiderlib.fitting.search.intervals import Intervals, from_ends
 from spiderlib.fitting.search.landscape import Landscape, Point, descend
 from spiderlib.fitting.search.spread import Spread
 
-_LONGEST_FIRST, _LEAST_GROWTH, _MOST_GROWTH, _MOST_TRIES = 1.0, 1.02, 3, 16
+_LONGEST_FIRST, _LEAST_GROWTH, _MOST_GROWTH, _MOST_TRIES = 1.0, 1.02, 3, 17
 _FARTHEST = math.log(100)
 """A profile has no end if it has not risen so far beyond both the estimate and the guess."""
 _CLOSE, _CLOSE_IF_BENT = 0.05, 0.01
@@ -56,11 +56,11 @@ class Profiles:
         inner, outer = _Reading(0, 0), _Reading(math.inf, math.inf)
         if not (distance := min(straight, _LONGEST_FIRST, room)):
             return math.inf
-        for close in (_CLOSE, *[_CLOSE_IF_BENT] * _MOST_TRIES):
+        for tries in range(_MOST_TRIES):
             root, place = self._risen(i, distance * direction)
             if root == math.inf:  # the model has no values there, so only its slopes can tell
                 return straight if distance <= straight else math.inf
-            if abs(root - goal) < goal * close:
+            if abs(root - goal) < goal * (_CLOSE_IF_BENT if tries else _CLOSE):
                 return distance * goal / root
             if root > goal:
                 outer = _Reading(distance, root)

@@ -12,8 +12,10 @@ _STEP = math.log(7)
 _MOST_IN_A_GRID, _MOST_EXCHANGED = 3, 6
 _SLOWER = (0.3, 1.8, 3.3, 4.8)
 """By so much the places of the other rates are lowered, to make up for one that is faster."""
-_LEAST_FACTOR, _SMALL_FACTOR = 0.02, 0.3
-"""A factor below the second is inverted, as if it were at least the first."""
+_SMALL_FACTOR = 0.3
+"""For a factor k below this, a rival is also looked for near 1 / k."""
+_LEAST_FACTOR = 0.02
+"""A smaller factor is raised only by as much as this one would be."""
 _NEAR_1 = 1.2
 """At 1 itself two kinds of site may be alike, and no slope tells them apart."""
 _AS_GOOD = 25
