@@ -15,7 +15,7 @@ from spiderlib.fitting import results, verdict
 from spiderlib.fitting.arrivals import Arrivals
 from spiderlib.fitting.predictions import Predictor
 from spiderlib.fitting.problem import Problem
-from spiderlib.fitting.search import best
+from spiderlib.fitting.search import best, valleys
 from spiderlib.fitting.search.estimate import NoValuesError
 from spiderlib.model import values
 from spiderlib.pipeline.run import workers
@@ -90,7 +90,11 @@ def _solved(problem: Problem, predictor: Predictor) -> tuple[xr.Dataset, list[st
         first = predictor.begin(unknowns.of_model(unknowns.start))
     estimate = None
     try:
-        estimate = best.search(predictor, unknowns, misfit, first)
+        plan = best.plan(predictor, unknowns, misfit, first)
+        # A bad guess says little of what a solver costs near the answer, so that is asked again.
+        if predictor.simulate_if_quicker(unknowns.of_model(plan.starts[0])):
+            return _solved(problem, predictor)
+        estimate = valleys.deepest(*plan)
     except NoValuesError as error:
         why = f"the model gives no {misfit.spots.variables[0]} to fit"
         if not predictor.simulated.any():

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import replace
 from itertools import count
 from typing import NamedTuple
@@ -53,7 +52,7 @@ class _Result(NamedTuple):
 
 
 class Predictor:
-    """Each condition keeps one solver throughout, as a change would look like a jump in the model.
+    """Each condition keeps one solver throughout a search, as a change would look like a jump.
 
     A simulation is told how long to work, and not how precise to be. That holds for every measure,
     and whichever of its variables is fitted.
@@ -71,9 +70,8 @@ class Predictor:
         """`first` has the request for each condition at the start. `report` is told how many
         predictions have been made."""
         self._keys, self._conditions, self._workers = keys, conditions, workers
-        self._first, self._report, self._seeds, self._made = first, report, count(), 0
+        self._first, self._report, self._seeds, self._made = [*first], report, count(), 0
         self.move_to(spots)
-        self._first = [*map(_suited, self._first)]  # the cost of a solver depends on the times
         self.budget = np.array([each.options["budget"] for each in first])
         self.precision = keys.precision or PRECISION
 
@@ -102,6 +100,7 @@ class Predictor:
 
     def begin(self, unknowns: Mapping[str, float]) -> Prediction:
         """The first prediction. Where a solver fails at it, "auto" goes on to the next."""
+        self.simulate_if_quicker(unknowns)
         while True:
             (found,) = self.at([unknowns])
             failed = np.unique(self._spots.condition[np.isnan(found.values).any(axis=0)])
@@ -109,6 +108,19 @@ class Predictor:
             if not following:
                 return found
             self._first = [following.get(i, each) for i, each in enumerate(self._first)]
+
+    def simulate_if_quicker(self, unknowns: Mapping[str, float]) -> bool:
+        """Let "auto" give up the solvers that are slow at these numbers. Returns whether it did."""
+        slow = [
+            i
+            for i, first in enumerate(self._first)
+            if first.method == "auto"
+            and first.solver != _SIMULATION
+            and _is_slow(self._request(i, unknowns, LEAST_WORK))
+        ]
+        for i in slow:
+            self._first[i] = replace(self._first[i], method=_SIMULATION)
+        return bool(slow)
 
     def at(
         self,
@@ -183,14 +195,14 @@ class Predictor:
         return [results[i] for i in range(len(jobs))]
 
 
-def _suited(request: Request) -> Request:
-    """With the solver that suits a fit."""
-    if request.method == "auto" and request.cost.seconds > _SLOW_SECONDS:
-        with suppress(RefusedError):
-            simulated = replace(request, method=_SIMULATION)
-            if simulated.cost.seconds < request.cost.seconds:
-                return simulated
-    return request
+def _is_slow(request: Request) -> bool:
+    try:
+        seconds = request.cost.seconds
+        return (
+            seconds > _SLOW_SECONDS and seconds > replace(request, method=_SIMULATION).cost.seconds
+        )
+    except RefusedError:
+        return False
 
 
 def _result(job: _Job, turn: Turn | None = None) -> _Result:

@@ -155,6 +155,20 @@ def test_a_guess_at_which_kinds_coincide_does_not_choose_the_solver():
     assert_finds(found, {"substrate_rate": 0.2})
 
 
+@pytest.mark.slow
+def test_a_guess_at_which_few_arrive_does_not_choose_the_solver():
+    """There a simulation would be slower than the exact solver. At the answer it is far quicker."""
+    track, times = sl.Track("SSo{6}/ooo..ooG/o{8}"), np.linspace(500, 15000, 20)
+    strip = {"measure": "passage", **BIPED, "track": track, "substrate_rate": 0.3, "detach": 3e-4}
+    true = sl.sweep(
+        **strip, rate=0.02, times=times, method="montecarlo", precision=0.005, progress=False
+    )
+    data = noisy(true.arrived, 0.03 * true.arrived.max().item(), time=times)
+    found = fit(data, {"rate": 0.002}, **strip)
+    assert found.solver == "montecarlo"
+    assert_finds(found, {"rate": 0.02})
+
+
 @pytest.mark.parametrize("seed", [0, 2])
 def test_a_lifetime_in_the_signal_and_its_interval_do_not_depend_on_the_guess(seed):
     data = noisy(100 * (1 - np.exp(-0.4 * TIMES)) * np.exp(-TIMES / 60), 1, seed, "signal")

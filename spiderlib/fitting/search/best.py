@@ -1,10 +1,12 @@
 """Which search suits a model, and from where it starts."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from spiderlib.fitting.predictions import Prediction, Predictor
 from spiderlib.fitting.search import scan, valleys
-from spiderlib.fitting.search.estimate import Estimate, NoValuesError
+from spiderlib.fitting.search.estimate import NoValuesError
 from spiderlib.fitting.search.landscape import DIFFERENCE, Landscape
 from spiderlib.fitting.search.misfit import Misfit
 from spiderlib.fitting.search.noisy import NoisySearch
@@ -17,7 +19,14 @@ _ROUGHEST = 0.03
 """The longest step from which the slopes of a rough solver are taken."""
 
 
-def search(predictor: Predictor, unknowns: Unknowns, misfit: Misfit, first: Prediction) -> Estimate:
+class Plan(NamedTuple):
+    search: valleys.Search
+    landscape: Landscape
+    starts: list[np.ndarray]
+    """With the most promising first."""
+
+
+def plan(predictor: Predictor, unknowns: Unknowns, misfit: Misfit, first: Prediction) -> Plan:
     """`first` is the prediction at the start."""
     model = _Model(predictor, unknowns, first)
     landscape, places = Landscape(unknowns, misfit, model), scan.around(unknowns)
@@ -35,7 +44,7 @@ def search(predictor: Predictor, unknowns: Unknowns, misfit: Misfit, first: Pred
         chosen = SmoothSearch(landscape, model.errors)
     if not (starts := scan.ranked(landscape, places)):
         raise NoValuesError("the signal has no value at or around the guess")
-    return valleys.deepest(chosen, landscape, starts)
+    return Plan(chosen, landscape, starts)
 
 
 class _Model:
