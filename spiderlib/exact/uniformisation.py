@@ -65,18 +65,27 @@ class _Try(NamedTuple):
     chances: np.ndarray
     """Both are [2, state], for those two. The chance is 0 where there is no such move."""
     rest: _Matrix
-    """[target, source]"""
+    """[target, source], in the order of the sources. In that of the targets, each addition would
+    have to wait for the one before it."""
 
     @classmethod
     def of(cls, chain: Chain, rate: float) -> "_Try":
-        into = chain.jumps.T.tocsr()
-        moves = _Matrix.of(into)._replace(values=into.data / rate)
-        sources, chances = np.zeros((2, len(chain)), np.uint32), np.zeros((2, len(chain)))
-        rank = np.arange(into.nnz) - into.indptr[moves.rows]  # among those into the same state
-        first = moves.where(rank < 2)
-        own = rank[rank < 2], first.rows
-        sources[own], chances[own] = first.columns, first.values
-        return cls(1 - chain.leaving / rate, sources, chances, moves.where(rank >= 2))
+        sources, targets, rates = _Matrix.of(chain.jumps)
+        return _split(1 - chain.leaving / rate, _Matrix(targets, sources, rates / rate))
+
+
+@kernel
+def _split(stays: np.ndarray, moves: _Matrix) -> _Try:
+    sources, chances = np.zeros((2, len(stays)), np.uint32), np.zeros((2, len(stays)))
+    taken, is_left = np.zeros(len(stays), np.uint8), np.ones(len(moves.rows), np.bool_)
+    for move, target in enumerate(moves.rows):
+        if taken[target] < 2:
+            sources[taken[target], target] = moves.columns[move]
+            chances[taken[target], target] = moves.values[move]
+            taken[target] += 1
+            is_left[move] = False
+    rest = _Matrix(moves.rows[is_left], moves.columns[is_left], moves.values[is_left])
+    return _Try(stays, sources, chances, rest)
 
 
 class Uniformised:
