@@ -87,12 +87,14 @@ class _Stepper:
 
     def __init__(self, chain: Chain, observed: sparse.csr_array) -> None:
         self._chain, self._observed, self._g = chain, observed, math.nan
+        self._shortest = math.inf
+        """The factors serve only for steps that are longer than this."""
 
     def step(self, p: np.ndarray, h: float) -> tuple[np.ndarray, np.ndarray] | None:
         """p after a time h, and the integrals over it. None if the sum does not converge."""
-        if not h / self._g <= 8 or h / self._g < 0.05:
+        if not self._shortest < h <= 8 * self._g:
             self._resolvent: Any = None  # so that two are never in memory
-            self._g = h / 2
+            self._g, self._shortest = h / 2, h / 40
             self._resolvent = Resolvent(self._chain, 1 / self._g)
 
         term, _ = self._resolvent.solve(p / self._g)
@@ -105,5 +107,5 @@ class _Stepper:
             spent -= laguerre[k] * solved
             if abs(term).sum() * largest < _NEGLIGIBLE and k > 1:
                 return after, self._g * (self._observed @ spent)
-        self._g = math.nan  # a shorter step converges only with a smaller g
+        self._shortest = h  # a shorter step would need a smaller g
         return None
