@@ -21,14 +21,14 @@ motion, so a fit is also off in proportion to a step over the free spacing. That
 
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 from scipy.optimize import least_squares
 
-from spiderlib.analysis.points import checked, curves, model_at, swept
+from spiderlib.analysis.points import as_cells, checked, model_at, row_for_each_curve, slices, swept
 from spiderlib.errors import InputError
 from spiderlib.solving import grids
 from spiderlib.solving.resampling import jackknife
@@ -41,6 +41,24 @@ _STRIDE = 6
 _LATTICE = Regimes(diffusion=0.5, amplitude=-0.3, crowd_diffusion=-0.15)
 """A fit is off by these shares of each quantity, times a step over the free spacing. They are from
 fits to crowds of five kinds whose regimes are known."""
+
+
+class _Law(NamedTuple):
+    """A quantity that should be a power of another."""
+
+    quantity: str
+    against: str
+    dim: str
+    """A dimension along which that other one varies."""
+    dilute: int
+    """The exponent in the dilute limit."""
+
+
+_LAWS = (
+    _Law("t_lower", "density", "density", -2),
+    _Law("t_lower", "density", "sites", -2),
+    _Law("ratio", "count", "count", 2),
+)
 
 
 def crossovers(results: xr.Dataset) -> pd.DataFrame:
@@ -67,32 +85,28 @@ def crossovers(results: xr.Dataset) -> pd.DataFrame:
     results, _ = checked(results)
     if "msd" not in results or "count" not in results.coords:
         raise InputError("results: crossovers need the msd of a crowd")
-    return pd.DataFrame([labels | fit(curve) for labels, curve in curves(results)])
+    return row_for_each_curve(results, fit)
 
 
 def exponents(results: xr.Dataset, crossovers: pd.DataFrame) -> pd.DataFrame:
     """The exponent of t_lower in the density, and that of t_upper / t_lower in the count."""
-    table = crossovers.assign(x=crossovers["count"] / crossovers.sites)  # the density
+    table = crossovers.assign(density=crossovers["count"] / crossovers.sites)  # the true one
     dims, rows = swept(results), []
-    # A law has the quantity, what it is held against, the dimension along which that varies, the
-    # column that holds it, and the exponent in the dilute limit.
-    laws: list[tuple] = [
-        ("t_lower", "density", dim, "x", -2) for dim in ("density", "sites") if dim in dims
-    ]
-    if "count" in dims:
-        laws.append(("ratio", "count", "count", "count", 2))
-    for quantity, against, dim, x, dilute in laws:
+    places = pd.DataFrame([labels for labels, _ in slices(results, dims)])  # of the table's rows
+    first = ["quantity", "against"]
+    last = ["exponent", "exponent_error", "dilute", "predicted", "points"]
+    for quantity, against, dim, dilute in (law for law in _LAWS if law.dim in dims):
         others = [each for each in dims if each != dim]
-        lines = table.groupby(others) if others else [((), table)]
+        lines = table.groupby([places[each] for each in others]) if others else [((), table)]
         for labels, line in lines:
             line = line.dropna(subset=quantity)
-            row = dict(zip(others, labels, strict=True))
+            row = as_cells(dict(zip(others, labels, strict=True)), results, first + last)
             row |= {"quantity": quantity, "against": against, "points": len(line), "dilute": dilute}
-            if line[x].nunique() > 1:
-                row |= _power_law(line, x, quantity)
+            if line[against].nunique() > 1:
+                row |= _power_law(line, against, quantity)
             rows.append(row)
-    last = ["exponent", "exponent_error", "dilute", "predicted", "points"]
-    return pd.DataFrame(rows, columns=["quantity", "against", *dims, *last])
+    between = as_cells(dict.fromkeys(dims), results, first + last)
+    return pd.DataFrame(rows, columns=[*first, *between, *last])
 
 
 def _power_law(line: pd.DataFrame, x: str, quantity: str) -> dict[str, float]:

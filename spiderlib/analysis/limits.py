@@ -19,7 +19,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from spiderlib.analysis.points import slices, swept
+from spiderlib.analysis.points import as_cells, slices, swept
 from spiderlib.model.parameters import PARAMETERS
 
 _FEWEST = 7
@@ -103,8 +103,9 @@ def limits(results: xr.Dataset) -> pd.DataFrame:
                         "z": (check - value) / math.hypot(noise, error),
                         "checked_by": point.solver.item(),
                     }
-                rows.append(labels | row)
-    return pd.DataFrame(rows, columns=[*others, *_COLUMNS])
+                rows.append(as_cells(labels, results, _COLUMNS) | row)
+    first = as_cells(dict.fromkeys(others), results, _COLUMNS)
+    return pd.DataFrame(rows, columns=[*first, *_COLUMNS])
 
 
 def _amplitude(legs: np.ndarray, values: np.ndarray, at: float) -> tuple[float, float]:

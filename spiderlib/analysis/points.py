@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Container, Iterable, Iterator
 from fractions import Fraction
 from functools import lru_cache
 from itertools import product
@@ -197,6 +197,23 @@ def curves(results: xr.Dataset) -> Iterator[tuple[dict[str, Any], xr.Dataset]]:
     """Each point of an msd dataset, cut to the times at which it has values."""
     for labels, point in slices(results, swept(results)):
         yield labels, point.isel(time=np.flatnonzero(np.isfinite(point.msd.values)))
+
+
+def as_cells(labels: dict[str, Any], results: xr.Dataset, taken: Container[str]) -> dict[str, Any]:
+    """The labels of a point, by their columns in a table whose other columns are `taken`.
+
+    A dimension of the user's own gets `_swept` after its name if that name is taken.
+    """
+    clashing = [name for name in varied(results) if name in taken]
+    return {f"{k}_swept" if k in clashing else k: label for k, label in labels.items()}
+
+
+def row_for_each_curve(
+    results: xr.Dataset, describe: Callable[[xr.Dataset], dict[str, Any]]
+) -> pd.DataFrame:
+    """A table of what `describe` finds in each curve of an msd dataset, after its labels."""
+    found = ((labels, describe(curve)) for labels, curve in curves(results))
+    return pd.DataFrame([as_cells(labels, results, row) | row for labels, row in found])
 
 
 def caption(labels: dict[str, Any], results: Results | None = None) -> str:

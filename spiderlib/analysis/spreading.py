@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from spiderlib.analysis.points import curves, model_at
+from spiderlib.analysis.points import model_at, row_for_each_curve
 from spiderlib.solving import grids
 from spiderlib.solving.resampling import Estimate, final_slope, is_linear, jackknife
 
@@ -39,7 +39,7 @@ def _exponent(time: np.ndarray, groups: np.ndarray) -> Estimate:
 
 def spreading(results: xr.Dataset) -> pd.DataFrame:
     """A row for each lone spider's curve. What it does not show is NaN, and `note` says why."""
-    return pd.DataFrame([labels | describe(curve) for labels, curve in curves(results)])
+    return row_for_each_curve(results, describe)
 
 
 def describe(curve: xr.Dataset) -> dict[str, Any]:

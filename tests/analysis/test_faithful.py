@@ -5,7 +5,7 @@ import pytest
 
 import spiderlib as sl
 from spiderlib import Track
-from spiderlib.analysis import spreading, summary, tables
+from spiderlib.analysis import crossovers, limits, spreading, summary, tables
 from spiderlib.analysis.figures import passage, track
 from spiderlib.analysis.figures.quantities import assigned
 from tests.odd_sweeps import BIPED, FLOW, FORK, ONE_LEG
@@ -150,3 +150,26 @@ def test_a_small_load_does_not_erase_a_superdiffusive_peak():
     keys = {"substrate_rate": 0.05, "load": [0, 0.1], "duration": 3e3, "precision": 0.02}
     free, loaded = spreading.spreading(sl.sweep(**BIPED, measure="msd", **keys)).peak_exponent
     assert loaded == pytest.approx(free, abs=0.1)
+
+
+@pytest.mark.parametrize(
+    ("name", "in_crossovers", "in_exponents"),
+    [("x", "x", "x"), ("ratio", "ratio_swept", "ratio"), ("points", "points", "points_swept")],
+)
+def test_the_fits_of_crowds_keep_a_dimension_of_any_name(name, in_crossovers, in_exponents):
+    keys = {"count": 3, "density": [0.03, 0.05], "vary": {name: [1, 2]}, "rate": name}
+    results = sl.sweep(**ONE_LEG, measure="msd", precision=0.1, **keys)
+    table = sl.crossovers(results)
+    assert table[in_crossovers].tolist() == table.diffusion_dilute.tolist() == [1, 1, 2, 2]
+    laws = crossovers.exponents(results, table)
+    assert (laws[in_exponents].tolist(), laws.points.tolist()) == ([1, 2], [2, 2])
+
+
+def test_the_other_fitted_tables_keep_a_dimension_that_is_named_like_a_column():
+    keys = {"vary": {"note": [1, 2]}, "rate": "note", "duration": 10, "precision": 0.2}
+    table = spreading.spreading(sl.sweep(**BIPED, measure="msd", **keys))
+    assert table.note_swept.tolist() == [1, 2]
+    keys = {"legs": range(2, 10), "span": 3, "bias": 1, "vary": {"z": [1, 2]}, "rate": "z"}
+    table = limits.limits(sl.sweep(gait="centipede", **keys))
+    assert table.z_swept.tolist() == [1, 2]
+    assert table.extrapolated[1] == pytest.approx(2 * table.extrapolated[0])
