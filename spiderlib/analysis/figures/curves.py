@@ -86,9 +86,7 @@ def draw(
 def one_curve(axis: Axes, x: Any, value: Any, error: Any, look: dict, label: str = "") -> None:
     """A line in a band of one error. A steady state, whose time is infinite, is a level line."""
     x, value, error = (np.asarray(each, float) for each in (x, value, error))
-    for level in value[np.isinf(x) & np.isfinite(value)]:
-        axis.axhline(level, color=look["color"], linewidth=0.8, linestyle="-.")
-        axis.plot([], [], "-.", color=style.GREY, linewidth=0.8, label="steady state")
+    style.level_lines(axis, value[np.isinf(x)], look["color"], "steady state")
     known = np.flatnonzero(np.isfinite(x + value))
     x, value, error = (each[known[x[known].argsort()]] for each in (x, value, error))
     if len(x) <= FEW_VALUES:

@@ -107,6 +107,13 @@ def look(index: int, total: int) -> dict[str, Any]:
     return {"color": colour, "marker": MARKERS[index % len(MARKERS)]}
 
 
+def level_lines(axis: Axes, levels: np.ndarray, colour: Any, label: str) -> None:
+    """Draws the values at an infinite place, each as a line across the whole panel."""
+    for level in scales.finite(levels):
+        axis.axhline(level, color=colour, linewidth=0.8, linestyle="-.")
+        axis.plot([], [], "-.", color=GREY, linewidth=0.8, label=label)
+
+
 def finished(figure: Figure, heading: Sequence[str]) -> Figure:
     """The figure with these lines above its panels, and with one legend below them."""
     for axis in figure.axes:

@@ -156,18 +156,11 @@ def _draw(axis: Axes, series: Series, x: str | None, places: np.ndarray, bar_wid
     if bar_width:
         axis.bar(places, best, 0.9 * bar_width, color=colour, alpha=0.35)
     elif x and is_numeric(series.results, x):
-        _join(axis, x, places, best, colour)
+        axis.plot(places, best, color=colour, linewidth=0.8)
+        style.level_lines(axis, best[np.isinf(places)], colour, f"{x} = \N{INFINITY}")
     _mark(axis, places, value, error, solver, series.look)
     if x is None:
         _write_value(axis, places[0], value.item(), error.item(), solver.item())
-
-
-def _join(axis: Axes, x: str, places: np.ndarray, values: np.ndarray, colour: Any) -> None:
-    """A line through the values. One at an infinite place is a level line."""
-    axis.plot(places, values, color=colour, linewidth=0.8)
-    for level in values[np.isinf(places)]:
-        axis.axhline(level, color=colour, linewidth=0.8, linestyle="-.")
-        axis.plot([], [], "-.", color=style.GREY, linewidth=0.8, label=f"{x} = \N{INFINITY}")
 
 
 def _mark(
