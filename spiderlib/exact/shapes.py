@@ -17,10 +17,7 @@ from spiderlib.exact.chain import Chain, Moves
 from spiderlib.exact.moves import ShapeRules, hops, jumps, rules_of
 from spiderlib.exact.size import Size, count_gaps, gap_type, size, widest_gap
 from spiderlib.model import Dynamics
-from spiderlib.runtime.jit import kernel
-
-_GOLDEN = 0x9E3779B97F4A7C15
-"""2^64 over the golden ratio. The top bits of a key times this spread evenly over a hash table."""
+from spiderlib.runtime.jit import GOLDEN, kernel
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -152,7 +149,7 @@ def _explore(
             found_keys[move], found_shapes[move] = least, images // ties
         for move in range(found):
             key = found_keys[move]
-            slot = np.int64(key * np.uint64(_GOLDEN) >> np.uint64(64 - bits))
+            slot = np.int64(key * GOLDEN >> np.uint64(64 - bits))
             while table[slot] >= 0 and keys[table[slot]] != key:
                 slot = (slot + 1) & (len(table) - 1)
             height = heights[state] + moves.steps[kinds[move]] if state >= 0 else 0

@@ -17,7 +17,7 @@ import numpy as np
 from spiderlib.model.chart import copy_kinds, first_kind
 from spiderlib.model.terrain import Terrain
 from spiderlib.model.tracks.numbering import AIR, NO_SITE, Kinds
-from spiderlib.runtime.jit import Index, record, tight, tight_kernel
+from spiderlib.runtime.jit import GOLDEN, Index, record, tight, tight_kernel
 
 KIND, VISITED, OCCUPIED = 63, 64, 128
 """The bits of a cell: a mask for its kind, whether a leg has ever stood there, and whether one
@@ -27,8 +27,6 @@ NO_SEAT = -1
 _FEWEST_TILES, _SLOTS_PER_TILE = 32, 4
 _EMPTY = -1
 """A slot of the hash table that holds no tile."""
-_GOLDEN = np.uint64(0x9E3779B97F4A7C15)
-"""2^64 over the golden ratio. Multiplying by it spreads consecutive numbers evenly."""
 
 LEG = record(
     site=np.int64,  # a leg in the air has the site, the place and the fan of a bound leg
@@ -133,7 +131,7 @@ def _index_tiles(boards: Board) -> None:
 def _slot_of(board: Board, first: int) -> np.uint64:
     """The slot of the tile that begins with this site, or the empty one that it would take."""
     mask = np.uint64(len(board.slots) - 1)
-    slot = (np.uint64(first // TILE) * _GOLDEN >> np.uint64(40)) & mask
+    slot = (np.uint64(first // TILE) * GOLDEN >> np.uint64(40)) & mask
     while board.slots[slot] != _EMPTY and board.tiles[np.uint32(board.slots[slot])] != first:
         slot = (slot + np.uint64(1)) & mask
     return slot
@@ -167,7 +165,7 @@ def peek(terrain: Terrain, board: Board, site: int) -> int:
 @tight
 def scrambled(z: np.uint64) -> np.uint64:
     """Number z of the generator SplitMix64, by Steele, Lea and Flood. It also serves as a hash."""
-    z *= _GOLDEN
+    z *= GOLDEN
     z = (z ^ z >> np.uint64(30)) * np.uint64(0xBF58476D1CE4E5B9)
     z = (z ^ z >> np.uint64(27)) * np.uint64(0x94D049BB133111EB)
     return z ^ z >> np.uint64(31)

@@ -18,6 +18,7 @@ Which decorator a function takes depends on who calls it, and on whether it make
 """
 
 import hashlib
+import math
 import os
 import pickle
 import sys
@@ -42,7 +43,11 @@ Record = Any
 Index = Any
 """An integer of any width. An unsigned one spares numba its test for a negative index."""
 
+GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+"""2^64 over the golden ratio. Numbers that are multiplied by it spread evenly over a hash table."""
+
 _HASH_BYTES = 32
+_CACHE_LINE_BYTES = 64
 
 
 def _supported(**private: bool) -> dict[str, Any]:
@@ -164,3 +169,11 @@ def either(typing: Any, condition: Any, one: Any, other: Any) -> Any:
 def record(**fields: Any) -> np.dtype:
     """The type of an array whose elements have these named fields."""
     return np.dtype([*fields.items()], align=True)
+
+
+def aligned_zeros(shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:
+    """Returns zeros that start on a line of the processor's cache, so no vector lies across two."""
+    size = math.prod(shape) * dtype.itemsize
+    spare = np.zeros(size + _CACHE_LINE_BYTES, np.uint8)
+    first = -spare.ctypes.data % _CACHE_LINE_BYTES
+    return spare[first : first + size].view(dtype).reshape(shape)

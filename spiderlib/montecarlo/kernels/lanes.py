@@ -12,13 +12,13 @@ from spiderlib.montecarlo.kernels.start import Equilibrium
 from spiderlib.montecarlo.kernels.streams import kernel_state, menu
 from spiderlib.montecarlo.kernels.tethers import leg_rates, length_factors, tethers
 from spiderlib.montecarlo.kernels.vectors import LANES
+from spiderlib.runtime.jit import aligned_zeros
 
 _BOTH, _RIGHT, _LEFT = range(3)
 """The kinds of update: the part of a leg's rate that is the same both ways, and the excess to
 either side."""
 _ALL_LANES = -1
 """A mask with all bits set."""
-_CACHE_LINE = 64
 
 
 def suits(model: Dynamics) -> bool:
@@ -117,18 +117,11 @@ class Lanes:
         markers: Markers,
         generator: np.random.Generator,
     ) -> tuple[np.ndarray, int]:
-        updates, x = generator.poisson(self.rate * durations), _aligned(walkers.x)
+        updates = generator.poisson(self.rate * durations)
+        x = aligned_zeros(walkers.x.shape, walkers.x.dtype)
+        x[:] = walkers.x
         samples = np.zeros((len(durations), markers.owner.max() + 1, LANES))
         seed = kernel_state(generator)
         lanes_kernel.run(self._rules, x, walkers.origin, updates, seed, markers, samples)
         walkers.x[:] = x
         return samples, int(updates.sum())
-
-
-def _aligned(x: np.ndarray) -> np.ndarray:
-    """A copy whose rows do not straddle cache lines."""
-    buffer = np.empty(x.nbytes + _CACHE_LINE, np.uint8)
-    first = -buffer.ctypes.data % _CACHE_LINE
-    copy = buffer[first : first + x.nbytes].view(x.dtype).reshape(x.shape)
-    copy[:] = x
-    return copy

@@ -13,6 +13,7 @@ from spiderlib.model.path import Path
 from spiderlib.montecarlo.kernels.flow import Counts, Pockets, Stretch
 from spiderlib.montecarlo.kernels.queues import Queues
 from spiderlib.montecarlo.kernels.single_file_kernel import BATCH, LANES, Work, run
+from spiderlib.runtime.jit import aligned_zeros
 
 _HOP_SECONDS = 5.5e-10
 """The nominal cost of a hop in one lane."""
@@ -22,7 +23,6 @@ _FOR_EVER = 1e30
 """A stay that no walker outlasts, in units of the longest mean wait."""
 _WIDEST_RATIO = 1e20
 """The most that the longest mean wait may be over the shortest one on a site."""
-_CACHE_LINE = 64
 _ENTRY, _BLOCKED, _OFF_THE_PATH = 0, -2, -1
 """The columns of the kernel's sums that stand for no site of the path. The last one stays 0."""
 
@@ -123,17 +123,11 @@ class SingleFile:
         """Send so many walkers through each lane. Returns the kernel's sums[lane, column], in units
         of the longest mean wait."""
         rows = len(self._scales) + 1
-        room = _aligned(BATCH + rows + len(walks.stays))  # one array is quicker to make than three
+        # One array is quicker to make than three.
+        room = aligned_zeros((BATCH + rows + len(walks.stays), LANES), np.dtype(np.float32))
         batch, recent, stays = room[:BATCH], room[BATCH : BATCH + rows], room[BATCH + rows :]
         work = Work(stays, walks.random, batch, recent)
         work.stays[:], sums = walks.stays, np.zeros((LANES, rows + 1))
         run(self._scales, self._path.footprint, walkers, work, sums)
         walks.stays[:] = work.stays
         return sums
-
-
-def _aligned(rows: int) -> np.ndarray:
-    """An array of zeros as [row, lane], with no row across two lines of the processor's cache."""
-    spare = np.zeros((rows + 2) * LANES, np.float32)
-    first = -spare.ctypes.data % _CACHE_LINE // spare.itemsize
-    return spare[first : first + rows * LANES].reshape(rows, LANES)

@@ -141,7 +141,8 @@ class Sweep(_Keys):
 
     @property
     def _keys(self) -> dict[str, Parameter]:
-        return {name: each for name, each in KEYS.items() if name not in self.hidden_keys}
+        hidden = self.hidden_keys
+        return {name: each for name, each in KEYS.items() if name not in hidden}
 
     @property
     def hidden_keys(self) -> set[str]:
