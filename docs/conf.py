@@ -14,7 +14,7 @@ import spiderlib
 
 project, release = "spiderlib", spiderlib.__version__
 root_doc = "README"
-include_patterns = ["README.md", "config/README.md", "docs/*.md"]
+include_patterns = ["README.md", "CHANGELOG.md", "config/README.md", "docs/*.md"]
 exclude_patterns = [".*", "results", "site", "spiderlib", "tests"]
 extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "sphinx_copybutton"]
 copybutton_exclude = ".gp, .go"  # prompts and what is printed

@@ -13,8 +13,11 @@ DATA = Path(__file__).parent / "data"
 SWEEPS = {
     "1.0.0": ("lone", "long", "rates", "memory", "crowds"),
     "1.1.0": ("pulled", "pairs", "tensor", "ring", "endless", "race", "lost"),
+    "1.2.0": ("genes", "ladders", "origami", "line"),
 }
-"""Those whose results still hold. The sweep `copies` of 1.1.0 is wrong."""
+"""Those whose results still hold."""
+CORRECTED = {"1.1.0": ("copies",), "1.2.0": ("motors", "released", "trapped")}
+"""Those with points that a later release computes again."""
 
 
 def _study_folder(version):

@@ -21,7 +21,7 @@ from spiderlib.pipeline.study import reading
 from spiderlib.pipeline.workflow.shipped import ROOT, initialise
 from tests.support import run
 
-PAGES = [ROOT / "README.md", ROOT / "config" / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [*sorted(ROOT.glob("*.md")), ROOT / "config" / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
 
 def blocks(page, language):

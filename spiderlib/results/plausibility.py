@@ -10,7 +10,8 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from spiderlib.measures import MEASURES
+from spiderlib.errors import InputError
+from spiderlib.measures import AXES, MEASURES, OPTIONS, VARIABLES
 from spiderlib.measures.variables import STATUSES
 
 
@@ -39,11 +40,11 @@ def incomplete(path: Path, results: xr.Dataset) -> str | None:
 def _lacks_values(results: xr.Dataset, name: str, given: dict) -> bool:
     """Whether a variable is blank where it cannot be. `given` has the keys of the sweep."""
     blank = _blank(results[name])
-    if name in results.coords:  # only a 0 that the study names may be blank
-        if "cases" in given:
+    if name in results.coords:
+        is_integer = results[name].dtype.kind in "iu"
+        if "cases" in given or (is_integer and _may_be_zero(name, given)):
             return False
-        named = np.ravel(given.get(name, [])).tolist()
-        return bool(blank.any()) and 0 not in named
+        return bool(blank.any())
     if not {"status", "solver"} <= set(results):
         return False
     own_dims = set(results[name].dims) - set(results.status.dims)
@@ -52,6 +53,20 @@ def _lacks_values(results: xr.Dataset, name: str, given: dict) -> bool:
     # A value comes with its error, and an error or a set of groups with its value.
     partner = name.rpartition("_")[0] if name.endswith(("_error", "_groups")) else f"{name}_error"
     return partner in results and bool((blank & ~_blank(results[partner])).any())
+
+
+def _may_be_zero(name: str, given: dict) -> bool:
+    """Whether 0 is a value that this coordinate of whole numbers can have."""
+    named = np.ravel(given.get(name, [])).tolist()
+    if named and all(isinstance(each, int) for each in named):
+        return 0 in named
+    if key := (AXES | OPTIONS).get(name):  # with its default, or from a formula
+        try:
+            key.parse(0, name)
+        except InputError:
+            return False
+        return True
+    return name not in VARIABLES  # whose own dimensions count from 1
 
 
 def _blank(variable: xr.DataArray) -> xr.DataArray:

@@ -5,7 +5,7 @@ import re
 from functools import cache
 from pathlib import Path
 
-__version__ = "1.2.0"
+__version__ = "1.3.0"
 FORMAT_VERSION = 2
 """The version of the format of datasets and their stores."""
 

@@ -50,6 +50,14 @@ def test_a_store_of_format_1_names_any_missing_or_cut_chunk(tmp_path, sweep):
     assert len(chunks) > 10
 
 
+@pytest.mark.filterwarnings("ignore")
+def test_a_coordinate_that_is_rightly_zero_is_no_missing_chunk(tmp_path):
+    keys = {"gait": "global", "legs": 1, "track": {"map": "S-G"}, "vary": {"k": [1]}}
+    whole = sl.sweep(measure="traffic", **keys, entry=1, seed="k - 1", progress=False)
+    whole.to_zarr(tmp_path / "mine.zarr")
+    xr.testing.assert_equal(sl.load(tmp_path / "mine.zarr"), whole)
+
+
 def test_a_damaged_store_is_made_again_and_kept_aside(tmp_path, capsys):
     whole = studies.compute(tmp_path, **A)
     shutil.rmtree(tmp_path / "it.zarr" / "diffusion" / "c")

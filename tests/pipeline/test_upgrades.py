@@ -60,6 +60,7 @@ def test_a_study_of_an_earlier_release_computes_nothing_again(tmp_path, capsys, 
         assert ", 0 to compute" in capsys.readouterr().err, sweep
         assert_same_bits(new, old)
         unmeasured = {"arrival_density", "arrival_density_error"} if "arrived" in old else set()
+        unmeasured -= set(old.variables)
         assert set(new.variables) - {"density"} == set(old.variables) - {"density"} | unmeasured
         assert all(new[name].isnull().all() for name in unmeasured)
         assert set(new.release.values[new.status == "ok"]) == {earlier}

@@ -3,11 +3,9 @@
 import dataclasses
 import json
 import pickle
-import shutil
 from fractions import Fraction as F
 
 import numpy as np
-import pandas as pd
 import pytest
 import xarray as xr
 from distributed import Client, LocalCluster
@@ -16,10 +14,8 @@ from matplotlib.figure import Figure
 import spiderlib as sl
 from spiderlib.paper.study import Study
 from spiderlib.pipeline.workflow.rules import Workflow
-from tests import release
 from tests.support import assert_within, run
 
-SWEEPS = (*release.SWEEPS["1.1.0"], "copies")
 BEND = sl.Track("SSoo./.oooG")
 WALKER = sl.Spider("global", 2, 2, substrate_rate=0.2, track=BEND)
 PASSAGE = ("arrived", "lost", "stuck", "steps", "arrival_chance", "arrival_time", "run_length")
@@ -153,49 +149,6 @@ def test_the_flags(tmp_path):
     found = json.loads(run("spiderlib", *f"{call} {more}".split()))
     assert found.keys() >= {*PASSAGE, "mean_time", "mean_time_error", "method", "status", "message"}
     assert (found["time"], found["goal"]) == ([1, 2], ["distance"])
-
-
-@pytest.fixture(scope="module")
-def released(tmp_path_factory):
-    return release.unpack(tmp_path_factory.mktemp("released"), "1.1.0")
-
-
-@pytest.mark.filterwarnings("ignore:.*very same numbers")
-@pytest.mark.parametrize("sweep", SWEEPS)
-def test_its_stores_open_whole(released, sweep):
-    stored = xr.open_zarr(released / f"{sweep}.zarr").load()
-    loaded = sl.load(released / f"{sweep}.zarr")
-    for name, variable in stored.variables.items():
-        np.testing.assert_equal(loaded[name].values.tolist(), variable.values.tolist())
-    assert stored.attrs.items() <= loaded.attrs.items()
-    assert (loaded.versions["spiderlib"], loaded.format_version) == ("1.1.0", 2)
-    assert isinstance(sl.plot(loaded), Figure)
-
-
-@pytest.mark.slow
-@pytest.mark.filterwarnings("ignore:.*very same numbers")
-def test_its_study_gives_the_same_files_variables_and_columns(released, tmp_path):
-    shutil.rmtree(fresh := release.unpack(tmp_path, "1.1.0"))
-    run("snakemake", "--cores", 2, cwd=tmp_path)
-
-    for pattern in ("summary.md", "*.zarr", "tables/*", "figures/*", "logs"):
-        names = [path.relative_to(released) for path in released.glob(pattern)]
-        assert names
-        assert [name for name in names if not (fresh / name).exists()] == []
-    for path in released.glob("tables/*"):
-        old, new = pd.read_csv(path), pd.read_csv(fresh / "tables" / path.name)
-        assert [column for column in new if column in old] == list(old), path.name
-    for sweep in SWEEPS:
-        old, new = (sl.load(folder / f"{sweep}.zarr") for folder in (released, fresh))
-        assert old.attrs.keys() <= new.attrs.keys()
-        assert json.loads(new.study) == json.loads(old.study)
-        for name, variable in old.variables.items():
-            assert (new[name].dims, new[name].units) == (variable.dims, variable.attrs["units"])
-        for name in [*old.status.coords, "status"]:
-            assert new[name].values.tolist() == old[name].values.tolist()
-        main = next(name for name in ("velocity", "mean_time", "msd") if name in old)
-        allowed = 4.5 * np.hypot(old[f"{main}_error"], new[f"{main}_error"])
-        assert (np.isclose(new[main], old[main], 1e-12, allowed)).all(), sweep
 
 
 @pytest.mark.filterwarnings("ignore:.*a dimension of your own:RuntimeWarning")
