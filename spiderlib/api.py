@@ -4,9 +4,10 @@ import warnings
 from dataclasses import dataclass
 from decimal import Decimal
 from fractions import Fraction
+from numbers import Real
 from typing import TYPE_CHECKING, Any
 
-from spiderlib.errors import RefusedError
+from spiderlib.errors import InputError, RefusedError
 from spiderlib.measures import METHOD, caveats, transport
 from spiderlib.measures import msd as spreading
 from spiderlib.measures import passage as ending
@@ -329,6 +330,11 @@ def traffic(
     """
     from spiderlib.results.datasets import dataset_of
 
+    if isinstance(times, Real) and not (entry or attach or count):
+        raise InputError(
+            f"times: {times} could be meant as a time or as a rate. For the steady state write "
+            f"entry={times}, and for one time of a lone spider times=[{times}]"
+        )
     model, times = Traffic(spider, entry, attach, count), _as_given(times)
     options = {"times": times, "precision": precision, "seed": seed, "budget": budget}
     request = Request.of(

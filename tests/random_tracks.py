@@ -80,7 +80,7 @@ def spider(case):
         }
         track["period"] = place((len(rows[0]), 0))[0] if track["repeat"] else None
     if own:
-        track["map"] |= {k: [own(each, k) for each in sites] for k in ("leave", "enter")}
+        track["map"] |= {k: [own(each, k) for each in sites] for k in ("leave", "enter", "back")}
     return Spider(**keys | {"track": Track(**track)})
 
 

@@ -64,7 +64,7 @@ class Plain:
 
         def factor(site, name):
             in_the_map = site[0] % len(self.rows[0]), site[1]
-            own = case["own"](in_the_map, name) if "own" in case and name != "back" else 1
+            own = case["own"](in_the_map, name) if "own" in case else 1
             return own * float(self.kinds[kind(site)].get(name, 1))
 
         hops = case.get("hops") or {math.inf if case["gait"] == "quick" else 1: 1}

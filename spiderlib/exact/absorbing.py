@@ -9,16 +9,18 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order, reverse_cuthill_mckee
-from scipy.sparse.linalg import splu
+from scipy.sparse.linalg import LinearOperator, gmres, splu
 
 from spiderlib.errors import ConvergenceError
 from spiderlib.exact.chain import Chain
-from spiderlib.exact.floats import two_sum
+from spiderlib.exact.floats import TOLERANCE, two_sum
+from spiderlib.exact.linear import MOST_KRYLOV_VECTORS
 from spiderlib.runtime.jit import kernel, tight, tight_kernel
 
 _REFINED = 1e-13
 """A solution is final once a refinement changes it by less than this share."""
 _MOST_REFINEMENTS = 30
+_MOST_RESTARTS, _MOST_KRYLOV_NUMBERS = 12, 5 * 10**7
 ROUNDING = 64 * np.finfo(float).eps
 """The relative error that is allowed for the rounding of a result."""
 
@@ -45,6 +47,30 @@ def chances_of_closed_parts(chain: Chain) -> np.ndarray:
     resolvent = Resolvent(chain, 0.0, ~np.isin(chain.parts, closed))
     spent, _ = resolvent.solve(chain.start())
     return np.bincount(chain.parts, spent @ chain.jumps)[closed]
+
+
+def chances_by_iterations(chain: Chain) -> tuple[np.ndarray, float]:
+    """As `chances_of_closed_parts`, for a chain that is too large for LU, with the sum of their
+    errors.
+
+    GMRES finds about how long the chain spends in each state. The residual is the share of the
+    start that those times do not account for, so it bounds the error, and is solved for next.
+    """
+    passing = breadth_first_order(chain.jumps, 0, return_predecessors=False)
+    passing = passing[~np.isin(chain.parts[passing], chain.closed_parts)]
+    matrix = (sparse.diags_array(chain.leaving) - chain.jumps)[passing][:, passing].T.tocsc()
+    sweep = splu(sparse.tril(matrix, format="csc"), "NATURAL", diag_pivot_thresh=0)
+    gauss_seidel = LinearOperator(matrix.shape, sweep.solve)
+    vectors = min(MOST_KRYLOV_VECTORS, _MOST_KRYLOV_NUMBERS // len(passing))
+    mass, spent = chain.start(), np.zeros(len(chain))
+    for _ in range(_MOST_RESTARTS):
+        spent[passing], _ = gmres(
+            matrix, mass[passing], M=gauss_seidel, rtol=1e-6, restart=vectors, maxiter=1
+        )
+        mass = _residual(*_Sparse.of(chain.jumps), chain.exits, 0.0, spent, mass)
+        if (error := abs(mass[passing]).sum()) < TOLERANCE:
+            return np.bincount(chain.parts, mass)[chain.closed_parts], error
+    raise too_stiff()
 
 
 class _Sparse(NamedTuple):

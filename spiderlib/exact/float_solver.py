@@ -36,7 +36,8 @@ def solve(
     if chain is None:  # which shape it ends in can depend on where it starts
         gaps = np.full(model.legs - 1, np.nan if model.slack else 0.0)
         return np.zeros(order), np.zeros(order), _profile(gaps, gaps) if profile else {}
-    solution = floats.solve(chain, max(order, 2))
+    instead = "montecarlo" if model.drag else "rational if it is small, or montecarlo"
+    solution = floats.solve(chain, max(order, 2), instead=instead)
     found = solution.cumulants[:order], solution.errors[:order]
     if not profile:
         return *found, {}

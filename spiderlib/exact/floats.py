@@ -43,9 +43,12 @@ class Solution(NamedTuple):
     """The error of the stationary probabilities, summed over the states."""
 
 
-def solve(chain: Chain, order: int, factorise_first: bool = False) -> Solution:
+def solve(
+    chain: Chain, order: int, factorise_first: bool = False, instead: str = "montecarlo"
+) -> Solution:
     """The first `order` cumulants per unit time of the mean position. With `factorise_first`, the
-    caller expects LU to be quicker than iterations, and has seen that there is memory for it."""
+    caller expects LU to be quicker than iterations, and has seen that there is memory for it. If it
+    fails, its message advises the method `instead`."""
     states = len(chain)
     for solver in _solvers(chain, factorise_first):
         if solver is Factorised and not factorise_first:
@@ -58,7 +61,7 @@ def solve(chain: Chain, order: int, factorise_first: bool = False) -> Solution:
             continue
     raise ConvergenceError(
         f"the exact solver cannot vouch for 10 digits of this model (its rates differ by a factor "
-        f"of {chain.stiffness:.3g}); use rational if it is small and has no load, or montecarlo"
+        f"of {chain.stiffness:.3g}); use {instead}"
     )
 
 

@@ -13,7 +13,6 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order
 
-from spiderlib.errors import RefusedError
 from spiderlib.exact import absorbing, floats, forecast, on_tracks, transient
 from spiderlib.exact.chain import Chain
 from spiderlib.exact.forecast import ChainSize
@@ -29,7 +28,8 @@ _COVER = 10
 _USUAL_TIMES = 100
 """An estimate of memory allows for so many times on a curve, if none are given."""
 _LONGEST_FORK = 10
-"""The most seconds for finding the chances of the ways in which a chain can end up."""
+"""The chances of the ways in which a chain can end up come from LU if that takes under so many
+seconds."""
 _MANY_DIMENSIONS = 4
 """The `Chain.dimensions` of traffic. So many keep `floats` from LU on all but small chains."""
 
@@ -124,11 +124,11 @@ def _steady(model: Dynamics, chain: Chain, observed: dict[str, sparse.csr_array]
     leaving = observed["current"].sum(axis=0) + observed["loss"].sum(axis=0)
     is_jammed = np.bincount(chain.parts, leaving)[chain.closed_parts] == 0
     if len(is_jammed) > 1 and _factors(model).seconds > _LONGEST_FORK:
-        if is_jammed.all():
-            return Outcome("unsettled", {}, facts.JAMS.format(how=""))
-        raise RefusedError("method: this traffic can end up in too many ways for exact; give times")
-    chances = absorbing.chances_of_closed_parts(chain)
+        chances, doubt = absorbing.chances_by_iterations(chain)
+    else:
+        chances, doubt = absorbing.chances_of_closed_parts(chain), 0.0
     p, error = _stationary(chain, chances)
+    error += doubt
     values: dict = {"time": [math.inf]}
     for name, each in observed.items():
         values |= {name: (each @ p)[None], f"{name}_error": error * _largest(each)[None]}

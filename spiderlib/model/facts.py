@@ -20,7 +20,8 @@ def is_unbiased(model: Dynamics) -> bool:
     if model.on_plain_line:
         return model.symmetric
     even = all(stretch.forward == stretch.backward for stretch in model.stretches)
-    return even and not model.drag and all(kind.back == 1 for kind in _sites(model))
+    backs = {kind.back for kind in _sites(model)} | {*model.track.sites.factors.get("back", ())}
+    return even and not model.drag and backs <= {1}
 
 
 def has_no_drift(model: Dynamics) -> bool:

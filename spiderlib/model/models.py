@@ -13,7 +13,7 @@ from spiderlib.model.dynamics import Dynamics
 from spiderlib.model.formulas import worked_out
 from spiderlib.model.parameters import CROWD, SPIDER, TRAFFIC, default_count, replaced
 from spiderlib.model.spider import Spider
-from spiderlib.model.tracks import Track
+from spiderlib.model.tracks import LINE, Track
 from spiderlib.model.tracks.kinds import drawn, surely
 from spiderlib.model.tracks.track import Site
 from spiderlib.model.values import Number
@@ -138,9 +138,10 @@ class Traffic:
 
 def check_is_finite(track: Track) -> None:
     if track.repeat:
+        ring = ". For many spiders on a ring, solve a crowd" if track.digest == LINE.digest else ""
         raise RefusedError(
-            "track: traffic needs one that does not repeat, such as {map: 'S-{100}G'}. For many "
-            "spiders on a ring, solve a crowd"
+            "track: traffic needs one that does not repeat. Write out as many copies as you need, "
+            f"with a start and a goal, as in {{map: 'S-{{100}}G'}}{ring}"
         )
 
 

@@ -39,7 +39,7 @@ can afford a larger one."""
 LINK = record(
     step=np.int64,  # what it adds to the site
     shift=np.complex128,  # and to the place
-    factor=np.float64,  # from `hops`, times the target's own `enter`
+    factor=np.float64,  # from `hops`, times the sites' own `enter` and `back`
     pull=np.float64,  # the load's factor on a hop along it
     columns=np.int32,  # what it adds to the column
     heading=np.uint32,
@@ -215,7 +215,7 @@ def _for_each_fan(track: Track, near: Pairs) -> Pairs:
 
 
 def own_factors(track: Track, name: str) -> np.ndarray:
-    """The factor `leave` or `enter` of each fan's site, which is 1 unless a table gives it."""
+    """One of the FACTORS for each fan's site, which is 1 unless a table gives it."""
     return np.array(track.sites.factors.get(name, np.ones(distinct_columns(track))))
 
 
@@ -250,6 +250,9 @@ def _links(model: Dynamics, near: Pairs, chart: Chart) -> np.ndarray:
     hops["columns"], hops["heading"] = near.steps[:, 0], LEVEL + np.sign(near.shifts[:, 0])
     hops["fan"] = _fan_of(model, near.owners + near.steps[:, 0])
     hops["factor"] = near.factors * own_factors(model.track, "enter")[hops["fan"] - 1]
+    if not model.bind:
+        back = own_factors(model.track, "back")[near.owners]
+        hops["factor"] *= np.where(hops["heading"] == LEFT, back, 1)
     hops["pull"] = np.exp(exponents)
     return links
 

@@ -93,3 +93,14 @@ def test_a_count_repeats_a_site_unless_the_brace_is_a_kind():
     assert Track("SS o{3} G/.{5}G") == Track("SSoooG/.....G")
     assert Track("S{o", kinds={"{": {}}).shape == (3, 1)
     assert Track("# leave this alone\nSoG") == Track("SoG")
+
+
+def test_the_column_back_bars_the_way_back():
+    one_way = Spider("global", 1, track=Track({"leave": [1] * 4, "back": [0] * 4}))
+    assert sl.passage(one_way).mean_time.item() == pytest.approx(4)
+
+
+@pytest.mark.parametrize("name", ["detach", "entry", "becomes", "Rate [1/s]"])
+def test_a_column_that_would_seem_to_set_something_is_refused(name):
+    with pytest.raises(InputError, match=f"the column {name.split()[0].lower()} cannot be used"):
+        Track({"leave": [1, 2], name: [1, 1]})

@@ -3,6 +3,7 @@
 import json
 import math
 import pickle
+from unittest.mock import patch
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -13,9 +14,11 @@ import spiderlib as sl
 from spiderlib import InputError, Spider, Track
 from spiderlib.analysis import tables
 from spiderlib.analysis.figures import runs, sites
+from spiderlib.exact import traffic as exact_traffic
 from spiderlib.measures.request import Request
 from spiderlib.measures.traffic import MEASURE
 from spiderlib.model import Traffic, dynamics_of
+from spiderlib.montecarlo.kernels.choice import engine_for_traffic
 from spiderlib.solving.protocol import Step, Turn
 from tests.support import has_points, run
 
@@ -230,6 +233,47 @@ def test_spiders_that_attach_are_not_said_to_be_cut_off():
         sl.traffic(leg("S-.-G", detach=1), attach=1)
 
 
-def test_a_column_called_entry_is_not_passed_over_in_silence():
-    with pytest.warns(RuntimeWarning, match="its column entry is passed over"):
-        Track({"leave": [1, 2], "entry": [1, 1]})
+def test_a_bare_number_is_not_taken_for_a_time():
+    with pytest.raises(sl.InputError, match=r"write entry=0\.2.*times=\[0\.2\]"):
+        sl.traffic(leg("S-G"), 0.2)
+    assert sl.traffic(leg("S-G"), 0.2, entry=1).time == 0.2
+
+
+def test_the_advice_of_a_refusal_can_be_followed():
+    stiff = leg({"leave": [2, 1e11, 1]}, bias=1)
+    with pytest.raises(sl.ConvergenceError, match=r"1e\+11\); use montecarlo$"):
+        sl.traffic(stiff, entry=1, method="exact")
+    assert sl.traffic(stiff, entry=1, method="montecarlo", precision=0.1).status == "ok"
+    with pytest.raises(sl.InputError, match="Write out as many copies") as refusal:
+        sl.traffic(Spider("global", 1, track=Track("-o", repeat="x")), entry=1)
+    assert "crowd" not in str(refusal.value)
+    with pytest.raises(sl.InputError, match="solve a crowd"):
+        sl.traffic(Spider("global", 1), entry=1)
+
+
+@pytest.mark.slow
+def test_a_footprint_on_a_table_costs_no_more_of_the_budget_than_on_a_row():
+    def cost_of_a_try(track):
+        spider = Spider("global", 1, hops={3: 1}, footprint=38, track=track)
+        return engine_for_traffic(dynamics_of(Traffic(spider, 1)))._setting.try_cost
+
+    x = [4 * (i // 2) + i % 2 for i in range(412)]
+    table = Track({"x": x, "y": [0] * 412, "kind": [*"S", *"-" * 410, "G"]})
+    assert cost_of_a_try(table) <= cost_of_a_try(Track("S-{820}G"))
+
+
+@pytest.mark.slow
+def test_traffic_that_can_jam_in_hundreds_of_ways_has_its_exact_jam():
+    def jam(rows):
+        biped = Spider("global", 2, 2, bias=1, track=Track(rows, kinds={"S": {"leave": 0.01}}))
+        with pytest.warns(RuntimeWarning, match="jams for good"):
+            return sl.traffic(biped, entry=0.1, method="exact")
+
+    found = jam("SS---G/-----G/-----G")
+    assert found.status == "ok"
+    assert found.current < 1e-6  # a few of those ways leave a lane open
+    assert found.occupancy.sum() == pytest.approx(2 * found.walkers.item())
+    by_factors = jam("SS---G/-----G")
+    with patch.object(exact_traffic, "_LONGEST_FORK", 0):
+        by_iterations = jam("SS---G/-----G")
+    np.testing.assert_allclose(by_iterations.occupancy, by_factors.occupancy, atol=1e-10)

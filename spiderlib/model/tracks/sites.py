@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-FACTORS = ("leave", "enter")
+FACTORS = ("leave", "enter", "back")
 """The columns of a table that multiply the properties of a site's kind."""
 
 

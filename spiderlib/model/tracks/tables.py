@@ -6,7 +6,6 @@ coordinates, they are a row of product sites, and a goal follows the last.
 
 import math
 import re
-import warnings
 from array import array
 from collections.abc import Callable, Collection, Sequence
 from itertools import compress
@@ -23,10 +22,15 @@ from spiderlib.model.units import agree
 COLUMNS = ("x", "y", "kind")
 MOST_SITES = 4_000_000
 _LARGEST = 1e100
-_NO_ENTRY = (
-    "track: its column entry is passed over. The factor on moves onto a site is called enter, and "
-    "entry is a parameter of traffic"
-)
+_NOT_BY_SITE = {
+    **dict.fromkeys(("becomes", "goal", "chances"), "it is a property of a kind of site"),
+    **dict.fromkeys(("entry", "attach"), "it is a parameter of traffic"),
+    **dict.fromkeys(
+        ("rate", "substrate_rate", "bias", "forward", "backward", "load", "bind", "detach"),
+        "it is a parameter of the spider",
+    ),
+}
+"""Columns that look as if they set something for each site, and why they cannot."""
 
 Table = SiteSheet | Columns
 Reader = Callable[[dict[str, int]], Table]
@@ -36,9 +40,14 @@ Reader = Callable[[dict[str, int]], Table]
 def parse(header: Header, read: Reader, kinds: dict[str, Kind], repeat: str) -> Sites:
     """The sites of a table with this header, whose columns `read` fetches."""
     named = {name: header.column(name) for name in ("kind", *FACTORS) if header.called(name)}
-    if header.called("entry") and "enter" not in named:
-        warnings.warn(_NO_ENTRY, RuntimeWarning, stacklevel=2)
     has_x, has_y = bool(header.called("x")), bool(header.called("y"))
+    is_complete = "kind" in named if has_x and has_y else "leave" in named
+    for name, why in _NOT_BY_SITE.items():
+        if is_complete and header.called(name):
+            raise InputError(
+                f"{header.where}the column {name} cannot be used, as {why}. Remove or rename it. "
+                f"A site's own factors are called {', '.join(FACTORS)}"
+            )
     if has_x and has_y and "kind" in named:
         return _anywhere(header, read, named, kinds)
     if has_x and has_y:
@@ -106,13 +115,13 @@ def _names(table: Table, kinds: Collection[str]) -> str:
 
 
 def _factors(table: Table, names: str, kinds: dict[str, Kind]) -> dict[str, array]:
-    """The columns `leave` and `enter` that the table has, checked, with a number for each row.
+    """Those of the FACTORS that the table has, checked, with a number for each row.
 
     A goal, or a row that is no site, may leave its cells empty. A column that is all empty is
     dropped, unless it is the `leave` of a table without coordinates.
     """
     found = {name: array("d", table.numbers(name)) for name in FACTORS if name in table.units}
-    optional = FACTORS if "x" in table.units else ("enter",)
+    optional = FACTORS if "x" in table.units else ("enter", "back")
     found = {k: v for k, v in found.items() if not (k in optional and all(map(math.isnan, v)))}
     for column, numbers in found.items():
         if _are_usual(numbers):

@@ -47,9 +47,9 @@ class Track:
         without any `S` on the first sites of the first row. `o{12}` is twelve `o`.
 
         Or it is a table, as text, as a DataFrame or as a dictionary of columns. The columns `x`,
-        `y` and `kind` place sites anywhere, and `leave` and `enter` multiply those of a site's
-        kind. With `leave` and no coordinates, as in `{"leave": rates}`, it is a row that ends in a
-        goal.
+        `y` and `kind` place sites anywhere, and `leave`, `enter` and `back` multiply those of a
+        site's kind. With `leave` and no coordinates, as in `{"leave": rates}`, it is a row that
+        ends in a goal.
     kinds
         More kinds of site, or others in place of those above, as in
         `{"a": {"leave": 0.1, "becomes": "-"}}`. Each is one character, with any of these keys:
@@ -205,7 +205,7 @@ class Track:
 
     @cached_property
     def _without_factors(self) -> dict[str, Any]:
-        """The `_definition` without the sites' own `leave` and `enter`. `digest` hashes it."""
+        """The `_definition` without the sites' own factors. `digest` hashes it."""
         rows, places = self.sites.rows, self.sites.places
         if places:
             quoted = {kind: '"' + kind.replace('"', '""') + '"' for kind in set(rows[0])}
@@ -301,7 +301,7 @@ class Track:
 
     @cached_property
     def spreads(self) -> dict[str, tuple[float, float]]:
-        """For `leave` and `enter`: the least of the sites' own factors that is not 0, and the
+        """For each of the FACTORS: the least of the sites' own factors that is not 0, and the
         largest."""
         factors = {name: [*filter(None, self.sites.factors.get(name, ()))] for name in FACTORS}
         return {k: (min(each, default=1), max(each, default=1)) for k, each in factors.items()}

@@ -123,7 +123,8 @@ class Tracks:
         else:
             try_cost = 30 + ties + (list_cost if terrain.one_clock else 0)
         if terrain.sharing:
-            try_cost += _SHARING_COST + np.diff(terrain.sharing.rings).max() / 2
+            within_footprint = np.diff(terrain.sharing.rings[1:]).max()  # fan 0 is no site's
+            try_cost += _SHARING_COST + within_footprint / 2
         patience = 4 + int(model.legs * list_cost / 20)
         # A kernel sees to its room once in so many steps.
         tiles = margin(terrain) * (1 + LAPS // model.legs if self.poses else 1)

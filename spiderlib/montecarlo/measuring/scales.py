@@ -60,7 +60,7 @@ def slowest_site(model: Dynamics) -> float:
         return float(model.substrate_rate)
     kinds = model.track.kinds.values()
     leave: list = [model.substrate_rate if each.leave is None else each.leave for each in kinds]
-    own = math.prod(least for least, _ in model.track.spreads.values())
+    own = math.prod(model.track.spreads[name][0] for name in ("leave", "enter"))
     return own * min(float(each) for each in [*leave, 1, *(each.enter for each in kinds)] if each)
 
 
