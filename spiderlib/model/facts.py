@@ -4,13 +4,17 @@ Each fact is either derived from the moves, or errs on the side that its name gi
 be true of a spider that never does, and `has_no_drift` can be false of one that has none.
 """
 
+from collections.abc import Iterable
 from importlib import import_module
+from typing import Any
 
 from spiderlib.model.dynamics import Dynamics
-from spiderlib.model.tracks.kinds import NONE, Kind
+from spiderlib.model.tracks.kinds import NONE, Kind, drawn, surely
 
 JAMS = "the track jams for good{how}; give times to see when"
 """The message of both solvers for traffic that no spider can leave any more."""
+_EVEN = 10
+"""Rates do not differ much if they are within this factor."""
 _MOST_STATES = 20_000
 """The most states that are searched to establish a fact."""
 
@@ -33,6 +37,50 @@ def has_no_drift(model: Dynamics) -> bool:
     # With one clock, a leg's rates depend on where the others stand, which upsets the balance.
     balanced = _keeps_its_rates(model) and (model.legs == 1 or not model.one_clock)
     return mirrored or (balanced and not model.can_be_lost)
+
+
+def is_even(model: Dynamics) -> bool:
+    """Whether nothing can happen to a lone walk only seldom."""
+    by_chance = any(each.chances or len(each.becomes) > 1 for each in model.track.kinds.values())
+    return has_even_rates(model) and not (by_chance or model.can_be_lost)
+
+
+def has_even_rates(model: Dynamics) -> bool:
+    """Whether no rates differ much, and no bias could drive the spider into a dead end."""
+    of_hops = _contrast([factor for _, factor in model.hops or ()])
+    of_legs = _contrast([rate for _, *rates in model.stretches for rate in rates])
+    is_steered = not is_unbiased(model) and not (model.track.is_flat and _drives_one_way(model))
+    return max(contrast_of_sites(model), of_hops, of_legs) <= _EVEN and not is_steered
+
+
+def _drives_one_way(model: Dynamics) -> bool:
+    """Whether the legs all go to the right more than to the left, from every site."""
+    most = max(kind.back for kind in _sites(model)) * model.track.spreads["back"][1]
+    return all(forward > most * backward for _, forward, backward in model.stretches)
+
+
+def is_mostly_substrate(model: Dynamics) -> bool:
+    """Whether most sites start with the `substrate_rate`."""
+    text, every = "".join(model.track.sites.rows).replace(NONE, ""), model.track.kinds
+    own = (k for k in every if any(every[each].leave is None for each in drawn(surely(k), every)))
+    return 2 * sum(map(text.count, own)) >= len(text)
+
+
+def contrast_of_sites(model: Dynamics) -> float:
+    """The largest factor by which the sites' `leave` or `enter` differ. Substrate counts only where
+    there is little of it, since all walks meet it otherwise."""
+    seen = model.forgetful if is_mostly_substrate(model) else model
+    by_kind = {
+        "leave": _contrast([_leave(seen, kind) for kind in _sites(model) if not kind.goal]),
+        "enter": _contrast([kind.enter for kind in _sites(model)]),
+    }
+    return max(each * _contrast(model.track.spreads[name]) for name, each in by_kind.items())
+
+
+def _contrast(rates: Iterable[Any]) -> float:
+    """The largest of these rates over the least that is not 0."""
+    positive = [float(each) for each in rates if each] or [1.0]
+    return max(positive) / min(positive)
 
 
 def may_stick(model: Dynamics) -> bool:

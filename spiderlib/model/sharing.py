@@ -58,6 +58,15 @@ def cells_of_sites(model: Dynamics, chart: Chart) -> np.ndarray:
     return site_at(chart, *existing_sites(model.track))
 
 
+@lru_cache(maxsize=4)
+def from_the_start(model: Dynamics) -> tuple[np.ndarray, np.ndarray]:
+    """The sites from the nearest to the start to the furthest, and their distances from it."""
+    places, start = existing_places(model.track), model.track.place(model.track.start(1)[0])
+    distances = abs(places - complex(*start))
+    order = np.argsort(distances, kind="stable")
+    return order, distances[order]
+
+
 def _within_the_footprint(model: Dynamics) -> Pairs:
     """The pairs of sites that are too close for legs of different spiders."""
     track, footprint = model.track, float(model.footprint)
@@ -107,6 +116,11 @@ def stays(model: Dynamics) -> np.ndarray:
         return np.where(terrain.kinds.traits["goal"][kinds] == NO_GOAL, 1 / rates, 0)
 
 
+def can_bar(model: Dynamics) -> bool:
+    """Whether a spider can be in the way of another that wants none of its sites."""
+    return model.legs > 1 or model.footprint > shortest_hop(model) * model.track.tolerance
+
+
 def longest_stay(model: Dynamics) -> float:
     """The longest finite time among the `stays`, or else the natural unit of time."""
     each = stays(model)
@@ -118,8 +132,14 @@ def shortest_hop(model: Dynamics) -> float:
     return float(abs(shared_terrain(model).links["shift"][1:]).min(initial=math.inf))
 
 
+@lru_cache(maxsize=4)
+def diameter(model: Dynamics) -> float:
+    """The diagonal of the rectangle that holds the sites of the map."""
+    places = existing_places(model.track)
+    return math.hypot(np.ptp(places.real), np.ptp(places.imag))
+
+
 def crossing_time(model: Dynamics) -> float:
     """About how long a spider takes to diffuse across the whole track. It errs on the long side."""
-    places = existing_places(model.track)
-    across = math.hypot(np.ptp(places.real), np.ptp(places.imag)) / shortest_hop(model)
+    across = diameter(model) / shortest_hop(model)
     return longest_stay(model) * (1 + model.legs * across) ** 2

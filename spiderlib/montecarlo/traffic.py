@@ -21,7 +21,6 @@ _CUT_SHORT = (
     "times to follow them further, unless they are stuck"
 )
 _JAMS_LATER = facts.JAMS.format(how=" in the end, and these values are of the flow before that")
-_WEDGES = "the errors allow for spiders that wedge each other in until one of them detaches"
 
 
 def cost(model: Dynamics, options: Options) -> Cost:
@@ -62,15 +61,13 @@ def _times(model: Dynamics, options: Options) -> np.ndarray:
 
 
 def _with_caveats(model: Dynamics, outcome: Outcome, precision: float) -> Outcome:
-    """Add a note if the values miss a later jam or the end of a curve, or if wedges widen their
-    errors. A user who gave no times expects the whole story."""
+    """Add a note if the values miss a later jam or the end of a curve. A
+    user who gave no times expects the whole story."""
     status, note = outcome.status, ""
     if not model.has_inflow:
         note = _cut_short(model, outcome, precision)
     elif jams.wedge_time(model) == math.inf:
         status, note = "unsettled", _JAMS_LATER
-    elif jams.wedge_time(model) and status == "imprecise":
-        note = _WEDGES
     message = "; ".join(filter(None, [outcome.message, note]))
     return outcome._replace(status=status, message=message)
 

@@ -4,7 +4,7 @@ from spiderlib.errors import RefusedError
 from spiderlib.model import Dynamics, facts
 from spiderlib.model.terrain import terrain_of
 from spiderlib.montecarlo import limits
-from spiderlib.montecarlo.measuring import ageing, stationary
+from spiderlib.montecarlo.measuring import ageing, disorder, stationary
 from spiderlib.montecarlo.running.simulation import simulate
 from spiderlib.solving.protocol import Cost, Options, Step, Turn, from_cumulants
 
@@ -30,7 +30,9 @@ def cost(model: Dynamics, options: Options) -> Cost:
 def run(model: Dynamics, options: Options, turn: Turn) -> Step:
     if model.stuck:
         return Step(from_cumulants([0] * max(2, options["cumulants"])))
-    if _ages(model):
+    if disorder.suits(model):
+        measurement = disorder.measure(model)
+    elif _ages(model):
         measurement = ageing.measure(model)
     else:
         measurement = stationary.measure(_in_the_long_run(model), options["profile"])
@@ -39,6 +41,8 @@ def run(model: Dynamics, options: Options, turn: Turn) -> Step:
 
 def _seconds(model: Dynamics, options: Options) -> float:
     goals = options["precision"], options["velocity_precision"]
+    if disorder.suits(model):
+        return disorder.seconds(model, *goals)
     if _ages(model):
         return ageing.seconds(model, *goals)
     return stationary.seconds(_in_the_long_run(model), *goals)

@@ -64,6 +64,27 @@ def _may_have_seen_no_move(request: Request) -> bool:
     return slowest * last < 0.01
 
 
+def _may_have_missed_a_rare_event(request: Request) -> bool:
+    """Whether the question is of traffic, or of a walk to which something may happen seldom."""
+    model, measure, track = request.model, request.measure.name, request.model.track
+    if measure == "traffic":
+        return True
+    if model.on_plain_line:
+        return False
+    drawn = {name: each.chances or each.becomes for name, each in track.kinds.items()}
+    least = min((chance for each in drawn.values() for _, chance in each), default=1)
+    sites = sum(row.count(k) for row in track.sites.rows for k in drawn if len(drawn[k]) > 1)
+    has_rare_maps = least < 1 and (track.repeat or float(least) ** max(sites, 1) < 0.01)
+    return bool(has_rare_maps) or not facts.has_even_rates(model)
+
+
+def _had_narrow_windows(request: Request) -> bool:
+    """Whether a passage makes many quick moves between its slow ones."""
+    model = request.model
+    is_stiff = model.bind > 10 * model.rate or 10 * model.substrate_rate < 1
+    return request.measure.name == "passage" and is_stiff
+
+
 CORRECTIONS = [
     Correction(
         "1.2.0",
@@ -76,6 +97,18 @@ CORRECTIONS = [
         "montecarlo",
         _may_have_seen_no_move,
         "a curve of walks that had not moved had the error 0",
+    ),
+    Correction(
+        "1.3.0",
+        "montecarlo",
+        _may_have_missed_a_rare_event,
+        "a simulation could miss a rare event, and be wrong by many errors",
+    ),
+    Correction(
+        "1.3.0",
+        "montecarlo",
+        _had_narrow_windows,
+        "`arrival_density` could be 0 where walks were still arriving",
     ),
 ]
 

@@ -66,6 +66,20 @@ def test_a_study_of_an_earlier_release_computes_nothing_again(tmp_path, capsys, 
         assert set(new.release.values[new.status == "ok"]) == {earlier}
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("gone", ["none", ".work"])
+def test_what_1_2_0_may_have_wrong_is_computed_again_with_the_reason(tmp_path, gone):
+    results = release.unpack(tmp_path, "1.2.0")
+    for path in results.glob(gone):
+        shutil.rmtree(path)
+    for sweep in release.CORRECTED["1.2.0"]:
+        new = studies.finish(planned := project(results, sweep), sweep)
+        (note,) = planned.notes
+        assert "release 1.3.0 corrects them: a simulation could miss a rare event" in note
+        assert ((new.release == "1.2.0") == (new.solver == "exact")).all()
+    assert new.diffusion.item() == pytest.approx(1 / 1.999, rel=1e-5)
+
+
 def test_one_more_value_computes_one_point(tmp_path, capsys):
     old = sl.load((results := release.unpack(tmp_path)) / "crowds.zarr")
     shutil.rmtree(results / ".work")

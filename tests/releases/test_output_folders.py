@@ -64,6 +64,8 @@ def test_its_study_gives_the_same_files_variables_and_columns(released, version,
             assert (new[name].dims, new[name].units) == (variable.dims, variable.attrs["units"])
         for name in [*old.status.coords, "status"]:
             assert new[name].values.tolist() == old[name].values.tolist()
+        if sweep == "trapped":  # whose D was wrong
+            continue
         main = next(name for name in ("velocity", "mean_time", "msd", "walkers") if name in old)
         allowed = 4.5 * np.hypot(old[f"{main}_error"], new[f"{main}_error"])
         assert (np.isclose(new[main], old[main], 1e-12, allowed)).all(), sweep

@@ -1,7 +1,6 @@
 """The control variate makes the mean time of a passage sharper, and keeps it right."""
 
 import math
-from unittest.mock import patch
 
 import numpy as np
 import pytest
@@ -10,7 +9,6 @@ from hypothesis import assume, given, settings
 import spiderlib as sl
 from spiderlib import Spider, Track
 from spiderlib.model import dynamics_of
-from spiderlib.montecarlo.kernels import control
 from spiderlib.montecarlo.kernels.log import new_log
 from spiderlib.montecarlo.kernels.tracks import Tracks
 from spiderlib.montecarlo.measuring import passages
@@ -33,8 +31,7 @@ def summed_control(model, distance):
 @settings(few, max_examples=30)
 @given(cases("o--xGabcde.", ("", "x", "xy"), binds=True))
 def test_the_control_has_a_mean_of_zero_on_any_track(case):
-    with patch.object(control, "_TRAP", math.inf):
-        total, error = summed_control(spider(case), 3)
+    total, error = summed_control(spider(case), 3)
     assume(error > 1e-9)
     assert_within(total, error, 0)
 
@@ -74,21 +71,3 @@ def test_a_control_that_lacks_its_rare_steps_is_not_used():
 def test_a_spider_that_is_stuck_has_no_luck():
     track = Track("S----G/-----G/-----G/---t-G", kinds={"t": {"leave": 0}})
     assert_within(*summed_control(Spider("global", 1, bias=1, track=track), None), 0)
-
-
-@pytest.mark.parametrize(
-    ("rows", "kinds"),
-    [
-        ("S------G/...a....", {"a": {"enter": 1e-4, "leave": 1e-4}}),
-        ("S------G/...a..../...-....", {"a": {"enter": 1e-4}}),
-        ("S---?---G", {"?": {"chances": {"a": 3e-4, "-": 0.9997}}, "a": {"leave": 1e-3}}),
-        ("GS" + 100 * "-", {}),
-    ],
-)
-def test_a_track_with_a_slow_trap_gets_no_control(rows, kinds):
-    def has_control(track):
-        engine = Tracks(dynamics_of(Spider("global", 1, track=track)), with_goals=True)
-        return len(engine.poses.slopes) > 0
-
-    assert has_control(Track("S------G/...-...."))
-    assert not has_control(Track(rows, kinds=kinds))

@@ -10,6 +10,9 @@ import spiderlib as sl
 from spiderlib import Spider, Track
 from spiderlib.analysis import tables
 from spiderlib.analysis.figures import sites
+from spiderlib.pipeline.workflow.shipped import ROOT
+from tests.reference_traffic import open_row
+from tests.support import assert_within
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore:track. :RuntimeWarning")]
 
@@ -176,6 +179,8 @@ def test_light_traffic_that_would_jam_in_the_end_says_so(spider):
         ),
         (biped("SS---G/----../.{6}" + "/a{6}" * 3, kinds=slow(1e5), clock="leg"), {"entry": 1e-4}),
         (biped("SS-G/---G/---G", kinds={"S": {"leave": 0.1}}), {"entry": 1e-4}),
+        (biped("SS---G/-----G", kinds={"S": {"leave": 0.01}}, bias=1), {"entry": 0.1}),
+        (biped("SS---G/-----G/-----G", kinds={"S": {"leave": 0.01}}, bias=1), {"entry": 0.1}),
     ],
 )
 def test_a_late_jam_is_found_with_attach_and_whatever_the_rates_of_the_sites(spider, inflow):
@@ -225,3 +230,32 @@ def test_figures_and_tables_tell_the_flow_before_a_jam_from_a_steady_state():
     assert "jam" not in sl.plot(found.isel(track=1)).get_suptitle()
     assert tables.traffic_sites(found).status.value_counts().to_dict() == {"unsettled": 10, "ok": 6}
     plt.close("all")
+
+
+@pytest.mark.parametrize(("sites", "entry", "leaving"), [(300, 0.21, 0.2), (30, 0.002, 0.001)])
+def test_the_errors_count_the_long_trips_of_the_end_of_a_queue(sites, entry, leaving):
+    walker = leg({"leave": [1] * (sites - 1) + [leaving]}, bias=1)
+    _, known = open_row(sites, entry, leaving)
+    runs = [sl.traffic(walker, entry=entry, seed=seed).isel(site=slice(-1)) for seed in range(40)]
+    misses = np.abs([(run.occupancy - known) / run.occupancy_error for run in runs])
+    assert (misses > 3).mean() <= 0.01
+    assert misses.max() < 6
+
+
+def test_the_errors_count_the_rare_queues_on_a_gene():
+    gene = Track.read(ROOT / "config" / "tracks" / "gene.csv")
+    ribosome = Spider("global", 1, bias=1, footprint=9, track=gene)
+    known = sl.traffic(ribosome, entry=0.05, precision=2e-4, seed=99).occupancy
+    runs = [sl.traffic(ribosome, entry=0.05, seed=seed) for seed in range(60)]
+    misses = np.array([abs(run.occupancy - known)[:-1] / run.occupancy_error[:-1] for run in runs])
+    assert (misses.max(axis=1) > 5).sum() <= 1
+    assert (misses > 3).mean() <= 0.01
+
+
+def test_a_curve_waits_for_a_site_that_is_seldom_missing():
+    whole = sl.traffic(leg("S-{400}G", bias=1), [2500], entry=1, precision=0.003)
+    kinds = {"?": {"chances": {".": 1e-4, "-": 1 - 1e-4}}}
+    found = sl.traffic(leg("S?{400}G", kinds, bias=1), [2500], entry=1, seed=10, precision=0.02)
+    assert found.status == "ok"
+    known = whole.delivered.item() * (1 - 1e-4) ** 400
+    assert_within(found.delivered.item(), found.delivered_error.item(), known)

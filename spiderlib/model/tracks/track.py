@@ -263,9 +263,14 @@ class Track:
             own, sites = site_kinds.at(self.own_kinds, known), self.sites
             if sites.names:
                 sites = maps.at(sites, known, site_kinds.with_built_in(own), self.repeat)
+        return self.changed(own, sites)
+
+    def changed(self, kinds: Mapping[str, Kind], sites: Sites | None = None) -> "Track":
+        """The same track with these kinds of its own, and perhaps with other sites."""
+        own = {name: kind for name, kind in kinds.items() if name != NONE}
         found = object.__new__(Track)
         vars(found).update({each.name: getattr(self, each.name) for each in fields(self)})
-        vars(found).update(sites=sites, own_kinds=own, name=self.label)
+        vars(found).update(sites=sites or self.sites, own_kinds=own, name=self.label)
         return found
 
     @cached_property

@@ -7,11 +7,10 @@ import numpy as np
 
 from spiderlib.model import Dynamics, facts, rule, sharing
 from spiderlib.model.board import OCCUPIED
+from spiderlib.model.free_legs import FreeLegs, Pockets
 from spiderlib.model.terrain import ENTRY
-from spiderlib.montecarlo.kernels.flow import Counts, Pockets, Stretch
+from spiderlib.montecarlo.kernels.flow import Counts, Stretch
 from spiderlib.montecarlo.kernels.log import new_log
-from spiderlib.montecarlo.kernels.pockets import FreeLegs
-from spiderlib.montecarlo.kernels.queues import Queues
 from spiderlib.montecarlo.kernels.tracks import Tracks, TrackWalkers
 from spiderlib.montecarlo.kernels.walks import NEVER, RUNNING
 
@@ -55,16 +54,11 @@ class AnyTraffic:
 
     @cached_property
     def _free_legs(self) -> FreeLegs:
-        return FreeLegs(self._tracks.terrain, self._cells)
+        return FreeLegs(self._model)
 
-    def queues(self, stays: np.ndarray) -> Queues:
-        """A place in a queue is taken to be as long as a stretched spider with its footprint."""
-        model, hop = self._model, sharing.shortest_hop(self._model)
-        spacing = max(model.footprint / hop, 1) + (model.legs - 1) * model.span / hop
-        return self._free_legs.queues(stays, spacing)
-
-    def vacancies(self, occupancy: np.ndarray) -> np.ndarray:
-        return self._free_legs.vacancies(occupancy)
+    @property
+    def way_out(self) -> np.ndarray:
+        return self._free_legs.way_out
 
     def pockets(self, occupancy: np.ndarray, seldom_met: np.ndarray) -> Pockets:
         return self._free_legs.pockets(occupancy, seldom_met)

@@ -7,9 +7,6 @@ where the way to the goal gets longer. Each try adds the scalar product of the t
 Surprises have a mean of 0, so the control has too, whatever the slopes are. It is thus a *control
 variate*: `measuring.passages` can take a multiple of it off each walk's duration, which leaves the
 mean as it is and lessens the scatter. Poor slopes only lose that gain, so rough ones will do.
-
-A smaller error is more easily outweighed by slow walks that are too rare to have been drawn. So a
-track that may have a slow trap gets no slopes, and its walks no control.
 """
 
 import numpy as np
@@ -20,7 +17,7 @@ from scipy.sparse.linalg import spsolve
 from spiderlib.model import rule
 from spiderlib.model.chart import places_of
 from spiderlib.model.terrain import Terrain, links_from
-from spiderlib.model.tracks.numbering import AIR, NO_GOAL, Kinds
+from spiderlib.model.tracks.numbering import NO_GOAL, Kinds
 from spiderlib.model.tracks.track import Track
 
 _MOST_LINKS = 2**18 + 2**14
@@ -31,8 +28,6 @@ BYTES_PER_LINK = 300
 _LEAK = 1e-9
 """The slopes come from the mean times of a single leg. That leg vanishes at this rate, so that its
 time is finite even where it is cut off from the goal."""
-_TRAP = 4
-"""A site is a trap if arriving from there may take this many times as long as from the start."""
 _LOOK_AHEAD = 6
 """The later steps whose mean shift counts towards a surprise."""
 
@@ -62,7 +57,7 @@ def surprises_of(rates: np.ndarray, shifts: np.ndarray, nexts: np.ndarray) -> np
 
 def slopes_of(track: Track, terrain: Terrain, body: float) -> np.ndarray:
     """For each site, the gradient of t: the mean time that a single leg needs to arrive from there.
-    It is empty if there may be a trap. The legs of the real spider are about `body` apart.
+    The legs of the real spider are about `body` apart.
 
     The single leg takes no notice of `leave` or of changes to sites, and its fastest rate is 1.
     Over the moves from a site, the sum of rate * (t at the site - t at the target) is 1.
@@ -81,10 +76,6 @@ def slopes_of(track: Track, terrain: Terrain, body: float) -> np.ndarray:
     leaving = sparse.diags(np.bincount(sources, rates, size) + _LEAK)
     times = spsolve(leaving - moves, goes_on.astype(float), use_umfpack=False)
     reached = breadth_first_order(moves, start, return_predecessors=False)
-    least, most = track.spreads["leave"]
-    longest_stay = _longest_stay(terrain.kinds) * most / least
-    if max(times[reached].max(), longest_stay) > _TRAP * times[start]:
-        return np.zeros(0, complex)
 
     # The gradient is fitted to what the moves from a site change.
     changes, slopes = np.zeros(size, complex), np.zeros(size, complex)
@@ -110,15 +101,3 @@ def _goes_on(track: Track, terrain: Terrain, enter: np.ndarray, body: float) -> 
         goes_on &= abs(places - terrain.start["place"][0]) < terrain.distance + body
     goes_on[terrain.start["site"]] = True
     return goes_on
-
-
-def _longest_stay(kinds: Kinds) -> float:
-    """The longest mean wait that the kinds of site can cause, where the fastest move takes 1.
-
-    The single leg misses those that come from `leave` or `back`, or from a rare kind in a mixture.
-    """
-    traits = kinds.traits[AIR + 1 :]
-    entered = traits[traits["enter"] > 0]
-    left = entered[entered["goal"] == NO_GOAL]
-    factors = entered["enter"], left["leave"], np.append(left["back"], 1)
-    return np.prod([each.max() / each[each > 0].min() for each in factors if each.any()]).item()

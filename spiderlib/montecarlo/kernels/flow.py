@@ -4,7 +4,7 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from spiderlib.montecarlo.kernels.queues import Queues
+from spiderlib.model.free_legs import Pockets
 
 
 class Counts(NamedTuple):
@@ -43,18 +43,6 @@ class Stretch(NamedTuple):
     """Whether it is sure that no spider will ever leave again."""
 
 
-class Pockets(NamedTuple):
-    """What is foreseen for each site that the walks have seldom met. It is 0 for the others."""
-
-    occupancy: np.ndarray
-    time: np.ndarray
-    """How long the site takes to settle to that occupancy."""
-
-    @classmethod
-    def none(cls, sites: int) -> "Pockets":
-        return cls(np.zeros(sites), np.zeros(sites))
-
-
 class Flow(Protocol):
     """An engine for the steady state. It has its own unit for the *length* of a stretch, which is
     a time or a number of walkers."""
@@ -71,14 +59,12 @@ class Flow(Protocol):
     def seconds(self, walks: int, spiders: float) -> float:
         """About the nominal work for so many walks to settle, and to let so many through in all."""
 
-    def queues(self, stays: np.ndarray) -> Queues:
-        """Which sites wait for which, if a leg keeps each site for this long."""
-
-    def vacancies(self, occupancy: np.ndarray) -> np.ndarray:
-        """For each site that is mostly full, about how long it stays empty once it is left."""
+    @property
+    def way_out(self) -> np.ndarray:
+        """As in `FreeLegs`."""
 
     def pockets(self, occupancy: np.ndarray, seldom_met: np.ndarray) -> Pockets:
-        """Foresee the sites that the mask `seldom_met` marks, from the measured occupancy."""
+        """As in `FreeLegs`."""
 
     def start(self, generator: np.random.Generator) -> Any:
         """New walks."""

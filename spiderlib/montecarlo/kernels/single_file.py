@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from spiderlib.model.free_legs import Pockets
 from spiderlib.model.path import Path
-from spiderlib.montecarlo.kernels.flow import Counts, Pockets, Stretch
-from spiderlib.montecarlo.kernels.queues import Queues
+from spiderlib.montecarlo.kernels.flow import Counts, Stretch
 from spiderlib.montecarlo.kernels.single_file_kernel import BATCH, LANES, Work, run
 from spiderlib.runtime.jit import aligned_zeros
 
@@ -67,26 +67,16 @@ class SingleFile:
         overhead = 20 * (_CALL_SECONDS + _SITE_SECONDS * self._sites)
         return walks / LANES * (overhead + self.first_pace * (settling + spiders / walks))
 
-    def queues(self, stays: np.ndarray) -> Queues:
-        """A walker waits for the one that is a footprint ahead, and has no way round it."""
-        ahead = self._path.sites[self._path.footprint :]
-        behind = self._path.sites[: len(ahead)]
-        order = np.argsort(ahead)  # the path need not follow the numbering of the sites
-        return Queues(
-            starts=np.searchsorted(ahead[order], np.arange(self._sites + 1)),
-            behind=behind[order].astype(np.int64),
-            stepping_back=np.zeros(len(behind)),
-            spacing=1.0,
-            way_round=np.full(self._sites, math.inf),
-        )
-
-    def vacancies(self, occupancy: np.ndarray) -> np.ndarray:
-        """The walks miss no vacancy, as every walker leaves one on every site of the path."""
-        return np.zeros(self._sites)
+    @property
+    def way_out(self) -> np.ndarray:
+        """A walker has no way round what lies ahead of it."""
+        times = np.zeros(self._sites)
+        times[self._path.sites] = 2 * np.cumsum(self._path.waits[:0:-1])[::-1]
+        return times
 
     def pockets(self, occupancy: np.ndarray, seldom_met: np.ndarray) -> Pockets:
-        """There are none, as every walker meets every site of the path."""
-        return Pockets.none(self._sites)
+        """There are none, as every walker takes and leaves every site of the path."""
+        return Pockets(*np.zeros((3, self._sites)))
 
     def start(self, generator: np.random.Generator) -> _Walks:
         """New walks. The odd lanes are filled by letting walkers queue up behind one that does not

@@ -1,4 +1,4 @@
-"""V and D of a lone spider with memory, or on a track that is drawn by chance.
+"""V and D of a lone spider with memory, or on a random track that `disorder` cannot take.
 
 Its motion may age, so there are no time origins to average over, and its moments approach their
 asymptotes slowly, as a t + b sqrt(t) + c. Three times give a. The same from three earlier times
@@ -10,7 +10,7 @@ import numpy as np
 
 from spiderlib.model import Dynamics, facts
 from spiderlib.montecarlo.measuring import scales, spreading
-from spiderlib.montecarlo.measuring.readings import of_stuck_walks, reading
+from spiderlib.montecarlo.measuring.readings import of_stuck_walks, reading, with_evidence
 from spiderlib.montecarlo.running.rounds import GROUPS, Sums, add, growing_repeats
 from spiderlib.montecarlo.running.simulation import Measurement, Reading
 from spiderlib.solving.resampling import final_slope, is_linear
@@ -31,9 +31,12 @@ def measure(model: Dynamics) -> Measurement:
             plan = spreading.round_of(model, duration * _FRACTIONS, 2 * repeats)
             total = add(total, (yield found, plan))
             found, settled = _read(model, total, duration * _FRACTIONS)
+            walks = total["passes"].sum() * plan.engine.replicas
+            outlasts = duration * _FRACTIONS[1]
+            found, needed = with_evidence(model, found, duration, walks, outlasts)
             if np.array_equal(total["stuck"], total["passes"]):
                 found = of_stuck_walks(model)
-            if not settled:
+            if not settled or needed > outlasts:
                 break
         duration *= _RATIO
 

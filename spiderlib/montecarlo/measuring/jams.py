@@ -7,11 +7,11 @@ from functools import lru_cache
 
 import numpy as np
 
-from spiderlib.model import Dynamics, facts, sharing, states
+from spiderlib.model import Dynamics, facts, sharing, stand_ins, states
+from spiderlib.model.path import path_of
 from spiderlib.model.states import Skeleton
 from spiderlib.montecarlo.kernels.any_traffic import AnyTraffic
-from spiderlib.montecarlo.kernels.choice import engine_for_steady_traffic, engine_for_traffic
-from spiderlib.montecarlo.kernels.single_file import SingleFile
+from spiderlib.montecarlo.kernels.choice import engine_for_traffic
 from spiderlib.montecarlo.kernels.streams import stream
 from spiderlib.montecarlo.running.windows import WALKS
 
@@ -20,9 +20,10 @@ _FLOWING, _STANDSTILL = 20, 64
 times as long."""
 _LONG_WAIT, _MOST_STATES = 256, 200_000
 """If none has left in _LONG_WAIT first windows, up to _MOST_STATES are searched for a way out."""
-_TRIAL_SECONDS = 0.2
+_TRIAL_SECONDS = 0.1
 """The nominal work of the trial that looks for a wedge."""
 
+WEDGES = "spiders may wedge each other in until one of them detaches, if ever"
 _SEEMS_JAMMED = "spiders have stopped leaving, so the track seems to jam for good; give times"
 
 
@@ -55,33 +56,22 @@ def wedge_time(model: Dynamics) -> float:
     """About how long spiders stay wedged in by each other, or 0 if a trial finds no wedge.
 
     Only `detach` ends a wedge, so without that the time is infinite. A wedge may take several
-    spiders in one place, which light traffic seldom has. So in the trial they come as fast as they
-    move. Every state that a fast inflow reaches, a slow one can reach too.
+    spiders in one place, or an unlikely move. Which states can be reached does not depend on the
+    rates, so the trial has even ones. It is made once more with goals that are slow to take a
+    spider, which crowds the track.
     """
-    if model.bind or not (model.legs > 1 or model.footprint):
-        return 0.0  # legs that let go, and single legs with no footprint, wedge nobody in
-    if isinstance(engine_for_steady_traffic(model), SingleFile):
-        return 0.0  # the leading walker is never blocked
-    if not _jams_soon(_crowded(model)):
+    if model.bind or not sharing.can_bar(model) or path_of(model):
+        return 0.0  # legs that let go wedge nobody in, and nor does a file whose leader is free
+    even = replace(
+        stand_ins.evened(model),
+        entry=model.entry if model.entry == math.inf else Fraction(bool(model.entry)),
+        attach=Fraction(bool(model.attach)),
+    )
+    kinds = even.track.kinds
+    slow = {name: kinds[name]._replace(enter=kinds[name].enter / 8) for name in even.track.goals}
+    if not (_jams_soon(even) or _jams_soon(replace(even, track=even.track.changed(kinds | slow)))):
         return 0.0
     return float(1 / model.detach) if model.detach else math.inf
-
-
-def _crowded(model: Dynamics) -> Dynamics:
-    """The same traffic without `detach`, in which spiders come as fast as they hop. They enter
-    at the pace of the start sites or of the whole track, whichever is faster."""
-    model = replace(model, detach=Fraction(0))
-    terrain, stays = sharing.lone_terrain(model), sharing.stays(model)
-    is_start = np.isin(sharing.cells_of_sites(model, terrain.chart), terrain.start["site"])
-    entry = max(model.entry, _pace(stays[is_start]), _pace(stays)) if model.entry else model.entry
-    attach = max(model.attach, _pace(stays)) if model.attach else model.attach
-    return replace(model, entry=entry, attach=attach)
-
-
-def _pace(stays: np.ndarray) -> Fraction:
-    """The typical rate of leaving sites with these stays, or 0 if none is ever left."""
-    stays = stays[(stays > 0) & (stays < math.inf)]
-    return Fraction(1 / np.median(stays) if len(stays) else 0)
 
 
 def _jams_soon(model: Dynamics) -> bool:

@@ -6,16 +6,19 @@ at the last time share the work, so that the curves are known even if the means 
 
 import math
 from dataclasses import replace
+from functools import reduce
 from itertools import count
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from spiderlib.model import Dynamics, facts
+from spiderlib.model import Dynamics, facts, sharing
+from spiderlib.model.hazards import Hazard, Hazards, hazards_of
 from spiderlib.model.rule import FAR, GOAL, GOING, LOST, STUCK
+from spiderlib.montecarlo.evidence import FEW, RareEvent, widened
 from spiderlib.montecarlo.kernels.choice import engine_for_passage
 from spiderlib.montecarlo.kernels.walks import NEVER
-from spiderlib.montecarlo.measuring import densities, scales
+from spiderlib.montecarlo.measuring import densities, endings, scales
 from spiderlib.montecarlo.running.batches import COUNTED, Batch
 from spiderlib.montecarlo.running.rounds import GROUPS, Sums, add
 from spiderlib.montecarlo.running.simulation import Measurement, Reading
@@ -39,7 +42,7 @@ _RAREST = 1e-3
 """A chance to arrive that is smaller than this need only be known to `precision` times this."""
 _CONTROL_SHARE = 0.75
 """Only this share of the best multiple of the control is taken off, so at least a quarter of the
-error stays. A far smaller error could be outweighed by walks too rare to have been drawn."""
+error stays. What is left of a far smaller one would come from a few unusual walks."""
 _IMPLAUSIBLE = 3.5
 """A control is not used if its sampled mean is so many errors from 0. That happens when it takes a
 rare step to balance the others, and none has been drawn."""
@@ -47,6 +50,8 @@ _NUMBER = 0
 """The column that counts the walks, once `as_floats` has turned SUMS records into rows."""
 
 Values = np.ndarray | float
+Estimates = dict[str, tuple[Values, Values]]
+"""Variables, each with its error."""
 
 
 class _Series:
@@ -68,8 +73,7 @@ class _Series:
         if sums["done"] < batch.groups:
             self.batch = replace(batch, work_seconds=2 * batch.work_seconds)
             return
-        density = densities.sums_of(batch.times, batch.edges, sums["arrivals"])
-        self.total = add(self.total, {name: sums[name] for name in COUNTED} | {"density": density})
+        self.total = add(self.total, {name: sums[name] for name in (*COUNTED, "arrivals")})
         self._walks, self.tries = self._walks + batch.groups * batch.walks, 0
         self.batch = self._next_batch()
 
@@ -79,12 +83,8 @@ class _Series:
         groups = min(walks // _WALKS_PER_GROUP, int(walks * each / _GROUP_SECONDS))
         groups = min(max(groups, _FEWEST_GROUPS), GROUPS)
         number, moves, _ = np.delete(self.total["lengths"], [GOING, NEVER], axis=0).sum(axis=0)
-        # A mean that is weighted by the moves, lest many slow walks hide a few fast ones.
-        _, so_far, squares = np.cumsum(self.total["moves"], axis=0)[:-1].T
-        typical, fastest = squares / np.maximum(so_far, 1), batch.engine.fastest_rate
         return replace(
             batch,
-            edges=densities.edges_of(batch.times, typical, fastest, self._walks + walks),
             name=batch.name + 1,
             groups=groups,
             walks=walks // groups,
@@ -104,7 +104,7 @@ def measure(
             model,
             distance,
             times,
-            densities.edges_of(times, fastest * times, fastest, FIRST_WALKS),
+            densities.edges_of(times, fastest),
             cut,
             name=next(names),
             groups=_FEWEST_GROUPS,
@@ -120,8 +120,12 @@ def measure(
 
     whole, found = series(times or (), cut=False), Reading({}, {})
     cut: _Series | None = None  # the walks that stop at the last time
+    duration = 0.0  # of a usual walk
     while True:
         whole.take((yield found, whole.batch))
+        if whole.total and not duration:
+            number, time, _ = whole.total["durations"].sum(axis=0)
+            duration = 2.0 ** math.ceil(1 + math.log2(time / number or scales.hop_time(model)))
         if whole.total and not len(whole.batch.times):  # those were only to see how long walks last
             whole, cut = series(default_times(whole.longest), cut=False), None
         if whole.tries >= _PATIENCE:
@@ -129,38 +133,60 @@ def measure(
                 given = whole.batch.times
                 cut = series(given if len(given) else default_times(whole.longest), cut=True)
             cut.take((yield found, cut.batch))
-        found = _read(model, distance, whole, cut)
+        found = _read(model, distance, whole, cut, duration)
 
 
-def _read(model: Dynamics, distance: float | None, whole: _Series, cut: _Series | None) -> Reading:
+def _read(
+    model: Dynamics, distance: float | None, whole: _Series, cut: _Series | None, duration: float
+) -> Reading:
     """The curves from the finished batches of both series, and the means from the `whole` walks
-    alone."""
+    alone. Those usually end within the `duration`, which is 0 if none has."""
     counted = [each for each in (whole, cut) if each and each.total]
     if not counted:
         return Reading({}, {})
-    arrivals = arrivals_of(model, distance)
-    total: dict = {name: sum(each.total[name] for each in counted) for name in counted[0].total}
-    walks, by_then = total["durations"][:, _NUMBER].sum(), np.cumsum(total["ended"], axis=0)[:-1]
-    can_stick = facts.may_stick(model) or bool(total["durations"][STUCK, _NUMBER])
-    steps, scatter = _mean(*np.cumsum(total["moves"], axis=0)[:-1].T)
-    latest = counted[0].batch
-    estimates = {
-        "arrived": _chance(by_then[:, arrivals], walks),
-        "arrival_density": densities.estimate(
-            latest.times, latest.edges, total["density"][..., arrivals], walks
-        ),
-        "lost": _chance(by_then[:, LOST], walks, possible=model.can_be_lost),
-        "stuck": _chance(by_then[:, STUCK], walks, possible=can_stick),
-        "steps": (steps, np.hypot(scatter, 1 / walks)),  # as if one more walk were a move off
-    }
-    errors = {}
+    times, total = counted[0].batch.times, reduce(add, (each.total for each in counted))
+    hazards = hazards_of(model, duration or times[-1], with_goals=True)
+    if never_ends := bool(total["durations"][NEVER, _NUMBER]) or endings.can_be_shut_in(
+        model, distance
+    ):
+        walks = total["durations"][:, _NUMBER]
+        shut_in = Hazard("", (walks[NEVER] + FEW) / walks.sum(), math.inf, diverts=True)
+        hazards = hazards._replace(each=(*hazards.each, shut_in))
+    estimates, found = _curves(counted[0].batch, total, hazards), Reading({}, {})
     if whole.total:
-        estimates |= _means(whole.total, arrivals)
-        errors["precision"] = max(0.5 / math.sqrt(walks), precision(whole.total, arrivals))
-    values: dict[str, Values] = {"time": latest.times}
+        means, found = _means(model, distance, whole.total, hazards, never_ends)
+        estimates |= means
+    values: dict[str, Values] = {"time": times}
     for name, (value, error) in estimates.items():
         values |= {name: value, f"{name}_error": error}
-    return Reading(values, errors)
+    return found._replace(values=values)
+
+
+def _curves(batch: Batch, total: Sums, hazards: Hazards) -> Estimates:
+    """The variables that depend on time."""
+    model, arrivals = batch.model, arrivals_of(batch.model, batch.distance)
+    walks, by_then = total["durations"][:, _NUMBER].sum(), np.cumsum(total["ended"], axis=0)[:-1]
+    can_stick = facts.may_stick(model) or bool(total["durations"][STUCK, _NUMBER])
+    _, so_far, squares = moves = np.cumsum(total["moves"], axis=0)[:-1].T
+    steps, scatter = _mean(*moves)
+    rate, events = batch.engine.fastest_rate, [RareEvent.of_size(1 / walks)]
+    for each in hazards.each:  # a walk that is held up may go on moving
+        size = rate * np.minimum(each.stay, batch.times) + each.diverts * steps
+        events.append(_event(each, hazards, walks, size))
+    typical = squares / np.maximum(so_far, 1)  # lest many slow walks hide a few fast ones
+    by_edge = total["arrivals"][..., arrivals]
+    return {
+        "arrived": _chance(by_then[:, arrivals], walks),
+        "arrival_density": densities.estimate(batch.times, batch.edges, by_edge, typical, walks),
+        "lost": _chance(by_then[:, LOST], walks, possible=model.can_be_lost),
+        "stuck": _chance(by_then[:, STUCK], walks, possible=can_stick),
+        "steps": (steps, widened(scatter, events)),
+    }
+
+
+def _event(hazard: Hazard, hazards: Hazards, walks: float, size: Values) -> RareEvent:
+    """A hazard as the rare event of a mean over so many walks. It changes one of them by `size`."""
+    return RareEvent(hazard.what, walks * hazard.chance * hazards.surely, hazard.chance * size)
 
 
 def arrivals_of(model: Dynamics, distance: float | None) -> list[int]:
@@ -169,28 +195,58 @@ def arrivals_of(model: Dynamics, distance: float | None) -> list[int]:
     return [*arrivals, FAR] if distance else arrivals
 
 
-def precision(total: Sums, arrivals: list[int]) -> float:
+def precision(total: Sums, arrivals: list[int], never_ends: bool = False) -> float:
     """The larger of the relative errors of the mean time and of the chance to arrive."""
     durations, (mean, error) = total["durations"], _mean_time(total)
     arrived, doubt = _chance(durations[arrivals, _NUMBER].sum(), durations[:, _NUMBER].sum())
-    of_time = np.abs(error / mean) if mean and not durations[NEVER, _NUMBER] else 0
+    of_time = np.abs(error / mean) if mean and not (never_ends or durations[NEVER, _NUMBER]) else 0
     return float(max(of_time, doubt / max(arrived, _RAREST) if arrivals else 0))
 
 
-def _means(total: Sums, arrivals: list[int]) -> dict[str, tuple[Values, Values]]:
-    """The variables that need whole walks, each with its error."""
-    walks = total["durations"][:, _NUMBER]
-    all_end = not walks[NEVER]
+def _means(
+    model: Dynamics, distance: float | None, total: Sums, hazards: Hazards, never_ends: bool
+) -> tuple[Estimates, Reading]:
+    """The variables that need whole walks, and how far they are from the goal."""
+    by_fate, arrivals = total["durations"][:, _NUMBER], arrivals_of(model, distance)
+    walks, (time, time_error) = by_fate.sum(), _mean_time(total)
+    # A walk that is held for good, or diverted, may lack or double its time.
+    of_time = [
+        _event(
+            each, hazards, walks, time if each.stay == math.inf else each.stay + each.diverts * time
+        )
+        for each in hazards.each
+    ]
     by_goal = np.full((2, len(arrivals)), np.nan)
     for goal, fate in enumerate(arrivals):
-        if walks[fate] >= _FEWEST_ARRIVALS:
-            by_goal[:, goal] = _mean_time(total, [fate])
-    return {
-        "arrival_chance": _chance(walks[arrivals], walks.sum()),
+        if (number := by_fate[fate]) >= _FEWEST_ARRIVALS:
+            mean, error = _mean_time(total, [fate])
+            events = [each.scaled(walks / number) for each in of_time]
+            by_goal[:, goal] = (
+                mean,
+                widened(error, [*events, RareEvent.counted(number, mean / number)]),
+            )
+    estimates: Estimates = {
+        "arrival_chance": _chance(by_fate[arrivals], walks),
         "arrival_time": (by_goal[0], by_goal[1]),
-        "mean_time": _mean_time(total) if all_end else (math.inf, 0.0),
-        "run_length": _mean(*total["shifts"].sum(axis=0)) if all_end else (math.nan, math.nan),
+        "mean_time": (math.inf, 0.0),
+        "run_length": (math.nan, math.nan),
     }
+    errors = {"precision": max(0.5 / math.sqrt(walks), precision(total, arrivals, never_ends))}
+    if never_ends:
+        return estimates, Reading({}, errors)
+
+    length, length_error = _mean(*total["shifts"].sum(axis=0))
+    room = distance or (0 if model.track.repeat else sharing.diameter(model))
+    far = max(float(np.hypot(length, length_error * math.sqrt(walks))), room)
+    of_length = [
+        _event(e, hazards, walks, far) for e in hazards.each if e.diverts or e.stay == math.inf
+    ]
+    if not endings.has_one_place(model, distance):
+        of_length.append(RareEvent.of_size(far / walks))
+    estimates["mean_time"] = time, widened(time_error, of_time)
+    estimates["run_length"] = length, widened(length_error, of_length)
+    rare = [each.scaled(1 / time) for each in of_time if time]
+    return estimates, Reading({}, errors, rare={"precision": rare})
 
 
 def _mean_time(total: Sums, fates: list[int] | slice = slice(None)) -> tuple[Values, Values]:
@@ -216,11 +272,11 @@ def _mean_time(total: Sums, fates: list[int] | slice = slice(None)) -> tuple[Val
 
 
 def _chance(hits: Values, walks: float, possible: bool = True) -> tuple[Values, Values]:
-    """The share of the walks that are hits, and its error. That counts one more hit and one more
-    miss, so it is not 0 for what is `possible` but has not been seen."""
-    smoothed = (hits + 1) / (walks + 2)
-    error = np.sqrt(smoothed * (1 - smoothed) / walks)
-    return hits / walks, error if possible else 0 * error
+    """The share of the walks that are hits, and its error. That is not 0 for what is `possible`
+    but has not been seen."""
+    share = hits / walks
+    rarer = RareEvent.counted(np.minimum(hits, walks - hits), possible / walks)
+    return share, widened(np.sqrt(share * (1 - share) / walks), [rarer])
 
 
 def _mean(number: Values, total: Values, squares: Values) -> tuple[Values, Values]:

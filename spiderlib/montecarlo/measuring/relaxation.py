@@ -14,10 +14,10 @@ from typing import Any
 import numpy as np
 
 from spiderlib.model import Dynamics
-from spiderlib.montecarlo.kernels.engine import Markers
+from spiderlib.montecarlo.kernels.engine import REPLICAS, Markers
 from spiderlib.montecarlo.measuring import scales
-from spiderlib.montecarlo.measuring.readings import Known, of_stuck_walks, reading
-from spiderlib.montecarlo.running.rounds import AnyRound, Pass, Round, Sums
+from spiderlib.montecarlo.measuring.readings import Known, of_stuck_walks, reading, with_evidence
+from spiderlib.montecarlo.running.rounds import GROUPS, AnyRound, Pass, Round, Sums
 from spiderlib.montecarlo.running.simulation import Reading
 from spiderlib.solving.resampling import mean
 
@@ -64,6 +64,8 @@ def relax(model: Dynamics) -> Generator[tuple[Reading, AnyRound], Sums, tuple[fl
             found = reading(model, _early_velocity(speeds[-2], speeds[-1], weights, left))
             if plan.seconds < _WORTH_SECONDS or not model.on_plain_line:
                 found.errors.clear()
+        if not model.on_plain_line:  # which names what keeps it from settling
+            found, _ = with_evidence(model, found, duration, GROUPS * REPLICAS, elapsed / BURN_IN)
         if BURN_IN * relaxation <= elapsed:
             return relaxation, found
         duration = elapsed

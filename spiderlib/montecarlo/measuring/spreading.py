@@ -6,13 +6,17 @@ times at little cost. Anything else ages, and is averaged over walks alone.
 """
 
 import math
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from spiderlib.model import Dynamics
+from spiderlib.model import Dynamics, facts, sharing
+from spiderlib.model.hazards import hazards_of
+from spiderlib.model.terrain import terrain_of
+from spiderlib.montecarlo.evidence import RareEvent, widened
 from spiderlib.montecarlo.kernels.engine import MILESTONES, Explorers, Markers
 from spiderlib.montecarlo.measuring import long_walks, scales
 from spiderlib.montecarlo.measuring.relaxation import BURN_IN
@@ -192,27 +196,78 @@ def _read(model: Dynamics, total: Sums, times: np.ndarray, replicas: float) -> R
         passed = np.isfinite(arrivals).all(axis=0).sum() - 1
         estimates["visit_time"] = mean(arrivals[:, : max(passed, 1)])
         values["sites_visited"] = MILESTONES[: max(passed, 1)].astype(int)
-    unseen = _unseen(model, replicas * total["count"].sum(axis=0), times)
+    walks = replicas * total["count"].sum(axis=0)
+    started = replicas * total["passes"].sum() if "passes" in total else walks
+    floors = _one_move(model, walks, started, times)
+    errors = {
+        k: widened(v.error, [RareEvent.of_size(floors.get(k, 0))]) for k, v in estimates.items()
+    }
+    rare = _rare_events(model, times, estimates, walks, started) if "visited" in total else {}
     for name, estimate in estimates.items():
-        values |= {
-            name: estimate.value,
-            f"{name}_error": np.hypot(estimate.error, unseen.get(name, 0)),
-        }
-    end, errors = variance.value[last], {}
-    if end > 0:
-        errors["precision"] = math.hypot(variance.error[last], unseen["msd"][last]) / end
+        values |= {name: estimate.value, f"{name}_error": widened(errors[name], rare.get(name, ()))}
+    end = variance.value[last]
     # Where all walks have stopped for good, the variance may end on a plateau of 0.
     stopped = "stuck" in total and np.array_equal(total["stuck"], total["passes"])
-    if model.stuck or not times[last] or (stopped and end <= unseen["msd"][last]):
-        errors["precision"] = 0
-    return Reading(values, errors)
+    if model.stuck or not times[last] or (stopped and end <= floors["msd"][last]):
+        return Reading(values, {"precision": 0})
+    if not end > 0:
+        return Reading(values, {})
+    at_the_end = [RareEvent(what, n[last], x[last] / end) for what, n, x in rare.get("msd", ())]
+    error = widened(variance.error[last], [RareEvent.of_size(floors["msd"][last])])
+    return Reading(values, {"precision": float(error / end)}, rare={"precision": at_the_end})
 
 
-def _unseen(model: Dynamics, walks: np.ndarray, times: np.ndarray) -> dict[str, np.ndarray]:
-    """How much each variable would change if one more of so many walks were a move off. That joins
-    the errors, so that they are not 0 for what is possible but has not been seen."""
+def _one_move(
+    model: Dynamics, walks: np.ndarray, started: np.ndarray | float, times: np.ndarray
+) -> dict[str, np.ndarray]:
+    """How much each variable would change if one walk were a move off. So many `walks` are left at
+    each time, of those that have `started`."""
     may_have_moved = (times > 0) & (not model.stuck)
-    one = np.where(may_have_moved, 1 / np.maximum(walks, 1), 0)
+    one, of_all = (may_have_moved / np.maximum(each, 1) for each in (walks, started))
     step = scales.step_length(model)
     squares = dict.fromkeys(("msd", "squared_displacement"), one * step**2)
-    return squares | {"displacement": one * step, "visited": one, "bound": one}
+    return squares | {"displacement": one * step, "visited": of_all, "bound": of_all}
+
+
+def _rare_events(
+    model: Dynamics,
+    times: np.ndarray,
+    found: dict[str, Estimate],
+    walks: np.ndarray,
+    started: float,
+) -> dict[str, list[RareEvent]]:
+    """What the hazards of a lone spider do to each variable.
+
+    A walk that is held up lacks that share of its way. One that is diverted may meanwhile get as far
+    as its fastest moves can take it.
+    """
+    hazards, rare = hazards_of(model, times[-1], with_goals=False), defaultdict(list)
+    way, spread = abs(found["displacement"].value), np.sqrt(abs(found["msd"].value))
+    for what, chance, stay, diverts, _ in hazards.each:
+        lacks = np.minimum(stay / times.clip(1e-300), 1)
+        off, moves = (
+            way * lacks + spread * np.sqrt(lacks),
+            1 + lacks * times / scales.hop_time(model),
+        )
+        if diverts:
+            off = np.maximum(off, _reach(model, moves))
+        sizes = {"displacement": off, "msd": off**2, "squared_displacement": off * (off + 2 * way)}
+        sizes = {name: each * started / np.maximum(walks, 1) for name, each in sizes.items()}
+        sizes["visited"] = moves if diverts else found["visited"].value * lacks
+        so_far = chance * times / times[-1]
+        for name, size in sizes.items():
+            rare[name].append(RareEvent(what, started * so_far * hazards.surely, so_far * size))
+        if stay < math.inf:
+            so_far = chance * np.minimum(found["visit_time"].value / times[-1], 1)
+            rare["visit_time"].append(
+                RareEvent(what, started * so_far * hazards.surely, so_far * stay)
+            )
+    return rare
+
+
+def _reach(model: Dynamics, moves: np.ndarray) -> np.ndarray:
+    """About the furthest that so many moves take a spider, if the first is its longest."""
+    longest = abs(terrain_of(model).links["shift"]).max() / model.legs
+    further = np.sqrt(moves - 1) if facts.is_unbiased(model) else moves - 1
+    reach = longest + scales.step_length(model) * further
+    return reach if model.track.repeat else np.minimum(reach, sharing.diameter(model))

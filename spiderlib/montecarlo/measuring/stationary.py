@@ -15,11 +15,11 @@ from typing import Any
 import numpy as np
 
 from spiderlib.model import Dynamics, facts
-from spiderlib.montecarlo.kernels.engine import Markers
+from spiderlib.montecarlo.kernels.engine import REPLICAS, Markers
 from spiderlib.montecarlo.kernels.lanes import suits
 from spiderlib.montecarlo.kernels.tethers import leg_rates
 from spiderlib.montecarlo.measuring import scales
-from spiderlib.montecarlo.measuring.readings import Known, of_stuck_walks, reading
+from spiderlib.montecarlo.measuring.readings import Known, of_stuck_walks, reading, with_evidence
 from spiderlib.montecarlo.measuring.relaxation import BURN_IN, first_duration, relax, share_ended
 from spiderlib.montecarlo.running.rounds import GROUPS, Pass, Round, Sums, add
 from spiderlib.montecarlo.running.simulation import Measurement
@@ -42,6 +42,8 @@ _AGREEMENT = 4
 _LOCAL_TIMES, _RELAXATIONS = 4, 0.7
 """The time between samples: for symmetric spiders in local times, for others in relaxation
 times."""
+_LONGER = 16
+"""If that time proves too short, it grows by a power of 2, and by at most this factor."""
 
 # These decide only estimates of the cost.
 _PER_LAG, _ROUND_SECONDS = 7, 0.03
@@ -69,13 +71,19 @@ def measure(model: Dynamics, profile: bool = False) -> Measurement:
     while True:
         total = add(total, (yield found, _round(model, interval, wanted, profile)))
         found = reading(model, *_read(total, interval, bound, wary=not model.on_plain_line))
+        taken += wanted
+        walks = GROUPS * REPLICAS * taken / _SHORTEST_PASS
+        found, needed = with_evidence(model, found, _SHORTEST_PASS * interval, walks, 2 * interval)
         if total["stuck"].any():
             found = of_stuck_walks(model)
         if profile:
             gaps = mean(total["gaps"] / total["passes"][:, None])
             found.values.update(gap_profile=gaps.value, gap_profile_error=gaps.error)
-        taken += wanted
         wanted = max(_SHORTEST_PASS, taken // 2)
+        if needed > 2 * interval:  # a rare stay outlasts the slowest change that was seen
+            interval *= min(2 ** math.ceil(math.log2(min(needed, 1e300) / interval) - 1), _LONGER)
+            yield found, _round(model, interval, math.ceil(BURN_IN / _RELAXATIONS))
+            total, wanted, taken = {}, _SHORTEST_PASS, 0
 
 
 def seconds(model: Dynamics, precision: float | None, velocity_precision: float | None) -> float:

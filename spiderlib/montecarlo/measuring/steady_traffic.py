@@ -7,7 +7,7 @@ The walks go through windows that double in length, until one shows no sign of t
 - Walks that started from a full track are like those from an empty one.
 - One block of a window says little of the next. A slow change that all else misses, such as that of
   a wandering jam, would keep each walk apart from the others.
-- Any site that the walks have seldom met has had several times as long as it needs to fill.
+- Any pocket that the walks have seldom met has had time to fill, or is too small to matter.
 
 Only later windows count, as that one may hold a last trace of the start. Errors come from the
 scatter between whole walks, so they hold however short or slow those windows are. If one of them
@@ -21,20 +21,16 @@ import numpy as np
 
 from spiderlib.model import Dynamics
 from spiderlib.montecarlo.kernels.choice import engine_for_steady_traffic
-from spiderlib.montecarlo.measuring import jams, unseen
-from spiderlib.montecarlo.running.rounds import Sums
+from spiderlib.montecarlo.measuring import jams
+from spiderlib.montecarlo.measuring.steady_values import Tally
 from spiderlib.montecarlo.running.simulation import Measurement, Reading
 from spiderlib.montecarlo.running.windows import BLOCKS, CONTROL, LEFT, TIME, WALKERS, WALKS, Window
 
-# These decide results. `python -m benchmarks.traffic_errors` tests them.
+# These decide results. `python -m benchmarks.traffic_errors` and `rare_events` test them.
 _FEWEST_LEAVING, _FORGOTTEN = 8, 0.5
 """A window needs so many spiders to leave each walk, and less correlation between its blocks."""
 _SUSPECT, _REFUTED = 3.5, 5.0
 """In standard errors: a difference that keeps the walks from counting, and one that stops them."""
-_RAREST = 1e-3
-"""`precision` is relative to at least this share of all the spiders that leave."""
-
-_WithError = tuple[np.ndarray, np.ndarray]
 
 
 def measure(model: Dynamics) -> Measurement:
@@ -42,10 +38,11 @@ def measure(model: Dynamics) -> Measurement:
     groups = WALKS // engine.lanes
     pace = groups * engine.first_pace
     plan = Window(model, engine.first_length, pace, afresh=True, groups=groups)
-    found, share, is_settled = Reading({}, {}), 0.0, False
+    found = waiting = Reading({}, {})
+    tally: Tally | None = None  # there is one while the walks count as settled
     multiple, elapsed, counted = 1, 0, 0  # in lengths of the first window
     lasted = 0.0  # the mean time of the walks so far
-    watch, awaited = jams.Watch(model), ""
+    watch = jams.Watch(model)
     while True:
         sums = yield found, plan
         watched, elapsed = np.concatenate(sums["watched"]), elapsed + multiple
@@ -54,25 +51,22 @@ def measure(model: Dynamics) -> Measurement:
             yield Reading({}, {}, jam), plan
 
         pace = float(sums["seconds"]) / (BLOCKS * plan.length)
-        if is_settled:
-            is_settled = not _differ(watched, _REFUTED)
-            window_counts = is_settled
+        window_counts = tally is not None and not _differ(watched, _REFUTED)
+        if not tally and _has_settled(watched):
+            tally = Tally(model, engine, sums, lasted, _share_of_control(watched))
+        elif not window_counts:
+            tally = None
+        if tally and (unfilled := tally.unfilled(sums)):
+            tally, waiting = None, Reading({}, {}, rare={"precision": [unfilled]})
+        elif tally:
+            waiting = Reading({}, {})
+        if tally and window_counts:
+            found, counted = tally.read(sums), counted + multiple
         else:
-            if _has_settled(watched):
-                awaited = unseen.slow_pocket(engine, sums, lasted)
-                is_settled = not awaited
-            window_counts, share = False, _share_of_control(watched)
-            forecast = unseen.Forecast(model, engine)
-            rough = sums["dwell"] / sums["time"].sum()
-            plan = replace(plan, occupancy=rough if is_settled else None)
-        if window_counts:
-            found = _read(model, sums, share, forecast.allowance(sums))
-            counted += multiple
-        else:
-            found, counted = Reading({}, {}, awaited=awaited), 0
-        multiple = math.ceil(max(elapsed / 8, counted / 2)) if is_settled else elapsed
-        length = multiple * engine.first_length
-        plan = replace(plan, length=length, pace=pace, afresh=not window_counts)
+            found, counted = waiting, 0
+        multiple = math.ceil(max(elapsed / 8, counted / 2)) if tally else elapsed
+        plan = replace(plan, length=multiple * engine.first_length, pace=pace, afresh=not counted)
+        plan = replace(plan, occupancy=tally.occupancy if tally else None)
 
 
 def _has_settled(watched: np.ndarray) -> bool:
@@ -115,56 +109,3 @@ def _share_of_control(watched: np.ndarray) -> float:
     time, control = (watched[..., k].ravel() for k in (TIME, CONTROL))
     slope = control @ (time - time.mean()) / (control @ control or 1)
     return round(float(np.clip(slope, 0, 1)), 2)
-
-
-def _read(model: Dynamics, sums: Sums, share: float, allowance: unseen.Allowance) -> Reading:
-    """The values with their errors, if this `share` of the control is taken off the time."""
-    time, control, walkers, lost, arrived = (
-        np.concatenate(sums[name]) for name in ("time", "control", "walkers", "lost", "arrived")
-    )
-    time, left = time - share * control, lost + arrived.sum(axis=1)
-    whole = time.sum()
-    occupancy, by_time = sums["dwell"] / whole, sums["by_time"] - share * sums["by_control"]
-    scatter = sums["squares"] - 2 * occupancy * by_time + occupancy**2 * (time * time).sum()
-    dwell_error = np.hypot(_error(np.maximum(scatter, 0)), allowance.dwell)
-    estimates = {
-        "occupancy": (occupancy, dwell_error / whole),
-        "walkers": _ratio(walkers[:, None], time, allowance.walkers),
-        "current": _rate(arrived, time, allowance.standstill),
-        "loss": _rate(lost[:, None], time, allowance.standstill, model.can_be_lost),
-    }
-    values: dict = {"time": [math.inf]}
-    for name, (value, error) in estimates.items():
-        values |= {name: value[None], f"{name}_error": error[None]}
-    (transit,), (transit_error,) = _ratio(walkers[:, None], left, allowance.walkers)
-    values |= {"transit_time": transit, "transit_time_error": transit_error}
-
-    through = arrived.sum(axis=1) if model.track.goals else lost
-    flow, flow_error = _rate(through[:, None], time, allowance.standstill)
-    of_flow = flow_error.item() / max(flow.item(), _RAREST * left.sum() / whole)
-    of_walkers = values["walkers_error"].item() / values["walkers"].item()
-    return Reading(values, {"precision": max(of_flow, of_walkers)})
-
-
-def _rate(
-    events: np.ndarray, time: np.ndarray, standstill: float, is_possible: bool = True
-) -> _WithError:
-    """The rate of events[walk, column], and its error. That counts one more event where there was
-    less than one for each walk, and the events that a `standstill` for this share of the time would
-    prevent."""
-    number = events.sum(axis=0)
-    one_more = np.where(is_possible & (number < WALKS), 1.0, 0.0)
-    return _ratio(events, time, np.maximum(one_more, standstill * number))
-
-
-def _ratio(counts: np.ndarray, per: np.ndarray, allowance: float | np.ndarray) -> _WithError:
-    """Divide the sum of counts[walk, column] over the walks by that of `per`. The error comes from
-    the scatter between the walks, and from a further `allowance` in the sum of the counts."""
-    ratio = counts.sum(axis=0) / per.sum()
-    scatter = ((counts - ratio * per[:, None]) ** 2).sum(axis=0)
-    return ratio, np.hypot(_error(scatter), allowance) / per.sum()
-
-
-def _error(scatter: np.ndarray) -> np.ndarray:
-    """The standard error of a sum over the walks, from the sum of their squared deviations."""
-    return np.sqrt(scatter * WALKS / (WALKS - 1))

@@ -6,13 +6,17 @@ from functools import lru_cache
 
 import numpy as np
 
-from spiderlib.model import Dynamics, rule, sharing
+from spiderlib.model import Dynamics, rule, sharing, stand_ins
+from spiderlib.model.free_legs import FreeLegs
+from spiderlib.model.hazards import hazards_of
+from spiderlib.montecarlo.evidence import FEW, RareEvent, widened
 from spiderlib.montecarlo.kernels.any_traffic import FIRST_DOUBT
 from spiderlib.montecarlo.kernels.choice import engine_for_traffic
 from spiderlib.montecarlo.kernels.log import new_log
 from spiderlib.montecarlo.kernels.streams import stream
 from spiderlib.montecarlo.kernels.walks import NEVER
-from spiderlib.montecarlo.measuring import scales
+from spiderlib.montecarlo.measuring import jams, scales
+from spiderlib.montecarlo.measuring.episodes import Episodes, own_stays
 from spiderlib.montecarlo.running.rounds import Sums, add
 from spiderlib.montecarlo.running.simulation import Measurement, Reading
 from spiderlib.montecarlo.running.trials import NAMES, PARTS, Trials
@@ -24,6 +28,8 @@ _COVER = 2
 _FEWEST_LEFT, _RAREST = 0.1, 1e-3
 """`precision` is relative to at least this share of the peak of `walkers`, and to at least so many
 spiders that are `delivered`."""
+
+_free_legs = lru_cache(maxsize=2)(FreeLegs)
 
 
 def measure(model: Dynamics, times: np.ndarray) -> Measurement:
@@ -59,27 +65,71 @@ def _variance_of_total(total: np.ndarray, squares: np.ndarray) -> np.ndarray:
 
 
 def _read(model: Dynamics, times: np.ndarray, totals: Sums, variances: Sums, walks: int) -> Reading:
-    """The means over the walks. Their errors count one more walk that is a spider off, so they are
-    not 0 for what is possible but has not been seen."""
-    stays, later = sharing.stays(model), times[:, None] > 0
-    rate = engine_for_traffic(model).fastest_rate / model.legs
-    unseen = {
-        "occupancy": later * (stays > 0),
-        "dwell": np.minimum(stays, times[:, None]),
+    """The means over the walks, with their errors."""
+    means = {name: totals[name] / walks for name in NAMES}
+    scatter = {name: np.sqrt(variances[name]) / walks for name in NAMES}
+    later, rate = times[:, None] > 0, engine_for_traffic(model).fastest_rate / model.legs
+    one_spider: dict = {  # what it changes if it is somewhere else
+        "occupancy": later * (sharing.stays(model) > 0),
         "walkers": later,
         "delivered": later,
         "current": rate,
         "loss": float(model.detach) or (rate if model.bind else 0),
     }
-    means = {name: totals[name] / walks for name in NAMES}
-    errors = {name: np.hypot(np.sqrt(variances[name]), unseen[name]) / walks for name in NAMES}
+    errors = {k: widened(scatter[k], [RareEvent.of_size(v / walks)]) for k, v in one_spider.items()}
+    errors["dwell"] = _errors_of_dwell(model, times, totals, variances["dwell"], walks)
+
     walkers, doubts = means["walkers"][:, 0], errors["walkers"][:, 0]
     peak, arrived = max(walkers.max(), _RAREST), max(means["delivered"][-1].sum(), _RAREST)
-    relative = doubts.max() / peak, doubts[-1] / max(walkers[-1], _FEWEST_LEFT * peak)
+    final = max(walkers[-1], _FEWEST_LEFT * peak)
     # The goals compete for spiders, so the sum of their squared errors errs on the safe side.
-    precision = max(*relative, np.linalg.norm(errors["delivered"][-1]) / arrived)
-    values = {"time": times} | means | {f"{name}_error": each for name, each in errors.items()}
-    return Reading(values, {"precision": float(precision)})
+    of_arrivals = np.linalg.norm(errors["delivered"][-1]) / arrived
+    precision = max(doubts.max() / peak, doubts[-1] / final, of_arrivals)
+
+    # A hazard may stop all that would have happened during its stay, and fill the track instead.
+    came = means["walkers"] + means["delivered"].sum(axis=1, keepdims=True)
+    queue = np.minimum(came, engine_for_traffic(model).terrain.capacity)
+    at_stake = means | {"walkers": queue, "dwell": times[:, None]}
+    events = _stoppages(model, times, came.max(), walks)
+    values = {"time": times} | means
+    for name in NAMES:
+        values[f"{name}_error"] = widened(errors[name], [e.scaled(at_stake[name]) for e in events])
+    at_the_end = [each._replace(effect=each.effect[-1].item()) for each in events]
+    rare = [each.scaled(max(queue[-1].item() / final, 1)) for each in at_the_end]
+    return Reading(values, {"precision": float(precision)}, rare={"precision": rare})
+
+
+def _errors_of_dwell(
+    model: Dynamics, times: np.ndarray, totals: Sums, variances: np.ndarray, walks: int
+) -> np.ndarray:
+    """The errors of `dwell`, with the doubts of the sites' episodes."""
+    unchanging = replace(model, track=stand_ins.frozen(model).track)
+    stays, way_out = sharing.stays(unchanging), _free_legs(unchanging).way_out
+    came = totals["walkers"][:, 0] + totals["delivered"].sum(axis=1)
+    errors = np.sqrt(variances)
+    for i in np.flatnonzero(times):
+        dwell, whole = totals["dwell"][i], walks * times[i]
+        events = [own_stays(dwell, stays, times[i])]
+        if model.is_traffic:
+            least = stays.clip(0, times[i]) * (1 - dwell / whole)
+            episodes = Episodes.of(dwell, errors[i], whole, least, times[i])
+            hold_ups = episodes.hold_ups(model, came[i] / whole, way_out, errors[i])
+            events.append(hold_ups._replace(effect=hold_ups.effect.clip(0, FEW * times[i])))
+        errors[i] = widened(errors[i], events)
+    return errors / walks
+
+
+def _stoppages(model: Dynamics, times: np.ndarray, spiders: float, walks: int) -> list[RareEvent]:
+    """The hazards that so many spiders of one walk may meet. Each effect is the share of each of
+    the times, as [time, 1], that would be lost."""
+    hazards, events = hazards_of(model, times[-1], with_goals=True), []
+    for what, chance, stay, diverts, is_drawn in hazards.each:
+        chance *= 1 if is_drawn else max(spiders, 1)  # they all share the one track
+        lost = (times > 0) * (1 if diverts else np.minimum(stay / times.clip(1e-300), 1))
+        events.append(RareEvent(what, walks * chance * hazards.surely, chance * lost[:, None]))
+    if model.is_traffic and jams.wedge_time(model):
+        events.append(RareEvent.of_size((times[:, None] > 0) / walks, jams.WEDGES))
+    return events
 
 
 @lru_cache(maxsize=64)

@@ -39,8 +39,8 @@ class Batch:
     distance: float | None
     times: np.ndarray
     edges: np.ndarray
-    """[time, edge]: further times, from `measuring.densities`. The sum "arrivals" counts the walks
-    that have arrived by each of them, as [time, edge, fate]."""
+    """Further times, from `measuring.densities`. The sum "arrivals" counts the walks that have
+    arrived by each of them, with one more axis for the fate."""
     cut: bool
     """Whether walks are dropped after the last time. A group can have one batch of each kind."""
     name: int

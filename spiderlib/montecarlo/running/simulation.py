@@ -2,13 +2,14 @@
 
 import math
 import time
-from collections.abc import Callable, Generator, Iterable
+from collections.abc import Callable, Generator, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from spiderlib.montecarlo.evidence import FEW, NEGLIGIBLE, RareEvent, widened
 from spiderlib.montecarlo.running.rounds import GROUPS, AnyRound, Group, Sums, advance
 from spiderlib.solving.protocol import Options, Outcome, Step, Turn
 
@@ -16,6 +17,8 @@ _ROUND_UP = 1.5
 """The last round can overshoot the work needed by this factor."""
 _OVERRUN = 1.5
 """A round that is far costlier than foreseen is given up at this multiple of the budget."""
+_TELLING = 1.0
+"""After so many nominal seconds, the work so far tells how long a rare event would take."""
 _WORTH_SHARING = 0.05
 """A round of fewer nominal seconds than this goes to a single worker."""
 
@@ -26,12 +29,12 @@ class Reading(NamedTuple):
     values: dict[str, Any]
     """The results, by the names of the measure's variables."""
     errors: dict[str, float]
-    """The relative errors that the user's goals are about, by the goals' names. One that is not
-    known yet is missing."""
+    """The relative errors that the user's goals are about, by the goals' names. They come from the
+    scatter alone. One that is not known yet is missing."""
     hopeless: str = ""
     """Why no more work would help, if that is so."""
-    awaited: str = ""
-    """What keeps it from settling, if that is known."""
+    rare: Mapping[str, Sequence[RareEvent]] = {}
+    """For each goal, the rare events with their relative effects."""
 
 
 Measurement = Generator[tuple[Reading, AnyRound], Sums, None]
@@ -92,10 +95,39 @@ class Simulation:
         self.reading, self._round = next(measurement)
         self._replay()
 
+    def _error(self, goal: str) -> float:
+        """The relative error that this goal is about, which is infinite while it is not known."""
+        scatter = self.reading.errors.get(goal, math.inf)
+        return float(widened(scatter, self.reading.rare.get(goal, ())))
+
     @property
     def shortfall(self) -> float:
-        """The largest ratio of an error to its goal. It is infinite while one is not known."""
-        return max(self.reading.errors.get(k, math.inf) / goal for k, goal in self._goals.items())
+        """The largest ratio of an error to its goal."""
+        return max(self._error(name) / goal for name, goal in self._goals.items())
+
+    @property
+    def awaited(self) -> tuple[RareEvent, float] | None:
+        """The rare event that matters and has not been met enough, if there is one. With it comes
+        the factor on the work that it needs."""
+        matter = [
+            (each, each.work_needed(goal))
+            for name, goal in self._goals.items()
+            for each in self.reading.rare.get(name, ())
+            if each.doubt > NEGLIGIBLE * goal
+        ]
+        return max(matter, key=lambda pair: pair[1], default=None)
+
+    @property
+    def is_ok(self) -> bool:
+        return self.shortfall <= 1 and not self.awaited
+
+    @property
+    def _waits_in_vain(self) -> bool:
+        """Whether all that is lacking is an event of which the budget would not show even a few."""
+        if not self.awaited or self.seconds < _TELLING:
+            return False
+        is_sharp = all(self.reading.errors.get(k, 0) <= goal for k, goal in self._goals.items())
+        return is_sharp and self.awaited[0].met * self._budget < FEW * self.seconds
 
     @property
     def next_seconds(self) -> float:
@@ -116,13 +148,14 @@ class Simulation:
     @property
     def whole(self) -> float:
         """About the nominal seconds that all goals need. Errors fall as the root of the work."""
-        known = self.shortfall < math.inf
-        return max(self.next_seconds, self.seconds * self.shortfall**2 if known else self._estimate)
+        scatter = max(self.reading.errors.get(k, math.inf) / v for k, v in self._goals.items())
+        needed = self.seconds * scatter**2 if scatter < math.inf else self._estimate
+        return max(self.next_seconds, needed, self.seconds * self.awaited[1] if self.awaited else 0)
 
     @property
     def finished(self) -> bool:
         is_spent = self.next_seconds > self._budget
-        return self.shortfall <= 1 or is_spent or bool(self.reading.hopeless)
+        return self.is_ok or is_spent or bool(self.reading.hopeless) or self._waits_in_vain
 
     @property
     def state(self) -> str:
@@ -130,27 +163,30 @@ class Simulation:
         if self.shortfall == math.inf:
             return "no result yet"
         missed = (
-            f"a {name} of {self.reading.errors[name]:.2g}, not {goal:g}"
+            f"a {name} of {self._error(name):.2g}, not {goal:g}"
             for name, goal in self._goals.items()
-            if self.reading.errors[name] > goal
+            if self._error(name) > goal
         )
-        return " and ".join(missed) or "done"
+        return " and ".join(missed) or ("too little evidence" if self.awaited else "done")
 
     def outcome(self) -> Outcome:
-        if self.shortfall <= 1:
-            return Outcome("ok", self.reading.values)
+        values, event = self.reading.values, self.awaited[0] if self.awaited else None
+        if self.is_ok:
+            return Outcome("ok", values)
         if self.reading.hopeless:
-            return Outcome("unsettled", self.reading.values, self.reading.hopeless)
+            return Outcome("unsettled", values, self.reading.hopeless)
+        if event and not event.met:  # no budget would do
+            return Outcome("unsettled", values, event.what)
         status, gave = "imprecise", f"gave {self.state}"
         to_two_digits = float(f"{_ROUND_UP * self.whole:.2g}")
         needs = f"the whole needs a budget of about {to_two_digits:g} s"
         if self.shortfall == math.inf:
             status, gave = "unsettled", "ran out while the result had not settled"
             needs += ", or far more if it is slow to settle"
-            if self.reading.awaited:
-                needs += f"; {self.reading.awaited}"
-        message = f"the budget of {self._budget:g} s {gave}; {needs}"
-        return Outcome(status, self.reading.values, message)
+        if self._waits_in_vain:
+            gave = "would not suffice"
+        because = f", as {event.what}" if event else ""
+        return Outcome(status, values, f"the budget of {self._budget:g} s {gave}{because}; {needs}")
 
     def work(self, seconds: float, mapper: Map = map, workers: int = 1) -> None:
         """Go on for about so long, with `mapper` spreading the groups over so many workers."""

@@ -5,13 +5,11 @@ A window has BLOCKS equal *blocks*. For each block it notes a few numbers, the *
 """
 
 from dataclasses import dataclass, field
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
-from spiderlib.model import Dynamics
-from spiderlib.model.tracks.parts import existing_places
+from spiderlib.model import Dynamics, sharing
 from spiderlib.montecarlo.kernels.choice import engine_for_steady_traffic
 from spiderlib.montecarlo.kernels.flow import Counts
 from spiderlib.montecarlo.kernels.streams import stream
@@ -101,14 +99,7 @@ def _sums(counts: Counts) -> Sums:
 
 def _watched(model: Dynamics, block: Counts) -> np.ndarray:
     """The series of one block, as [walk, series]."""
-    order, bounds = _segments(model)
+    order, _ = sharing.from_the_start(model)
+    bounds = np.unique(np.arange(_SEGMENTS) * len(order) // _SEGMENTS)
     segments = np.add.reduceat(block.dwell.take(order, axis=1), bounds, axis=1)
     return np.column_stack([block.time, block.control, block.left, block.walkers, segments])
-
-
-@lru_cache(maxsize=4)
-def _segments(model: Dynamics) -> tuple[np.ndarray, np.ndarray]:
-    """The sites from the nearest to the start to the furthest, and where each segment begins."""
-    places, start = existing_places(model.track), model.track.place(model.track.start(1)[0])
-    order = np.argsort(abs(places - complex(*start)), kind="stable")
-    return order, np.unique(np.arange(_SEGMENTS) * len(places) // _SEGMENTS)

@@ -1,0 +1,308 @@
+"""Stretches of a random line or strip that never changes, each solved exactly.
+
+A *stretch* is some copies of the map, with a kind drawn for each site. A walk ends when it leaves
+the stretch at either end. Its states are those of one copy, again and again, in order along x. So
+moves join only states whose numbers are close, and the generator is a band matrix. It is solved by
+the elimination of Grassmann, Taksar and Heyman, which never subtracts, and so keeps its digits
+however much the rates differ. Two *marks*, at a quarter and at three quarters of the stretch, are
+copies of the start.
+
+What matters most may be a rare cluster of rare sites. So most stretches have a window in which all
+kinds are likely, and each stretch has a *weight* that makes up for that. This is importance
+sampling from a defensive mixture.
+"""
+
+import math
+from dataclasses import replace
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from spiderlib.model import Dynamics, states
+from spiderlib.model.chart import column_and_row
+from spiderlib.model.states import Graph, Skeleton
+from spiderlib.model.terrain import Terrain, own_factors, terrain_of
+from spiderlib.model.tracks.kinds import Kind
+from spiderlib.runtime.jit import inline, kernel, record
+
+_MOST_STATES, _MOST_WORK = 50_000, 5e7
+"""The limits on the states of one copy, and on the multiplications for the shortest stretch."""
+_BODIES = 8
+"""The shortest stretch is so many times as long as a spider with its longest hop."""
+_WINDOWS = 2 * 4 ** np.arange(10)
+_HILLS = np.array([2, 3, 4, 6, 8, 12, 16, 24, 32])
+"""The widths, in columns, of the windows in which all kinds are likely, and of those in which the
+kinds that drive the spider back are."""
+_LEFT, _RIGHT, _STUCK, _TIME, _SQUARE = range(5)
+
+SOLVED = record(
+    left=(np.float64, 2),  # from each mark: the chance to leave at the left end,
+    right=(np.float64, 2),  # to leave at the right end,
+    stuck=(np.float64, 2),  # and never to leave
+    time=(np.float64, 2),  # the mean time until the walk ends,
+    square=(np.float64, 2),  # and the mean of its square
+    # These two are for moves that are balanced by their reverse:
+    current=np.float64,  # through the stretch, if its ends are held at the voltages 0 and 1
+    cut_off=np.float64,  # the statistical weight of the states between the marks that reach no end
+)
+
+
+class Copy(NamedTuple):
+    """The states of one copy of the map, if every site that is drawn by chance lets a leg pass."""
+
+    graph: Graph
+    """Its targets count on into the copies to the left and to the right."""
+    x: np.ndarray
+    y: np.ndarray
+    """[state, leg]: the column and the row of each leg."""
+    start: int
+    band: int
+    """The most that a move changes the number of the state."""
+    fewest: int
+    """The copies in the shortest stretch."""
+
+
+@lru_cache(maxsize=4)
+def copy_of(model: Dynamics) -> Copy | None:
+    """The states of one copy, or None if they are too many."""
+    kinds = {name: Kind() if each.chances else each for name, each in model.track.kinds.items()}
+    open_model = replace(model, track=model.track.changed(kinds))
+    terrain, width = terrain_of(open_model), model.track.shape[0]
+    if not (graph := states.graph_of(Skeleton.of(open_model, terrain), _MOST_STATES, poses=True)):
+        return None
+    x, y = column_and_row(terrain.chart, graph.poses["site"])
+    x -= x.sum(axis=1, keepdims=True) // (model.legs * width) * width
+    centres, size = x.sum(axis=1), len(x)
+    order = np.argsort(centres, kind="stable")
+    numbers, sources = np.argsort(order), np.repeat(np.arange(size), np.diff(graph.starts))
+    edges, hops = graph.edges.copy(), terrain.links["columns"][graph.edges["link"]]
+    copies_on = (centres[sources] + hops) // (model.legs * width)
+    edges["target"] = numbers[edges["target"]] + size * copies_on
+    band = int(abs(edges["target"] - numbers[sources]).max(initial=1))
+    body = np.ptp(x, axis=1).max() + abs(hops).max(initial=1)
+    fewest = 4 * -(-_BODIES * body // (4 * width))
+    if fewest * size * band**2 > _MOST_WORK:
+        return None
+    starts = np.append(0, np.cumsum(np.diff(graph.starts)[order]))
+    edges = edges[np.argsort(numbers[sources], kind="stable")]
+    graph = graph._replace(starts=starts, edges=edges)
+    return Copy(graph, x[order], y[order], int(numbers[0]), band, int(fewest))
+
+
+class Stretches:
+    """Draws and solves stretches of so many copies. `seconds` is the nominal work of one."""
+
+    def __init__(self, model: Dynamics, copies: int) -> None:
+        copy, terrain = copy_of(model), terrain_of(model)
+        assert copy
+        self._terrain, self._copies = terrain, copies
+        self.states = copies * len(copy.x)
+        per_state = 30 + 12 * len(copy.graph.edges) / len(copy.x) + copy.band * (10 + copy.band / 3)
+        self.seconds = 1e-9 * (self.states * per_state + 80 * copies * terrain.chart.grid.size)
+
+        # Legs look a little beyond the ends, so the drawn sites have a margin.
+        width, hop = model.track.shape[0], abs(terrain.links["columns"]).max()
+        margin = -(-int(max(-copy.x.min(), copy.x.max() + 1 - width, 0) + hop) // width)
+        self._copy = copy._replace(x=copy.x + margin * width)
+        self._grid = np.tile(terrain.chart.grid, copies + 2 * margin)
+        own, width = _chances(terrain), self._grid.shape[1]
+        windows = [(0, own)]
+        for each in _WINDOWS[width >= _WINDOWS]:
+            # About twice as many sites as there are legs draw all their kinds alike.
+            drawn = each * (self._grid >= terrain.kinds.first_mixture).sum(axis=0).mean()
+            windows.append((each, _mixed(own, own > 0, min(2 * model.legs / (drawn or 1), 1))))
+        uphill = _mixed(own, own * _steepness(model), 0.8)
+        if model.track.is_flat and not np.allclose(uphill, own, rtol=1e-3, atol=0):
+            windows += [(each, uphill) for each in _HILLS[width >= _HILLS]]
+        self._windows, self._chances = map(np.array, zip(*windows, strict=True))
+
+        # In equilibrium, a state's statistical weight is the product of enter / leave of its sites.
+        traits = terrain.kinds.traits
+        self._by_kind = _ratio(traits["enter"], traits["leave"])
+        by_site = _ratio(own_factors(model.track, "enter"), own_factors(model.track, "leave"))
+        self._by_state = by_site[copy.x % len(by_site)].prod(axis=1)
+        of_sites = (self._chances[0] @ self._by_kind)[self._grid[copy.y, self._copy.x]]
+        self.mean_weight = float(self._by_state @ of_sites.prod(axis=1))
+        """The mean statistical weight of all the states of one copy."""
+
+    def solve(self, generator: np.random.Generator, number: int) -> tuple[np.ndarray, np.ndarray]:
+        """Draw so many stretches. Returns the weight and the SOLVED record of each."""
+        grids = np.empty((number, *self._grid.shape), np.uint8)
+        luck, choices = generator.random(grids.shape), generator.random((number, 2))
+        weights = _draw(self._grid, self._windows, self._chances, luck, choices, grids)
+        solved, factors = np.zeros(number, SOLVED), (self._by_kind, self._by_state)
+        _solve_all(self._terrain, self._copy, self._copies, grids, factors, solved)
+        return weights, solved
+
+
+def _chances(terrain: Terrain) -> np.ndarray:
+    """The chances [kind on the map, kind drawn]."""
+    chances = np.diff(terrain.kinds.chances, prepend=0)
+    is_mixture = np.arange(len(chances)) >= terrain.kinds.first_mixture
+    return np.where(is_mixture[:, None], chances, np.eye(len(chances)))
+
+
+def _mixed(chances: np.ndarray, odds: np.ndarray, share: float) -> np.ndarray:
+    """These chances, of which this share is replaced by draws with these odds."""
+    total = odds.sum(axis=1, keepdims=True)
+    return (1 - share) * chances + share * np.divide(
+        odds, total, out=chances.copy(), where=total > 0
+    )
+
+
+def _steepness(model: Dynamics) -> np.ndarray:
+    """For each kind, the square of the odds that all the legs cross it against the drift rather
+    than with it. Over a run of sites, the mean square of the time grows as the product of those."""
+    terrain = terrain_of(model)
+    own_back = np.exp(np.log(own_factors(model.track, "back").clip(1e-30)).mean())
+    back = (terrain.kinds.traits["back"] * own_back).clip(1e-30)
+    of_legs = sum(n * math.log((b or 1e-30) / (f or 1e-30)) for n, f, b in model.stretches)
+    logs = of_legs + model.legs * np.log(back)
+    goes_left = (_chances(terrain) @ logs)[terrain.chart.grid].mean() > 0
+    return np.exp(np.clip(-2 * logs if goes_left else 2 * logs, -200, 200))
+
+
+def growth(model: Dynamics) -> float:
+    """The logarithm of the mean `_steepness` of one copy of a line. D is infinite unless it is
+    negative, as Kesten, Kozlov and Spitzer have shown for one leg."""
+    terrain = terrain_of(model)
+    return float(np.log(_chances(terrain) @ _steepness(model))[terrain.chart.grid].sum())
+
+
+def _ratio(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    return np.divide(a, b, out=np.zeros(len(a)), where=b > 0)
+
+
+@kernel
+def _draw(
+    grid: np.ndarray,
+    windows: np.ndarray,
+    chances: np.ndarray,
+    luck: np.ndarray,
+    choices: np.ndarray,
+    grids: np.ndarray,
+) -> np.ndarray:
+    """Fill grids[stretch, y, x] with kinds, and return the stretches' weights. Two `choices` pick
+    the width of a stretch's window and its place, from which it may wrap round the end."""
+    (height, width), weights = grid.shape, np.empty(len(grids))
+    gains = chances / np.maximum(chances[0], 1e-300)
+    columns = np.empty(width)
+    for i, kinds in enumerate(grids):
+        own, first = int(choices[i, 0] * len(windows)), int(choices[i, 1] * width)
+        for x in range(width):
+            table = chances[own if (x - first) % width < windows[own] else 0]
+            for y in range(height):
+                kind, left = 0, luck[i, y, x]
+                while left >= table[grid[y, x], kind] and kind < len(table) - 1:
+                    kind, left = kind + 1, left - table[grid[y, x], kind]
+                kinds[y, x] = kind
+        # How much likelier than by its own chances this stretch is, over all widths and places:
+        likelihood = 1.0
+        for k in range(1, len(windows)):
+            for x in range(width):
+                columns[x] = 1
+                for y in range(height):
+                    columns[x] *= gains[k, grid[y, x], kinds[y, x]]
+            gain = columns[: windows[k]].prod()
+            for x in range(width):
+                likelihood += gain / width
+                gain *= columns[(x + windows[k]) % width] / columns[x]
+        weights[i] = len(windows) / likelihood
+    return weights
+
+
+@kernel
+def _solve_all(
+    terrain: Terrain,
+    copy: Copy,
+    copies: int,
+    grids: np.ndarray,
+    factors: tuple[np.ndarray, np.ndarray],
+    solved: np.ndarray,
+) -> None:
+    """Fill in `solved` for each of the grids. `factors` are those of a state's statistical weight:
+    for each kind under a leg, and for each state."""
+    size, width = len(copy.x), terrain.chart.grid.shape[1]
+    graph = Graph(copy.graph.starts, copy.graph.edges.copy(), copy.graph.poses, copy.graph.cells)
+    band, rates = np.empty((copies * size, 2 * copy.band + 1)), np.empty(len(graph.edges))
+    values, (pivots, weights, to_the_left) = np.empty((5, len(band))), np.empty((3, len(band)))
+    marks = copy.start + size * (copies // 4), copy.start + size * (3 * copies // 4)
+    for kinds, found in zip(grids, solved):  # noqa: B905, as numba has no strict
+        band[:], values[:] = 0, 0
+        for number in range(copies):
+            _put_on(terrain, copy, kinds[:, number * width :], graph)
+            states.rates_of(terrain, graph, rates)
+            for own in range(size):
+                state, weight = number * size + own, factors[1][own]
+                for leg in range(copy.x.shape[1]):
+                    weight *= factors[0][kinds[copy.y[own, leg], number * width + copy.x[own, leg]]]
+                weights[state] = weight
+                for edge in range(graph.starts[own], graph.starts[own + 1]):
+                    target = number * size + graph.edges[edge].target
+                    if 0 <= target < len(band):
+                        band[state, copy.band + target - state] += rates[edge]
+                    else:
+                        values[_LEFT if target < 0 else _RIGHT, state] += rates[edge]
+        to_the_left[:] = values[_LEFT]
+        _eliminate(band, values[_LEFT] + values[_RIGHT], pivots, values[_STUCK])
+        values[_TIME] = 1
+        for row in range(_SQUARE):
+            _substitute(band, pivots, values[row])
+        values[_SQUARE] = 2 * values[_TIME]
+        _substitute(band, pivots, values[_SQUARE])
+        for i, mark in enumerate(marks):
+            found.left[i], found.right[i] = values[_LEFT, mark], values[_RIGHT, mark]
+            found.time[i], found.square[i] = values[_TIME, mark], values[_SQUARE, mark]
+            found.stuck[i] = values[_STUCK, mark]
+        for state in range(len(band)):
+            found.current += weights[state] * to_the_left[state] * values[_RIGHT, state]
+            if marks[0] <= state < marks[1] and not values[_LEFT, state] + values[_RIGHT, state]:
+                found.cut_off += weights[state]
+
+
+@inline
+def _put_on(terrain: Terrain, copy: Copy, kinds: np.ndarray, graph: Graph) -> None:
+    """Give the edges of one copy the kinds of site that they leave and reach."""
+    for state in range(len(copy.x)):
+        for number in range(graph.starts[state], graph.starts[state + 1]):
+            edge = graph.edges[number]
+            link, x, y = terrain.links[edge.link], copy.x[state, edge.leg], copy.y[state, edge.leg]
+            rows = (link.step - link.columns) // terrain.chart.stride
+            edge.stance, edge.kind = kinds[y, x], kinds[y + rows, x + link.columns]
+
+
+@inline
+def _eliminate(band: np.ndarray, exits: np.ndarray, pivots: np.ndarray, stuck: np.ndarray) -> None:
+    """Turn the rates band[i, middle + j - i] from i to j into LU factors, state by state. One that
+    leads to no later state and to no exit is the last of a closed set, and becomes an exit that is
+    marked in `stuck`."""
+    middle = band.shape[1] // 2
+    for state in range(len(band)):
+        onward = band[state, middle + 1 :]
+        pivots[state] = exits[state] + onward.sum()
+        if not pivots[state]:
+            pivots[state] = exits[state] = stuck[state] = 1
+        for later in range(1, min(middle + 1, len(band) - state)):
+            row = band[state + later, middle - later :]
+            if row[0]:
+                row[0] = share = row[0] / pivots[state]
+                exits[state + later] += share * exits[state]
+                for j in range(np.uint64(middle)):
+                    row[j + np.uint64(1)] += share * onward[j]
+
+
+@inline
+def _substitute(band: np.ndarray, pivots: np.ndarray, x: np.ndarray) -> None:
+    """Turn b into the x with -Q x = b, from the factors that `_eliminate` has left."""
+    middle = band.shape[1] // 2
+    for state in range(len(x)):
+        total = x[state]
+        for earlier in range(1, min(middle, state) + 1):
+            total += band[state, np.uint64(middle - earlier)] * x[np.uint64(state - earlier)]
+        x[state] = total
+    for state in range(len(x) - 1, -1, -1):
+        total = x[state]
+        for later in range(1, min(middle + 1, len(x) - state)):
+            total += band[state, np.uint64(middle + later)] * x[np.uint64(state + later)]
+        x[state] = total / pivots[state]

@@ -1,0 +1,133 @@
+"""A lone walk is `ok` only once its rare events have been met, or cannot matter."""
+
+import math
+import re
+
+import numpy as np
+import pytest
+
+import spiderlib as sl
+from benchmarks import rare_events, suite
+from spiderlib import Spider, Track
+from spiderlib.model import dynamics_of
+from spiderlib.model.hazards import hazards_of
+from spiderlib.montecarlo.evidence import ENOUGH, FEW, RareEvent
+from tests.support import assert_within
+
+pytestmark = pytest.mark.filterwarnings("ignore:track. :RuntimeWarning")
+
+
+def traps(rows, p, leave, **keys):
+    kinds = {"?": {"chances": {"t": p, "-": 1 - p}}, "t": {"leave": leave}}
+    return Track(rows, kinds=kinds, **keys)
+
+
+def beside_a_trap(enter, leave, substrate_rate=0.999):
+    track = Track("SSo{20}G/o{22}-/.{9}t.{13}", kinds={"t": {"enter": enter, "leave": leave}})
+    return Spider("global", 2, 2, bias=0.5, substrate_rate=substrate_rate, track=track)
+
+
+def test_the_doubt_is_a_few_meetings_until_there_are_enough():
+    met = np.array([0.1, FEW, 10, ENOUGH])
+    assert RareEvent("", met, 7 * met).doubt == pytest.approx([0.7, 7 * FEW, 7 * FEW, 0])
+
+
+def test_the_model_knows_the_chance_and_the_stay_of_a_trap():
+    track = Track("S--G/.t..", kinds={"t": {"enter": 1e-4, "leave": 1e-6}})
+    hazards = hazards_of(dynamics_of(Spider("global", 1, bias=1, track=track)), 1e3, True)
+    trap = max(hazards.each, key=lambda each: each.stay)
+    assert (trap.chance, trap.stay) == pytest.approx((1e-4, 1e6), rel=0.01)
+    assert "row 2, column 2" in trap.what
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_passage_waits_for_a_trap_that_is_seldom_drawn(seed):
+    walker = Spider("global", 1, bias=1, track=traps("S?{20}G", 1e-5, 1e-4))
+    found = sl.passage(walker, [1], seed=seed, precision=0.03)
+    assert found.status == "ok"
+    assert_within(found.mean_time.item(), found.mean_time_error.item(), 21 + 20e-5 * 9999)
+
+
+def test_a_trap_that_is_out_of_reach_is_named_with_the_budget_that_it_needs():
+    known = sl.passage(beside_a_trap(1e-9, 1e-12, 1), [1], method="exact").mean_time.item()
+    with pytest.warns(RuntimeWarning, match=r"seldom reach or leave .* needs a budget of about"):
+        found = sl.passage(beside_a_trap(1e-9, 1e-12), [1], budget=5, method="montecarlo")
+    assert found.status == "imprecise"
+    assert_within(found.mean_time.item(), found.mean_time_error.item(), known)
+    assert found.mean_time_error < 3 * known
+
+
+@pytest.mark.slow
+def test_the_budget_that_a_rare_event_asks_for_is_enough():
+    walker = Spider("global", 1, bias=1, track=traps("S?{20}G", 1e-6, 1e-5))
+    with pytest.warns(RuntimeWarning, match="seldom meet a site of the kind t") as caught:
+        sl.passage(walker, [1], precision=0.03, budget=0.5)
+    needed = re.search(r"about (\S+) s", str(caught[0].message))[1]
+    assert sl.passage(walker, [1], precision=0.03, budget=needed).status == "ok"
+
+
+def test_a_trap_that_cannot_matter_holds_nothing_up():
+    found = sl.passage(beside_a_trap(1e-12, 1e-6), [1], budget=5, method="montecarlo")
+    assert found.status == "ok"
+
+
+@pytest.mark.parametrize(
+    "spider",
+    [
+        beside_a_trap(1e-9, 0),
+        Spider(
+            "global",
+            1,
+            track=Track("S-??G/--??G", kinds={"?": {"chances": {".": 1e-5, "-": 0.99999}}}),
+        ),
+    ],
+)
+def test_a_walk_that_may_ever_be_shut_in_has_an_infinite_mean_time(spider):
+    found = sl.passage(spider, [1], precision=0.05, method="montecarlo")
+    assert (found.status, found.mean_time) == ("ok", math.inf)
+
+
+def test_the_variance_waits_for_a_walk_that_is_left_behind():
+    p, leave, time = 2e-6, 1e-9, 400
+    walker = Spider("global", 1, bias=1, track=traps("S?", p, leave, repeat="x"))
+    found = sl.msd(walker, times=[time], precision=0.03)
+    # A walk is caught at an even rate, and then lacks the rest of its way.
+    assert_within(found.msd.item(), found.msd_error.item(), time + p / 2 * time**3 / 3)
+
+
+@pytest.mark.slow
+def test_v_and_d_wait_for_a_trap_beside_the_way():
+    track = Track("----/t...", kinds={"t": {"enter": 1e-4, "leave": 3e-3}}, repeat="x")
+    walker = Spider("global", 1, bias=0.9, track=track)
+    known = sl.solve(walker, "exact")
+    found = sl.solve(walker, "montecarlo", precision=0.1)
+    assert found.status == "ok"
+    assert_within(found.velocity, found.velocity_error, known.velocity)
+    assert_within(found.diffusion, found.diffusion_error, known.diffusion)
+
+
+@pytest.mark.slow
+def test_the_density_is_the_slope_of_the_arrivals_however_many_moves_they_take():
+    spider = Spider("quick", 3, 13, bind=20, substrate_rate=0.05, track=suite.hexagons(4, 3))
+    found = sl.passage(spider, method="montecarlo", precision=0.02).squeeze()
+    slope = np.gradient(found.arrived, found.time)
+    tail = (found.arrived > 0.5 * found.arrived.max()) & (
+        found.arrived < 0.99 * found.arrived.max()
+    )
+    assert tail.sum() >= 4
+    np.testing.assert_allclose(found.arrival_density[tail], slope[tail], rtol=0.6)
+
+
+def test_the_share_that_is_bound_has_a_small_error_once_all_are_lost():
+    end = sl.msd(Spider("global", 1, detach=1), times=[1, 100]).isel(time=-1)
+    assert end.bound == 0 < end.bound_error < 0.01
+
+
+@pytest.mark.slow
+def test_ok_means_right_on_models_drawn_at_random():
+    """A small version of benchmarks/rare_events.py."""
+    runs = [*filter(None, map(rare_events.run, range(45)))]
+    misses = np.abs(np.concatenate([scores.z.to_numpy(float) for _, scores in runs]))
+    assert sum(facts["ok"] for facts, _ in runs) > 30
+    assert (misses > 3).mean() <= 0.01
+    assert misses.max() <= 6
