@@ -24,6 +24,7 @@ MAPS = {  # the width, the height, and the share of missing sites
 SPIDERS = [(1, 1), (2, 2), (2, 3), (3, 2), (3, 3), (4, 2.5), (4, 3)]
 WIDE = [(2, 5), (3, 4), (4, 4)]
 RATES = (1, 0.1, 0.01)
+ROWS = {"a line": "?", "a strip": "?/?"}
 
 
 def beside_c(spider, theirs, **options):
@@ -111,6 +112,17 @@ def steady_state():
         yield limit_row(f"D to 1%, {name}", seconds, 2, f"{found.diffusion:.5f} for {known:.5f}")
 
 
+def random_traps(p=0.01):
+    """Each site is a trap with the chance p, and then holds a leg 1 / p times as long."""
+    kinds = {"?": {"chances": {"t": p, "-": 1 - p}}, "t": {"leave": p}}
+    sl.solve(Spider("global", 1, track=Track("?", kinds=kinds, repeat="x")))
+    for (name, rows), legs, bias in product(ROWS.items(), (1, 2, 3), (0, 0.5, 1)):
+        track = Track(rows, kinds=kinds, repeat="x")
+        found, seconds = timed(sl.solve, Spider("global", legs, legs, bias=bias, track=track))
+        work = f"D to 1%, {name} with random traps, {legs} legs, bias {bias}"
+        yield limit_row(work, seconds, 10, f"{found.diffusion:.4g}, {found.status}")
+
+
 def exact_passage(sites=22):
     def ours(sites, **changes):
         return timed(sl.passage, suite.walker(sites, **changes), [12000], method="exact")
@@ -133,5 +145,6 @@ def rows(seed=1):
     yield worst_row("2 to 4 legs on the plane", on_the_plane([(2, 3), (3, 2), (3, 3), (4, 3)]), 2)
     yield from beside_the_release()
     yield from steady_state()
+    yield from random_traps()
     if has("stormpy"):
         yield exact_passage()

@@ -59,6 +59,11 @@ def _drives_one_way(model: Dynamics) -> bool:
     return all(forward > most * backward for _, forward, backward in model.stretches)
 
 
+def odds_of_a_step_back(model: Dynamics) -> float:
+    """The rate of a hop against the bias over that of one with it, for the least biased leg."""
+    return max(float(min(f, b) / (max(f, b) or 1)) for _, f, b in model.stretches)
+
+
 def is_mostly_substrate(model: Dynamics) -> bool:
     """Whether most sites start with the `substrate_rate`."""
     text, every = "".join(model.track.sites.rows).replace(NONE, ""), model.track.kinds

@@ -35,7 +35,8 @@ _STATES_PER_CONTRAST, _FEWEST_STATES, _MOST_STATES = 30, 2000, 60_000
 matters how its legs hold each other, and the more states it may have."""
 _MOST_SITES = 300_000
 """Of a larger map, only a part around the start is solved."""
-_LARGEST_CLUSTER = 40
+_LARGEST_CLUSTER, _LARGEST_POWER = 40, 8
+"""The latter keeps the stays on clusters within floats."""
 _LEAK = 1e-14
 """Each move ends the walk with this chance, so that rounding cannot make a solve singular."""
 
@@ -142,7 +143,7 @@ class _Walk:
         for own in alike(self._rates, self._rates / self._leaving[self._sources]):
             edge = own[self.flows[own].argmax()]
             where = self._where(self._sources[edge], self._edges["leg"][edge])
-            # One that ends a wait for most of the walk sets it free for the rest.
+            # A walk that seldom gets out of a state at all may do anything once it has.
             frees = self._leaving[self._sources[edge]] * self._duration < 1
             what = f"walks seldom make a move from {where}"
             yield Hazard(what, self.flows[own].sum(), frees * self._duration, diverts=True)
@@ -209,9 +210,7 @@ def _by_chance(model: Dynamics, walk: _Walk) -> Iterator[Hazard]:
 
 def _chance_to_return(model: Dynamics) -> float:
     """About the chance that a leg takes a move back before it makes the next."""
-    if not model.track.is_flat or model.bind:
-        return 1.0
-    return max(float(min(f, b) / (max(f, b) or 1)) for _, f, b in model.stretches)
+    return facts.odds_of_a_step_back(model) if model.track.is_flat and not model.bind else 1.0
 
 
 class _Clusters(NamedTuple):
@@ -253,7 +252,7 @@ class _Clusters(NamedTuple):
         further = max(depth * _chance_to_return(model), 1) if leave else 1
         welcome = 1 if model.track.is_flat else min(self._enter, 1)  # a row has no way round
         for size, what, met in self._sizes(model.legs):
-            stay = usual_stay * depth * further ** min(size - 1, 8)
+            stay = usual_stay * depth * further ** min(size - 1, _LARGEST_POWER)
             yield Hazard(what, met * welcome**size, stay, diverts=False, is_drawn=True)
 
     def that_bar(self, usual_stay: float, sites: float) -> Iterator[Hazard]:
@@ -271,6 +270,10 @@ class _Clusters(NamedTuple):
         behind = min(1 / (1 - returning), sites) if returning < 1 else sites  # where it waits
         for size, what, met in self._sizes(_LARGEST_CLUSTER if is_against else model.legs * across):
             climb = min(abs(math.log(odds)) * model.legs * size, 200) if is_against else 0
-            wall = max(1 / self._enter, 1) ** min(size, model.legs, 8) if self._enter else 1
+            wall = (
+                max(1 / self._enter, 1) ** min(size, model.legs, _LARGEST_POWER)
+                if self._enter
+                else 1
+            )
             stay = usual_stay * behind * wall * math.exp(climb)
             yield Hazard(what, met, stay, diverts=True, is_drawn=True)

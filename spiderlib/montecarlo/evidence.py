@@ -26,7 +26,8 @@ class RareEvent(NamedTuple):
     what: str
     """Words for a message."""
     met: Any
-    """The mean number of times that the walks so far should have met it."""
+    """The mean number of times that the walks so far should have met it. If they are too short to
+    see it through, meetings count for less. It is 0 if no amount of work would do."""
     effect: Any
     """What it adds to the true value, at most."""
 

@@ -106,3 +106,27 @@ def test_walks_on_a_random_track_with_memory_wait_for_its_traps():
     mean, square = 1.099, 10.999
     assert found.status == "ok"
     assert_within(found.diffusion, found.diffusion_error, (2 * square - mean**2) / (2 * mean**3))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("rows", "keys"),
+    [
+        ("?/w/s", {"bias": 0.8}),
+        ("?/-/-/-/s/s/s/s", {"bias": 1}),
+        ("?", {"legs": 2, "span": 8, "bias": 1}),
+        ("?", {"hops": {2: 0, 3: 1}, "bias": 0.5}),
+        ("?", {"legs": 2, "span": 3, "forward": [2, 1], "backward": [1, 2]}),
+    ],
+)
+def test_a_trace_of_disorder_changes_nothing_however_slowly_the_spider_forgets(rows, keys):
+    """It forgets its row or its shape only slowly, never leaves its sublattice, or has no drift."""
+    kinds = {"w": {"enter": 0.01}, "s": {"leave": 0.2}, "t": {"leave": 1 + 1e-9}}
+    keys = {"gait": "centipede", "legs": 1} | keys
+    plain = Track(rows.replace("?", "-"), kinds=kinds, repeat="x")
+    known = sl.solve(Spider(**keys, track=plain), "exact")
+    track = Track(rows, kinds=kinds | {"?": {"chances": {"t": 0.5, "-": 0.5}}}, repeat="x")
+    found = sl.solve(Spider(**keys, track=track), precision=0.05)
+    assert found.status == "ok"
+    assert_within(found.velocity, found.velocity_error, known.velocity)
+    assert_within(found.diffusion, found.diffusion_error, known.diffusion)

@@ -1,7 +1,8 @@
-"""V and D on a random line or strip that never changes, from exact solves of drawn stretches.
+"""V and D on a random line or strip that never changes, from exact solves of drawn slabs.
 
-No walk is made. All that is used is the difference between the two marks of a stretch, which its
-ends do not affect. Means are over the tracks as well as the walks.
+No walk is made. All that is used is the difference between the two marks of a slab. Its ends
+do not affect that if a walk forgets its state on the way to them, and if one with a drift never
+leaves at the wrong end. Means are over the tracks as well as the walks.
 
 With a drift, let the time to the end have a mean that is T larger from one mark than from the
 other, and a variance that is S larger. For marks that are L apart, V = L / T and D = S V³ / 2L.
@@ -12,6 +13,7 @@ The mean of Z is a sum of products of means, so no trap is too rare for it.
 """
 
 import math
+from collections.abc import Generator
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -19,9 +21,10 @@ import numpy as np
 
 from spiderlib.model import Dynamics, facts
 from spiderlib.model.terrain import terrain_of
-from spiderlib.montecarlo.evidence import ENOUGH, RareEvent
+from spiderlib.montecarlo.evidence import ENOUGH, NEGLIGIBLE, RareEvent
+from spiderlib.montecarlo.kernels.slabs import Slabs, copy_of, growth, has_random_forces
 from spiderlib.montecarlo.kernels.streams import stream
-from spiderlib.montecarlo.kernels.stretches import Stretches, copy_of, growth
+from spiderlib.montecarlo.measuring import ageing
 from spiderlib.montecarlo.measuring.readings import (
     GOALS,
     UNKNOWN,
@@ -29,31 +32,30 @@ from spiderlib.montecarlo.measuring.readings import (
     reading,
     with_doubts,
 )
-from spiderlib.montecarlo.running.rounds import GROUPS, Group, Sums, add
+from spiderlib.montecarlo.running.rounds import GROUPS, AnyRound, Group, Sums, add
 from spiderlib.montecarlo.running.simulation import Measurement, Reading
 from spiderlib.solving.resampling import Estimate, jackknife
 
 _END_EFFECT = 1e-6
-"""With a drift, stretches grow until a walk leaves at the wrong end with less than this chance. It
+"""With a drift, slabs grow until a walk leaves at the wrong end with less than this chance. It
 is also the least relative error of a result."""
-_FEWEST, _FEWEST_WITH_DRIFT = 8, 64
-"""A result needs so many stretches from each group."""
+_MOST_MEMORY, _PER_MEMORY = 1e-3, 10
+"""Slabs also grow until their `memory` is under the first number. It joins the relative errors,
+times the second, as its arbitrary labels see only a part of what a walk remembers."""
+_FEWEST, _FEWEST_WITH_DRIFT = 8, 32
+"""A result needs so many slabs from each group."""
 _MOST = 2**19
-"""If so many stretches would not hold enough of the slowest ones, there is taken to be no limit."""
+"""If so many slabs would not hold enough of the slowest ones, there is taken to be no limit."""
 _MOST_STATES = 2**18
 _CHUNK_SECONDS, _CALL_SECONDS = 0.02, 2e-4
 
-_NO_DRIFT = (
-    "the sites of this track drive the spider both ways, and leave it no drift or too weak a one "
-    "for V and D to be found; measure msd or passage"
-)
-_FEW_DRAWN = "few of the slowest stretches of the track have been drawn"
+_FEW_DRAWN = "few of the slowest parts of the track have been drawn"
 _NO_LIMIT = (
-    "ever rarer stretches of this track hold the spider for ever longer, so {} has no limit at "
+    "ever rarer parts of this track hold the spider for ever longer, so {} has no limit at "
     "long times, or none that can be reached; measure msd or passage"
 )
 
-_stretches = lru_cache(maxsize=2)(Stretches)
+_slabs = lru_cache(maxsize=2)(Slabs)
 
 
 def suits(model: Dynamics) -> bool:
@@ -62,45 +64,56 @@ def suits(model: Dynamics) -> bool:
         return False
     if (kinds := terrain_of(model).kinds).change or not kinds.by_chance:
         return False
-    has_other_weights = model.one_clock and facts.is_unbiased(model)
-    return not has_other_weights and copy_of(model) is not None
+    if facts.is_unbiased(model):  # with one clock, its states have other weights
+        return not model.one_clock and copy_of(model) is not None
+    is_driven = not model.track.is_flat or growth(model) < -_END_EFFECT or _has_no_limit(model)
+    return is_driven and copy_of(model) is not None
+
+
+def _has_no_limit(model: Dynamics) -> bool:
+    """Whether `growth` shows that D is infinite. It does only if legs cannot skip a site."""
+    is_plain = model.track.is_flat and not (model.hops or model.jumps)
+    is_plain &= model.legs == 1 or not model.one_clock
+    return is_plain and has_random_forces(model) and growth(model) >= -_END_EFFECT
 
 
 @dataclass(frozen=True)
 class _Draws:
-    """A round in which each group solves so many stretches, which `group.passes` counts."""
+    """A round in which each group solves so many slabs, which `group.passes` counts."""
 
     model: Dynamics
     copies: int
     number: int
     means: Sums
-    """Those of the stretches so far."""
-    pooled: tuple[str, ...] = ("stuck", "wrong_end", "about_0", "about_mean")
+    """Those of the slabs so far."""
+    with_memory: bool = False
+    pooled: tuple[str, ...] = ("stuck", "wrong_end", "memory", "about_0", "about_mean")
 
     @property
     def seconds(self) -> float:
-        return GROUPS * (self.number * _stretches(self.model, self.copies).seconds + _CALL_SECONDS)
+        return GROUPS * (self.number * _slabs(self.model, self.copies).seconds + _CALL_SECONDS)
 
     def is_done(self, group: Group) -> bool:
         return group.passes == self.number
 
     def run_chunk(self, group: Group) -> None:
-        stretches = _stretches(self.model, self.copies)
-        number = min(self.number - group.passes, math.ceil(_CHUNK_SECONDS / stretches.seconds))
-        weights, solved = stretches.solve(stream(*group.name, group.chunks), number)
+        slabs = _slabs(self.model, self.copies)
+        number = min(self.number - group.passes, math.ceil(_CHUNK_SECONDS / slabs.seconds))
+        weights, solved = slabs.solve(stream(*group.name, group.chunks), number, self.with_memory)
         group.sums = add(
             group.sums, _tally(weights, solved, facts.is_unbiased(self.model), self.means)
         )
         group.chunks, group.passes = group.chunks + 1, group.passes + number
-        group.seconds += number * stretches.seconds + _CALL_SECONDS
+        group.seconds += number * slabs.seconds + _CALL_SECONDS
 
 
 def _tally(weights: np.ndarray, solved: np.ndarray, is_balanced: bool, means: Sums) -> Sums:
-    """The weighted sums over some stretches.
+    """The weighted sums over some slabs.
 
-    V and D each follow from the mean of one *term* for each stretch: T and S, or else R for both.
-    "about_0" and "about_mean" are [V or D, 2], with the sums of the squares and of the fourth
-    powers of those terms. They need the `means` of earlier stretches, and are 0 without any.
+    V and D each follow from the mean of one *term* for each slab: T and S, or else R for both.
+    "about_0" has the sum of the squares of those terms and that of their fourth powers, in one row
+    for V and one for D. "about_mean" has the same for their distances from their mean. Both need
+    the `means` of earlier slabs, and are 0 without any.
     """
     left, right, time = solved["left"], solved["right"], solved["time"]
     with np.errstate(all="ignore"):
@@ -120,6 +133,7 @@ def _tally(weights: np.ndarray, solved: np.ndarray, is_balanced: bool, means: Su
         "weight": weights.sum(),
         "terms": (weights * terms).sum(axis=1),
         "stuck": np.array(np.count_nonzero(is_cut | solved["stuck"].any(axis=1))),
+        "memory": (weights * solved["memory"]).sum(),
         "wrong_end": (weights * [left[:, 0], right[:, 1]]).sum(axis=1),
     }
 
@@ -127,7 +141,7 @@ def _tally(weights: np.ndarray, solved: np.ndarray, is_balanced: bool, means: Su
 def _first_copies(model: Dynamics) -> int:
     copy = copy_of(model)
     assert copy
-    if not model.track.is_flat or facts.is_unbiased(model) or growth(model) >= 0:
+    if not model.track.is_flat or facts.is_unbiased(model) or _has_no_limit(model):
         return copy.fewest
     # What lies further from a mark than the ends do must not matter for the mean square either.
     needed = min(math.log(_END_EFFECT) / growth(model), _MOST_STATES / len(copy.x) / 4)
@@ -137,45 +151,59 @@ def _first_copies(model: Dynamics) -> int:
 def seconds(model: Dynamics, precision: float | None, velocity_precision: float | None) -> float:
     """About what `measure` costs."""
     goal = min(filter(None, [precision, velocity_precision]))
-    each = 0.1 if facts.is_unbiased(model) else 10  # the squared relative error of one stretch
+    each = 0.1 if facts.is_unbiased(model) else 10  # the squared relative error of one slab
     number = max(_FEWEST, int(each / goal**2 / GROUPS))
     return _Draws(model, _first_copies(model), number, {}).seconds
 
 
 def measure(model: Dynamics) -> Measurement:
-    """Add stretches of one length, and start again with longer ones if they prove too short."""
+    """Start again with longer slabs whenever they prove too short, and with walks if all do."""
     copies, found = _first_copies(model), reading(model)
-    if model.track.is_flat and not facts.is_unbiased(model) and growth(model) >= 0:
+    if _has_no_limit(model):
         found = found._replace(hopeless=_NO_LIMIT.format("D"))
+    while _slabs(model, copies).states <= _MOST_STATES or found.hopeless:
+        found = yield from _add_slabs(model, copies, found)
+        copies *= 2
+    yield from ageing.measure(model)
+
+
+def _add_slabs(
+    model: Dynamics, copies: int, found: Reading
+) -> Generator[tuple[Reading, AnyRound], Sums, Reading]:
+    """Add slabs of one length, until their ends prove to matter. Returns the last reading."""
+    is_balanced = facts.is_unbiased(model)
     total: Sums = {}
-    fewest = _FEWEST if facts.is_unbiased(model) else _FEWEST_WITH_DRIFT
-    done = 0  # the stretches of each group
+    done, memory = 0, 0.0  # the slabs of each group, and the mean memory of the first ones
     while True:
-        number = max(done // 2, min(fewest, _FEWEST * done) - done, 1)
-        sums = yield found, _Draws(model, copies, number, _means(total))
+        number = max(done // 2, 1 if not done else _FEWEST - done)
+        sums = yield found, _Draws(model, copies, number, _means(total), done < _FEWEST)
         total, done = add(total, sums), done + number
-        is_short = total["wrong_end"].min() > _END_EFFECT * total["weight"].sum()
         if total["stuck"]:
-            found = of_stuck_walks(model)
-        elif is_short and not facts.is_unbiased(model):
-            copies, total, done, found = 2 * copies, {}, 0, reading(model)
-            if _stretches(model, copies).states > _MOST_STATES:
-                found = found._replace(hopeless=_NO_DRIFT)
-        elif done >= fewest:
-            found = _read(model, copies, total, GROUPS * done)
+            return of_stuck_walks(model)
+        weight = total["weight"].sum()
+        memory = total["memory"] / weight if done <= _FEWEST else memory
+        leaks = not is_balanced and total["wrong_end"].min() > _END_EFFECT * weight
+        if leaks or memory > _MOST_MEMORY:
+            return reading(model)
+        if done >= (_FEWEST if is_balanced else _FEWEST_WITH_DRIFT):
+            of_ends = _END_EFFECT + _PER_MEMORY * memory
+            found = _read(model, copies, total, GROUPS * done, of_ends)
+            if of_ends > max(NEGLIGIBLE * found.errors.get("precision", 1), 2 * _END_EFFECT):
+                return found
 
 
 def _means(total: Sums) -> Sums:
-    """The means over the stretches so far, of the times and of the terms."""
+    """The means over the slabs so far, of the times and of the terms."""
     names = total.keys() & {"time", "square", "terms"}
     means = {name: total[name].sum(axis=0) / total["weight"].sum() for name in names}
-    if "time" in means:  # the first terms S were not about the mean time yet
+    if "time" in means:  # the mean of S, which the first round could not tally without a mean time
         variance = means["square"] - means["time"] ** 2
         means["terms"][1] = variance[0] - variance[1]
     return means
 
 
-def _read(model: Dynamics, copies: int, total: Sums, number: int) -> Reading:
+def _read(model: Dynamics, copies: int, total: Sums, number: int, of_ends: float) -> Reading:
+    """V and D from so many slabs, whose ends may change them by this share."""
     length = copies // 2 * (model.track.period or model.track.shape)[0]
 
     def velocity(weight: np.ndarray, time: np.ndarray) -> np.ndarray:
@@ -186,7 +214,7 @@ def _read(model: Dynamics, copies: int, total: Sums, number: int) -> Reading:
         return (variance[:, 0] - variance[:, 1]) * velocity(weight, time) ** 3 / (2 * length)
 
     def without_drift(weight: np.ndarray, terms: np.ndarray, cut: np.ndarray) -> np.ndarray:
-        states = copies // 2 * _stretches(model, copies).mean_weight - cut / weight
+        states = copies // 2 * _slabs(model, copies).mean_weight - cut / weight
         return length**2 / (terms[:, 0] / weight * states)
 
     if facts.is_unbiased(model):
@@ -197,7 +225,7 @@ def _read(model: Dynamics, copies: int, total: Sums, number: int) -> Reading:
         d = jackknife(with_drift, total["weight"], total["time"], total["square"])
     known, rare = [], {}
     for i, (goal, estimate) in enumerate(zip(GOALS.values(), (v, d), strict=True)):
-        error = math.hypot(estimate.error, _END_EFFECT * estimate.value)
+        error = math.hypot(estimate.error, of_ends * estimate.value)
         met = _carriers(*total["about_0"][i])
         known.append((float(estimate.value), error) if met >= ENOUGH else UNKNOWN)
         rare[goal] = [RareEvent(_FEW_DRAWN, met, math.inf)]

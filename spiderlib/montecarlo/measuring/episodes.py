@@ -6,18 +6,19 @@ has the variance 2 p (1 - p) T S. So the scatter between the walks shows S, and 
 
 A long episode also holds up the sites nearby, but the further ones only seldom, and perhaps in no
 walk so far. A queue that is joined q times as fast as it is left reaches each further place with
-the chance q. It lasts while q / (1 - q)² spiders pass, and that gives q from S and the flow.
+the chance q. Its length does a random walk, which forgets itself while about q / (1 - q)² spiders
+pass. That gives q from S and the flow.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from spiderlib.model import Dynamics, sharing
+from spiderlib.model import Dynamics, facts, sharing
 from spiderlib.montecarlo.evidence import FEW, RareEvent
 
 _FAR_TRIPS = 1.5
-"""The trips of a long queue that reach furthest outlast its mean one by so many times that."""
+"""The episodes that reach far are the longer ones, so their length is taken as S (1 + 1.5 q)."""
 _TOO_SHORT = 0.2
 """Episodes are not followed if FEW of them are under this share of every site's error."""
 
@@ -53,7 +54,7 @@ class Episodes(NamedTuple):
         )
         place = float(max(model.footprint, hop) + (model.legs - 1) * model.span)
         # A leg that waits also steps back, and so spends a share of its wait further away.
-        back = max(float(min(f, b) / (max(f, b) or 1)) for _, f, b in model.stretches)
+        back = facts.odds_of_a_step_back(model)
         matters = FEW * lengths > _TOO_SHORT * error[error > 0].min(initial=np.inf)
         octaves, doubts = np.frexp(lengths)[1], np.zeros(len(order))
         for octave in np.unique(octaves[matters]):

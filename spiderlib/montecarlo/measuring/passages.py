@@ -209,7 +209,7 @@ def _means(
     """The variables that need whole walks, and how far they are from the goal."""
     by_fate, arrivals = total["durations"][:, _NUMBER], arrivals_of(model, distance)
     walks, (time, time_error) = by_fate.sum(), _mean_time(total)
-    # A walk that is held for good, or diverted, may lack or double its time.
+    # The time of a walk that is stuck or diverted is taken to change by that of a usual one.
     of_time = [
         _event(
             each, hazards, walks, time if each.stay == math.inf else each.stay + each.diverts * time

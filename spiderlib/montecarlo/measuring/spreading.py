@@ -238,8 +238,8 @@ def _rare_events(
 ) -> dict[str, list[RareEvent]]:
     """What the hazards of a lone spider do to each variable.
 
-    A walk that is held up lacks that share of its way. One that is diverted may meanwhile get as far
-    as its fastest moves can take it.
+    A walk that is held up lacks that share of its way. One that is diverted may meanwhile get as
+    far as its fastest moves can take it.
     """
     hazards, rare = hazards_of(model, times[-1], with_goals=False), defaultdict(list)
     way, spread = abs(found["displacement"].value), np.sqrt(abs(found["msd"].value))

@@ -75,25 +75,26 @@ class Tally:
         (number,), (number_error,) = _ratio(walkers[:, None], time)
         of_number = [*visits, wedged, RareEvent.of_size(longest, _SLOW_CHANGE)]
         of_number = [each.scaled(1 / number) for each in of_number]
-        # While a queue holds up the start, about the root of the spiders that pass fail to enter.
+        # A queue that reaches the start keeps spiders out. If n pass during an episode, the queue
+        # would have grown by about sqrt(n), so that share of the episode's flow is lost.
         held_up = of_sites[-1].effect[sharing.from_the_start(model)[0][0]] / whole
         of_flow = [RareEvent(_SLOW_CHANGE, FEW, held_up / math.sqrt(1 + left.sum() * longest))]
         of_flow += [standstill, *visits] if sharing.can_bar(model) else []
 
-        def with_doubts(estimate: _WithError, events: list[RareEvent]) -> _WithError:
+        def with_skew(estimate: _WithError, events: list[RareEvent]) -> _WithError:
             value, error = estimate
             return value, widened(skew * error, [each.scaled(value) for each in events])
 
         estimates = {
-            "walkers": with_doubts(_ratio(walkers[:, None], time), of_number),
-            "current": with_doubts(_rate(arrived, time), of_flow),
-            "loss": with_doubts(_rate(lost[:, None], time, model.can_be_lost), of_flow),
+            "walkers": with_skew(_ratio(walkers[:, None], time), of_number),
+            "current": with_skew(_rate(arrived, time), of_flow),
+            "loss": with_skew(_rate(lost[:, None], time, model.can_be_lost), of_flow),
             "occupancy": (sums["dwell"] / whole, occupancy_error),
         }
         values: dict = {"time": [math.inf]}
         for name, (value, error) in estimates.items():
             values |= {name: value[None], f"{name}_error": error[None]}
-        (transit,), (error,) = with_doubts(_ratio(walkers[:, None], left), of_number + of_flow)
+        (transit,), (error,) = with_skew(_ratio(walkers[:, None], left), of_number + of_flow)
         values |= {"transit_time": transit, "transit_time_error": error}
 
         through = arrived.sum(axis=1) if model.track.goals else lost

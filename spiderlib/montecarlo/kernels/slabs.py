@@ -1,14 +1,14 @@
-"""Stretches of a random line or strip that never changes, each solved exactly.
+"""Slabs of a random line or strip that never changes, each solved exactly.
 
-A *stretch* is some copies of the map, with a kind drawn for each site. A walk ends when it leaves
-the stretch at either end. Its states are those of one copy, again and again, in order along x. So
+A *slab* is some copies of the map, with a kind drawn for each site. A walk ends when it leaves
+the slab at either end. Its states are those of one copy, again and again, in order along x. So
 moves join only states whose numbers are close, and the generator is a band matrix. It is solved by
 the elimination of Grassmann, Taksar and Heyman, which never subtracts, and so keeps its digits
-however much the rates differ. Two *marks*, at a quarter and at three quarters of the stretch, are
+however much the rates differ. Two *marks*, at a quarter and at three quarters of the slab, are
 copies of the start.
 
-What matters most may be a rare cluster of rare sites. So most stretches have a window in which all
-kinds are likely, and each stretch has a *weight* that makes up for that. This is importance
+What matters most may be a rare cluster of rare sites. So most slabs have a window in which all
+kinds are likely, and each slab has a *weight* that makes up for that. This is importance
 sampling from a defensive mixture.
 """
 
@@ -27,14 +27,15 @@ from spiderlib.model.tracks.kinds import Kind
 from spiderlib.runtime.jit import inline, kernel, record
 
 _MOST_STATES, _MOST_WORK = 50_000, 5e7
-"""The limits on the states of one copy, and on the multiplications for the shortest stretch."""
+"""The limits on the states of one copy, and on the multiplications for the shortest slab."""
 _BODIES = 8
-"""The shortest stretch is so many times as long as a spider with its longest hop."""
+"""The shortest slab is so many times as long as a spider with its longest hop."""
+_IRRATIONAL = (5**0.5 - 1) / 2
 _WINDOWS = 2 * 4 ** np.arange(10)
 _HILLS = np.array([2, 3, 4, 6, 8, 12, 16, 24, 32])
 """The widths, in columns, of the windows in which all kinds are likely, and of those in which the
 kinds that drive the spider back are."""
-_LEFT, _RIGHT, _STUCK, _TIME, _SQUARE = range(5)
+_LEFT, _RIGHT, _STUCK, _TIME, _SQUARE, _LEFT_PROBE, _RIGHT_PROBE = range(7)
 
 SOLVED = record(
     left=(np.float64, 2),  # from each mark: the chance to leave at the left end,
@@ -42,8 +43,9 @@ SOLVED = record(
     stuck=(np.float64, 2),  # and never to leave
     time=(np.float64, 2),  # the mean time until the walk ends,
     square=(np.float64, 2),  # and the mean of its square
+    memory=np.float64,  # see `_memory`; it is 0 unless it was asked for
     # These two are for moves that are balanced by their reverse:
-    current=np.float64,  # through the stretch, if its ends are held at the voltages 0 and 1
+    current=np.float64,  # through the slab, if its ends are held at the voltages 0 and 1
     cut_off=np.float64,  # the statistical weight of the states between the marks that reach no end
 )
 
@@ -60,7 +62,7 @@ class Copy(NamedTuple):
     band: int
     """The most that a move changes the number of the state."""
     fewest: int
-    """The copies in the shortest stretch."""
+    """The copies in the shortest slab."""
 
 
 @lru_cache(maxsize=4)
@@ -90,8 +92,8 @@ def copy_of(model: Dynamics) -> Copy | None:
     return Copy(graph, x[order], y[order], int(numbers[0]), band, int(fewest))
 
 
-class Stretches:
-    """Draws and solves stretches of so many copies. `seconds` is the nominal work of one."""
+class Slabs:
+    """Draws and solves slabs of so many copies. `seconds` is the nominal work of one."""
 
     def __init__(self, model: Dynamics, copies: int) -> None:
         copy, terrain = copy_of(model), terrain_of(model)
@@ -113,7 +115,7 @@ class Stretches:
             drawn = each * (self._grid >= terrain.kinds.first_mixture).sum(axis=0).mean()
             windows.append((each, _mixed(own, own > 0, min(2 * model.legs / (drawn or 1), 1))))
         uphill = _mixed(own, own * _steepness(model), 0.8)
-        if model.track.is_flat and not np.allclose(uphill, own, rtol=1e-3, atol=0):
+        if model.track.is_flat and has_random_forces(model):
             windows += [(each, uphill) for each in _HILLS[width >= _HILLS]]
         self._windows, self._chances = map(np.array, zip(*windows, strict=True))
 
@@ -126,13 +128,15 @@ class Stretches:
         self.mean_weight = float(self._by_state @ of_sites.prod(axis=1))
         """The mean statistical weight of all the states of one copy."""
 
-    def solve(self, generator: np.random.Generator, number: int) -> tuple[np.ndarray, np.ndarray]:
-        """Draw so many stretches. Returns the weight and the SOLVED record of each."""
+    def solve(
+        self, generator: np.random.Generator, number: int, with_memory: bool
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Draw so many slabs. Returns the weight and the SOLVED record of each."""
         grids = np.empty((number, *self._grid.shape), np.uint8)
         luck, choices = generator.random(grids.shape), generator.random((number, 2))
         weights = _draw(self._grid, self._windows, self._chances, luck, choices, grids)
         solved, factors = np.zeros(number, SOLVED), (self._by_kind, self._by_state)
-        _solve_all(self._terrain, self._copy, self._copies, grids, factors, solved)
+        _solve_all(self._terrain, self._copy, self._copies, grids, factors, with_memory, solved)
         return weights, solved
 
 
@@ -163,6 +167,13 @@ def _steepness(model: Dynamics) -> np.ndarray:
     return np.exp(np.clip(-2 * logs if goes_left else 2 * logs, -200, 200))
 
 
+def has_random_forces(model: Dynamics) -> bool:
+    """Whether the kinds that a site may draw differ in their `back`."""
+    terrain = terrain_of(model)
+    backs = (terrain.kinds.traits["back"][each > 0] for each in _chances(terrain))
+    return any(np.ptp(each) for each in backs)
+
+
 def growth(model: Dynamics) -> float:
     """The logarithm of the mean `_steepness` of one copy of a line. D is infinite unless it is
     negative, as Kesten, Kozlov and Spitzer have shown for one leg."""
@@ -183,8 +194,8 @@ def _draw(
     choices: np.ndarray,
     grids: np.ndarray,
 ) -> np.ndarray:
-    """Fill grids[stretch, y, x] with kinds, and return the stretches' weights. Two `choices` pick
-    the width of a stretch's window and its place, from which it may wrap round the end."""
+    """Fill grids[slab, y, x] with kinds, and return the slabs' weights. Two `choices` pick
+    the width of a slab's window and its place, from which it may wrap round the end."""
     (height, width), weights = grid.shape, np.empty(len(grids))
     gains = chances / np.maximum(chances[0], 1e-300)
     columns = np.empty(width)
@@ -197,7 +208,7 @@ def _draw(
                 while left >= table[grid[y, x], kind] and kind < len(table) - 1:
                     kind, left = kind + 1, left - table[grid[y, x], kind]
                 kinds[y, x] = kind
-        # How much likelier than by its own chances this stretch is, over all widths and places:
+        # How much likelier than by its own chances this slab is, over all widths and places:
         likelihood = 1.0
         for k in range(1, len(windows)):
             for x in range(width):
@@ -219,6 +230,7 @@ def _solve_all(
     copies: int,
     grids: np.ndarray,
     factors: tuple[np.ndarray, np.ndarray],
+    with_memory: bool,
     solved: np.ndarray,
 ) -> None:
     """Fill in `solved` for each of the grids. `factors` are those of a state's statistical weight:
@@ -226,7 +238,7 @@ def _solve_all(
     size, width = len(copy.x), terrain.chart.grid.shape[1]
     graph = Graph(copy.graph.starts, copy.graph.edges.copy(), copy.graph.poses, copy.graph.cells)
     band, rates = np.empty((copies * size, 2 * copy.band + 1)), np.empty(len(graph.edges))
-    values, (pivots, weights, to_the_left) = np.empty((5, len(band))), np.empty((3, len(band)))
+    values, (pivots, weights, to_the_left) = np.empty((7, len(band))), np.empty((3, len(band)))
     marks = copy.start + size * (copies // 4), copy.start + size * (3 * copies // 4)
     for kinds, found in zip(grids, solved):  # noqa: B905, as numba has no strict
         band[:], values[:] = 0, 0
@@ -243,7 +255,9 @@ def _solve_all(
                     if 0 <= target < len(band):
                         band[state, copy.band + target - state] += rates[edge]
                     else:
-                        values[_LEFT if target < 0 else _RIGHT, state] += rates[edge]
+                        end, label = int(target >= 0), target * _IRRATIONAL % 1
+                        values[_LEFT + end, state] += rates[edge]
+                        values[_LEFT_PROBE + end, state] += rates[edge] * label
         to_the_left[:] = values[_LEFT]
         _eliminate(band, values[_LEFT] + values[_RIGHT], pivots, values[_STUCK])
         values[_TIME] = 1
@@ -251,6 +265,10 @@ def _solve_all(
             _substitute(band, pivots, values[row])
         values[_SQUARE] = 2 * values[_TIME]
         _substitute(band, pivots, values[_SQUARE])
+        for end in range(2 * with_memory):
+            _substitute(band, pivots, values[_LEFT_PROBE + end])
+            near = slice(max(marks[end] - size - copy.band, 0), marks[end] + size + copy.band)
+            found.memory += _memory(values[_LEFT + end, near], values[_LEFT_PROBE + end, near])
         for i, mark in enumerate(marks):
             found.left[i], found.right[i] = values[_LEFT, mark], values[_RIGHT, mark]
             found.time[i], found.square[i] = values[_TIME, mark], values[_SQUARE, mark]
@@ -259,6 +277,18 @@ def _solve_all(
             found.current += weights[state] * to_the_left[state] * values[_RIGHT, state]
             if marks[0] <= state < marks[1] and not values[_LEFT, state] + values[_RIGHT, state]:
                 found.cut_off += weights[state]
+
+
+@inline
+def _memory(chances: np.ndarray, probes: np.ndarray) -> float:
+    """How much the way in which a walk leaves at one end depends on the state that it starts in.
+
+    Each way out has an arbitrary label between 0 and 1. From some states, these are the `chances`
+    to leave at that end, and the `probes` are those times the mean label. If walks forget their
+    start, the mean label is the same from all of them.
+    """
+    mean = probes.sum() / max(chances.sum(), 1e-300)
+    return np.abs(probes - mean * chances).max()
 
 
 @inline
