@@ -49,6 +49,10 @@ def evened(model: Dynamics) -> Dynamics:
         total = sum(max(chance, _LIKELY) for _, chance in chances)
         return tuple((name, max(chance, _LIKELY) / total) for name, chance in chances)
 
+    def mild(legs: int, *rates: Fraction) -> Stretch:
+        """A bias of at most a half, which still takes the spider along a long track."""
+        return Stretch(legs, *(each and max(each / max(rates), Fraction(1, 2)) for each in rates))
+
     kinds = {
         name: Kind(
             one(k.leave), one(k.enter), one(k.back), likely(k.becomes), k.goal, likely(k.chances)
@@ -60,7 +64,7 @@ def evened(model: Dynamics) -> Dynamics:
     return replace(
         model,
         track=model.track.changed(kinds, sites._replace(factors=factors)),
-        stretches=tuple(Stretch(n, one(f), one(b)) for n, f, b in model.stretches),
+        stretches=tuple(mild(*each) for each in model.stretches),
         hops=model.hops and Hops((length, one(factor)) for length, factor in model.hops),
         drag=Fraction(0),
         bind=one(model.bind),

@@ -146,10 +146,9 @@ def _read(
         return Reading({}, {})
     times, total = counted[0].batch.times, reduce(add, (each.total for each in counted))
     hazards = hazards_of(model, duration or times[-1], with_goals=True)
-    if never_ends := bool(total["durations"][NEVER, _NUMBER]) or endings.can_be_shut_in(
-        model, distance
-    ):
-        walks = total["durations"][:, _NUMBER]
+    walks = total["durations"][:, _NUMBER]
+    never_ends = bool(walks[NEVER]) or endings.can_be_shut_in(model, distance)
+    if never_ends:
         shut_in = Hazard("", (walks[NEVER] + FEW) / walks.sum(), math.inf, diverts=True)
         hazards = hazards._replace(each=(*hazards.each, shut_in))
     estimates, found = _curves(counted[0].batch, total, hazards), Reading({}, {})
