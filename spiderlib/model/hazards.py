@@ -160,6 +160,13 @@ class _Walk:
         characters = np.array([*"".join(track.sites.rows)])
         return {name: met[characters == name].sum() for name in track.kinds}
 
+    def time_on_a_site(self, sites: float, met: float) -> float:
+        """How long a walk that meets so many `sites` spends on one, with all its returns to it,
+        until it has met the next of `met` special ones."""
+        moves = max(self.flows.sum(), 1)
+        returns = min(moves / sites, sites / met if met > 1 else math.inf)
+        return self.time / moves * max(returns, 1)
+
     def _copies_met(self) -> float:
         """About how many copies of the map a walk reaches, by its drift and by its spreading."""
         track, shifts = self._track, self._edges["shift"]
@@ -198,14 +205,18 @@ def _by_chance(model: Dynamics, walk: _Walk) -> Iterator[Hazard]:
     for name, number in met.items():
         most = math.inf if track.repeat else sum(row.count(name) for row in track.sites.rows)
         usual = stand_ins.usual_kind(model, every[name])
-        # What a site has become matters only to a leg that comes back.
+        in_all_rows = track.repeat != "xy" and all(name in row for row in track.sites.rows)
+        # What a site has become matters only to a leg that comes back, so it bars no way on.
         returns = number * _chance_to_return(model)
-        for chances, draws in (every[name].chances, number), (usual.becomes, returns):
+        for chances, draws, can_span in (
+            (every[name].chances, number, in_all_rows),
+            (usual.becomes, returns, False),
+        ):
             for other, chance in drawn(chances, every).items():
                 if draws and every[other] != usual:
                     clusters = _Clusters(model, usual, other, float(chance), draws, most)
-                    yield from clusters.that_hold(walk.time / sites)
-                    yield from clusters.that_bar(walk.time / sites, sites)
+                    yield from clusters.that_hold(walk, sites)
+                    yield from clusters.that_bar(walk, sites, can_span)
 
 
 def _chance_to_return(model: Dynamics) -> float:
@@ -241,9 +252,10 @@ class _Clusters(NamedTuple):
             what = f"walks seldom meet {sites} of the kind {self.name}"
             yield size, what, self.draws * self.chance * further ** (size - 1)
 
-    def that_hold(self, usual_stay: float) -> Iterator[Hazard]:
+    def that_hold(self, walk: _Walk, sites: float) -> Iterator[Hazard]:
         """Those that hold legs by their `leave`. A leg that gets off one of them comes back while
-        others are still held, so each further leg multiplies the stay."""
+        others are still held, so each further leg multiplies the stay. The walk meets so many
+        `sites`."""
         model, kind = self.model, self._kind
         if not kind.enter or kind.goal:
             return
@@ -252,10 +264,12 @@ class _Clusters(NamedTuple):
         further = max(depth * _chance_to_return(model), 1) if leave else 1
         welcome = 1 if model.track.is_flat else min(self._enter, 1)  # a row has no way round
         for size, what, met in self._sizes(model.legs):
-            stay = usual_stay * depth * further ** min(size - 1, _LARGEST_POWER)
+            stay = (
+                walk.time_on_a_site(sites, met) * depth * further ** min(size - 1, _LARGEST_POWER)
+            )
             yield Hazard(what, met * welcome**size, stay, diverts=False, is_drawn=True)
 
-    def that_bar(self, usual_stay: float, sites: float) -> Iterator[Hazard]:
+    def that_bar(self, walk: _Walk, sites: float, can_span: bool) -> Iterator[Hazard]:
         """Those that steer legs. By their `enter` they are a wall once they span the track. By
         their `back` they may drive the spider against its drift, the more the longer they are."""
         model, kind, usual = self.model, self._kind, self.usual
@@ -265,15 +279,16 @@ class _Clusters(NamedTuple):
         leftward = float(backward / (forward or 1))
         odds, usual_odds = leftward * kind.back, leftward * usual.back
         is_against = odds and (odds > 1) != (usual_odds > 1)
-        across = math.ceil(max(dict(model.hops or ()), default=1)) * min(model.track.shape[1], 4)
+        rows = 1 if model.track.is_flat else max(model.track.shape[1], 2)
+        across = math.ceil(max(dict(model.hops or ()), default=1)) * rows
         returning = _chance_to_return(model)
-        behind = min(1 / (1 - returning), sites) if returning < 1 else sites  # where it waits
         for size, what, met in self._sizes(_LARGEST_CLUSTER if is_against else model.legs * across):
             climb = min(abs(math.log(odds)) * model.legs * size, 200) if is_against else 0
-            wall = (
-                max(1 / self._enter, 1) ** min(size, model.legs, _LARGEST_POWER)
-                if self._enter
-                else 1
-            )
-            stay = usual_stay * behind * wall * math.exp(climb)
+            stay = walk.time_on_a_site(sites, met) * math.exp(climb)
+            if can_span and size >= rows and not self._enter:
+                stay = walk.time  # it is never passed
+            elif size >= rows and 0 < self._enter < 1:
+                # The spider waits on all the sites behind it, back to the last such wall.
+                behind = min(sites / max(met, 1), 1 / max(1 - returning, 1e-300))
+                stay *= behind / self._enter ** min(size, model.legs, _LARGEST_POWER)
             yield Hazard(what, met, stay, diverts=True, is_drawn=True)

@@ -130,3 +130,13 @@ def test_a_trace_of_disorder_changes_nothing_however_slowly_the_spider_forgets(r
     assert found.status == "ok"
     assert_within(found.velocity, found.velocity_error, known.velocity)
     assert_within(found.diffusion, found.diffusion_error, known.diffusion)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("other", [{"leave": 0.3}, {"enter": 0}])
+def test_rare_sites_that_are_harmless_hold_no_walks_up_on_a_plane(other):
+    kinds = {"?": {"chances": {"t": 1e-4, "-": 0.9999}}, "t": other}
+    walker = Spider("global", 1, track=Track("S?/??", kinds=kinds, repeat="xy"))
+    found = sl.solve(walker, precision=0.05, budget=20)
+    assert found.status == "ok"
+    assert_within(found.diffusion, found.diffusion_error, 1)
