@@ -38,7 +38,7 @@ _PATIENCE = 3
 """The rounds that a batch may overrun before the curves get walks of their own."""
 _FEWEST_ARRIVALS = 20
 """For a mean time with an error that can be trusted."""
-_RAREST = 1e-3
+_RAREST = FEW * 1e-3
 """A chance to arrive that is smaller than this need only be known to `precision` times this."""
 _CONTROL_SHARE = 0.75
 """Only this share of the best multiple of the control is taken off, so at least a quarter of the
