@@ -147,9 +147,10 @@ class Round:
 
     def has_settled(self, before: np.ndarray) -> bool:
         """Whether the move from `before` counts as none. The best place must also lie within the
-        region, unless some unknown is undetermined. One that is too faint to show moves only by
-        noise, so its move does not count."""
-        before = np.where(self.is_too_faint, self.place, before)
+        region, unless some unknown is undetermined. If that is only one, and the data cannot fix
+        it, then it moves only by noise, and its move does not count."""
+        if self.is_hopeless and self.spread.undetermined.sum() == 1:
+            before = np.where(self.spread.undetermined & self.is_too_faint, self.place, before)
         unseen = _UNSEEN * self._variance**0.5
         short = (_STILL_IF_BLURRED if self.spread.blur > BLUR else _STILL) * self.run_noise
         is_held = self.is_within or self.spread.undetermined.any()
