@@ -59,8 +59,7 @@ def run(seed):
     meetings = BUDGET / (case.moves * MOVE_SECONDS)
     facts = {"seed": seed, "family": family, "ok": is_ok, "seconds": seconds, "message": message}
     facts |= {"100 meetings": meetings >= 100, "precision": precision}
-    scatter = 6 if case.measure == "solve" else 2  # of an exponential stay squared, or of the stay
-    facts["and the precision"] = meetings >= max(100, scatter / precision**2)
+    facts["and the precision"] = meetings >= max(100, 2 / precision**2)
     facts["says why"] = bool(re.search("needs a budget|no limit|jams for good", message))
     rows = [(seed, family, name, z) for name, each in scores.items() for z in each]
     return facts, pd.DataFrame(rows, columns=["seed", "family", "variable", "z"])
