@@ -66,7 +66,7 @@ def traffic_sites(results: xr.Dataset) -> pd.DataFrame:
     own = results[[name for name, each in results.items() if "site" in each.dims] + ["status"]]
     own = own.drop_vars(set(own.coords) - {*dims, "x", "y"})
     table = own.to_dataframe(dims).dropna(subset="occupancy").reset_index()
-    return table[[*dims, "x", "y", *own.data_vars]]
+    return table[[*dims, "x", "y", *sorted(map(str, own.data_vars))]]
 
 
 def along(results: xr.Dataset, dim: str) -> pd.DataFrame:
