@@ -6,7 +6,7 @@ generator that returns a `Case`.
 
 import math
 from functools import partial
-from itertools import product
+from itertools import pairwise, product
 from typing import NamedTuple
 
 import numpy as np
@@ -165,7 +165,8 @@ def side_traps(measure, generator):
     if measure == "traffic" and pick(generator, False, True):
         del asked["times"]
     truth = with_variance(exact(measure, spider, asked), rows)
-    stay = 1 / leave if shape == "trap" else 1 / enter
+    # To get out of a room, each leg must climb back against the bias.
+    stay = 1 / leave if shape == "trap" else (1 - bias) ** (legs * (1 - len(below[1]))) / enter
     is_limited = "times" in asked and measure != "passage"
     moves = 3 * length * legs**2 / enter + stay * (legs > 1 or shape != "trap")
     share = enter * (1 if is_limited else stay / (3 * length))
@@ -208,6 +209,44 @@ def long_rows(generator):
     return Case("passage", spider, {"times": [1]}, truth, moves_if(p * wait, 3 / p))
 
 
+def traps_and_barriers(generator):
+    """A leg that only goes forwards waits 1 / (leave enter), with the `enter` of the next site. So
+    a trap multiplies the wait at a barrier, whether either is drawn or fixed."""
+    p, q = decades(generator, -5, -1), decades(generator, -5, -1)
+    leave, enter = decades(generator, -4, -0.5), decades(generator, -4, -0.5)
+    kinds = {"?": {"chances": {"t": p, "w": q, "-": 1 - p - q}}}
+    kinds |= {"t": {"leave": leave}, "w": {"enter": enter}}
+    row = "S" + "?" * generator.integers(2, 30) + pick(generator, "", "t?", "w?") + "G"
+    waits = {"t": 1 / leave, "?": 1 + p * (1 / leave - 1)}
+    walls = {"w": 1 / enter, "?": 1 + q * (1 / enter - 1)}
+    time = sum(waits.get(here, 1) * walls.get(there, 1) for here, there in pairwise(row))
+    chances = {"t?": q, "?w": p, "??": p * q}
+    rarest = [chances[k] * row.count(k) for k in chances if k in row]
+    matter = [each for each in rarest if each / (leave * enter) > 0.01 * time]
+    moves = len(row) / min(matter) if matter else math.nan
+    spider = walker(Track(row, kinds=kinds), bias=1)
+    return Case("passage", spider, {"times": [1]}, {"mean_time": time}, moves)
+
+
+def bridges(measure, generator):
+    """A site that is seldom there leads to a trap."""
+    p, leave = decades(generator, -5, -1), decades(generator, -5, -1)
+    rows, kinds = f"S--{'G-'[measure == 'msd']}/.?../.t..", {"t": {"leave": leave}}
+    asked, bias = asked_of(generator, measure, 6.0), pick(generator, 0, 0.5, 1)
+    truth = mean_over_maps(measure, rows, kinds, ".", 1 - p, asked, bias=bias)
+    spider = walker(Track(rows, kinds=kinds | by_chance(1 - p, ".")), bias=bias)
+    share = p / (20 * leave) if measure == "passage" else p
+    return Case(measure, spider, asked, with_variance(truth, rows), moves_if(share, 20 / p))
+
+
+def lanes(generator):
+    """A gate joins the way to another, on which legs are slower or faster."""
+    enter, leave = decades(generator, -4, -1), decades(generator, -2.5, 2.5)
+    kinds = {"g": {"enter": enter}, "a": {"leave": leave}}
+    spider = walker(Track("S--/g../aaa", kinds=kinds, repeat="x"), bias=pick(generator, 0, 0.5))
+    return Case("solve", spider, {}, exact("solve", spider, {}), 20 / enter)
+
+
 def uneven_rows(measure, generator):
     """A row whose rates lie anywhere within some decades, in light or heavy traffic."""
     legs, spread = 1 if measure == "msd" else pick(generator, 1, 1, 2), generator.uniform(1, 5)
@@ -247,7 +286,10 @@ FAMILIES = {
     "random barriers": random_barriers,
     "random forces": random_forces,
     "long rows": long_rows,
+    "traps and barriers": traps_and_barriers,
+    "lanes": lanes,
     "near the line": near_the_line,
+    **{f"bridges, {k}": partial(bridges, k) for k in ("passage", "msd")},
     **{f"side traps, {k}": partial(side_traps, k) for k in ("solve", "passage", "msd", "traffic")},
     **{f"drawn sites, {k}": partial(drawn_sites, k) for k in ("passage", "msd", "traffic")},
     **{f"uneven rows, {k}": partial(uneven_rows, k) for k in ("passage", "msd", "traffic")},

@@ -13,7 +13,7 @@ from spiderlib.model.tracks.kinds import NONE, Kind, drawn, surely
 
 JAMS = "the track jams for good{how}; give times to see when"
 """The message of both solvers for traffic that no spider can leave any more."""
-_EVEN = 10
+EVEN = 10
 """Rates do not differ much if they are within this factor."""
 _MOST_STATES = 20_000
 """The most states that are searched to establish a fact."""
@@ -50,7 +50,7 @@ def has_even_rates(model: Dynamics) -> bool:
     of_hops = _contrast([factor for _, factor in model.hops or ()])
     of_legs = _contrast([rate for _, *rates in model.stretches for rate in rates])
     is_steered = not is_unbiased(model) and not (model.track.is_flat and _drives_one_way(model))
-    return max(contrast_of_sites(model), of_hops, of_legs) <= _EVEN and not is_steered
+    return max(contrast_of_sites(model), of_hops, of_legs) <= EVEN and not is_steered
 
 
 def _drives_one_way(model: Dynamics) -> bool:

@@ -1,28 +1,29 @@
 """Simpler models that stand in for a real one, to show what it does only seldom."""
 
 from array import array
+from collections.abc import Mapping
 from dataclasses import replace
 from fractions import Fraction
 
 from spiderlib.model.dynamics import Dynamics, Stretch
 from spiderlib.model.hops import Hops
-from spiderlib.model.tracks.kinds import NONE, Chances, Kind, drawn
+from spiderlib.model.tracks.kinds import Chances, Kind, drawn
 
 _LIKELY = Fraction(1, 5)
 """In an evened model, no chance is much less than this."""
 
 
 def usual_kind(model: Dynamics, kind: Kind) -> Kind:
-    """The kind itself or, if it stands for others, the likeliest of them that is a site."""
-    every = model.track.kinds
-    chances = drawn(kind.chances, every)
-    likeliest = max(chances, key=lambda name: (name != NONE, chances[name]), default=None)
-    return kind if likeliest is None else every[likeliest]
+    """The kind itself or, if it stands for others, the likeliest of them."""
+    chances = drawn(kind.chances, model.track.kinds)
+    return model.track.kinds[max(chances, key=chances.__getitem__)] if chances else kind
 
 
-def frozen(model: Dynamics) -> Dynamics:
-    """A lone spider on a track whose sites keep the kind that they usually start with."""
-    kinds = {k: usual_kind(model, v)._replace(becomes=()) for k, v in model.track.kinds.items()}
+def frozen(model: Dynamics, chosen: Mapping[str, Kind] = {}) -> Dynamics:
+    """A lone spider on a track whose sites keep the kind that they usually start with, or else the
+    one that is `chosen` for their character."""
+    kinds = {k: chosen.get(k, usual_kind(model, v)) for k, v in model.track.kinds.items()}
+    kinds = {name: kind._replace(becomes=()) for name, kind in kinds.items()}
     return replace(model.alone, track=model.track.changed(kinds))
 
 
@@ -50,8 +51,10 @@ def evened(model: Dynamics) -> Dynamics:
         return tuple((name, max(chance, _LIKELY) / total) for name, chance in chances)
 
     def mild(legs: int, *rates: Fraction) -> Stretch:
-        """A bias of at most a half, which still takes the spider along a long track."""
-        return Stretch(legs, *(each and max(each / max(rates), Fraction(1, 2)) for each in rates))
+        """The slower way has at least half the rate of the faster, unless it has none. That still
+        takes the spider along a long track."""
+        shares = (max(each / max(rates), Fraction(1, 2)) if each else each for each in rates)
+        return Stretch(legs, *shares)
 
     kinds = {
         name: Kind(

@@ -16,6 +16,8 @@ from dataclasses import dataclass, field, replace
 from typing import NamedTuple, Self
 
 import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import dijkstra
 
 from spiderlib.model import rule
 from spiderlib.model.board import (
@@ -248,6 +250,16 @@ def may_leave(skeleton: Skeleton, most: int) -> bool:
     """Whether a spider may arrive or get lost. It is False only if all states were found."""
     graph = graph_of(skeleton, most)
     return graph is None or bool(np.any(graph.edges["fate"] != rule.GOING))
+
+
+def cut_off(graph: Graph, others: np.ndarray) -> np.ndarray:
+    """For each state, whether no way leads from it to an end, or to any of these other states."""
+    size, targets = len(graph.starts) - 1, graph.edges["target"]
+    sources = np.repeat(np.arange(size, dtype=np.int32), np.diff(graph.starts))
+    inner = targets >= 0
+    backwards = csr_array((inner[inner], (targets[inner], sources[inner])), shape=(size, size))
+    ends = np.union1d(sources[~inner], others)
+    return np.isinf(dijkstra(backwards, indices=ends, min_only=True))
 
 
 def shut_in(

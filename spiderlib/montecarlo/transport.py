@@ -2,15 +2,17 @@
 
 from spiderlib.errors import RefusedError
 from spiderlib.model import Dynamics, facts
+from spiderlib.model.cuts import is_cut_by_chance
 from spiderlib.model.terrain import terrain_of
 from spiderlib.montecarlo import limits
 from spiderlib.montecarlo.measuring import ageing, disorder, stationary
+from spiderlib.montecarlo.measuring.readings import NO_STEADY_MOTION, reading
 from spiderlib.montecarlo.running.simulation import simulate
-from spiderlib.solving.protocol import Cost, Options, Step, Turn, from_cumulants
+from spiderlib.solving.protocol import Cost, Options, Outcome, Step, Turn, from_cumulants
 
 
 def cost(model: Dynamics, options: Options) -> Cost:
-    if model.stuck:
+    if model.stuck or is_cut_by_chance(model):
         return Cost(1e-4)
     limits.check(model)
     if model.track.repeat == "xy" and terrain_of(model).kinds.change and facts.is_unbiased(model):
@@ -30,6 +32,8 @@ def cost(model: Dynamics, options: Options) -> Cost:
 def run(model: Dynamics, options: Options, turn: Turn) -> Step:
     if model.stuck:
         return Step(from_cumulants([0] * max(2, options["cumulants"])))
+    if is_cut_by_chance(model):
+        return Step(Outcome("unsettled", reading(model).values, NO_STEADY_MOTION))
     if disorder.suits(model):
         measurement = disorder.measure(model)
     elif _ages(model):

@@ -87,6 +87,51 @@ def test_a_walk_that_may_ever_be_shut_in_has_an_infinite_mean_time(spider):
     assert (found.status, found.mean_time) == ("ok", math.inf)
 
 
+@pytest.mark.parametrize(
+    ("row", "p", "q", "known"),
+    [
+        ("S???G", 0.01, 0.01, 2 * 10.99 + 2 * 10.99**2),
+        ("S-{9}t?G", 0, 1e-4, 11 + 1000 * 1.0999),
+        ("S-{9}?wG", 1e-4, 0, 11 + 1000 * 1.0999),
+    ],
+)
+def test_a_trap_multiplies_the_wait_at_a_barrier_beside_it(row, p, q, known):
+    kinds = {"t": {"leave": 1e-3}, "w": {"enter": 1e-3}}
+    kinds["?"] = {"chances": {"t": p, "w": q, "-": 1 - p - q}}
+    found = sl.passage(
+        Spider("global", 1, bias=1, track=Track(row, kinds=kinds)), [1], precision=0.03
+    )
+    assert found.status == "ok"
+    assert_within(found.mean_time.item(), found.mean_time_error.item(), known)
+
+
+@pytest.mark.parametrize("shut", [".", "w"])
+def test_a_passage_waits_for_a_site_that_seldom_opens_the_way_to_a_trap(shut):
+    def walker(rows):
+        kinds = {"t": {"leave": 1e-5}, "w": {"enter": 0}, "?": {"chances": {"-": p, shut: 1 - p}}}
+        return Spider("global", 1, track=Track(rows, kinds=kinds))
+
+    p = 1e-4
+    known = 6 + p * sl.passage(walker("S--G/.-../.t.."), [1]).mean_time.item()
+    found = sl.passage(walker("S--G/.?../.t.."), [1], precision=0.2)
+    assert found.status == "ok"
+    assert_within(found.mean_time.item(), found.mean_time_error.item(), known)
+
+
+@pytest.mark.slow
+def test_the_variance_is_not_0_if_a_walk_may_seldom_get_away():
+    kinds = {"?": {"chances": {"-": 1e-4, "z": 1 - 1e-4}}, "z": {"leave": 0}}
+    walker = Spider("global", 1, bias=1, track=Track("?-{200}", kinds=kinds, repeat="x"))
+    found = sl.msd(walker, times=[100], precision=0.2)
+    assert found.status == "ok" and found.msd > 0
+    assert_within(found.msd.item(), found.msd_error.item(), 1e-4 * (100**2 + 100))
+
+
+def test_a_walk_that_must_go_far_against_its_bias_to_be_shut_in_is_found():
+    walker = Spider("global", 1, bias=0.6, track=Track("--x-{15}S-G"))
+    assert sl.passage(walker, [1], precision=0.1, method="montecarlo").mean_time == math.inf
+
+
 def test_the_variance_waits_for_a_walk_that_is_left_behind():
     p, leave, time = 2e-6, 1e-9, 400
     walker = Spider("global", 1, bias=1, track=traps("S?", p, leave, repeat="x"))
@@ -96,11 +141,21 @@ def test_the_variance_waits_for_a_walk_that_is_left_behind():
 
 
 @pytest.mark.slow
-def test_v_and_d_wait_for_a_trap_beside_the_way():
-    track = Track("----/t...", kinds={"t": {"enter": 1e-4, "leave": 3e-3}}, repeat="x")
-    walker = Spider("global", 1, bias=0.9, track=track)
+@pytest.mark.parametrize(
+    ("rows", "kinds", "keys"),
+    [
+        ("----/t...", {"t": {"enter": 1e-4, "leave": 3e-3}}, {"bias": 0.9}),
+        ("----/t...", {"t": {"enter": 1e-9, "leave": 0.5}}, {"bias": 0.5}),  # which is harmless
+        ("-{99}t", {"t": {"leave": 1e-3}}, {"bias": 1}),
+        ("aaa/g../---", {"a": {"leave": 0.01}, "g": {"enter": 1e-3}}, {}),
+        ("ab", {"a": {"leave": 1e-6}, "b": {"leave": 1e-5}}, {"legs": 2, "span": 4}),
+        ("-", {}, {"hops": {1: 1, 100: 1e-4}}),
+    ],
+)
+def test_v_and_d_wait_for_what_matters_and_for_nothing_else(rows, kinds, keys):
+    walker = Spider("global", **{"legs": 1} | keys, track=Track(rows, kinds=kinds, repeat="x"))
     known = sl.solve(walker, "exact")
-    found = sl.solve(walker, "montecarlo", precision=0.1)
+    found = sl.solve(walker, "montecarlo", precision=0.1, budget=20)
     assert found.status == "ok"
     assert_within(found.velocity, found.velocity_error, known.velocity)
     assert_within(found.diffusion, found.diffusion_error, known.diffusion)

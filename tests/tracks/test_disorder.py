@@ -87,14 +87,42 @@ def test_random_forces_that_leave_no_limit_give_no_number(p, low, high):
     with pytest.warns(RuntimeWarning, match="has no limit"):
         found = sl.solve(Spider("global", 1, track=Track("?", kinds=kinds, repeat="x")))
     assert found.status == "unsettled"
-    assert np.isnan([found.velocity, found.diffusion]).all()
+    assert math.isnan(found.diffusion)
+    if (velocity := 1 - (1 - p) * low - p * high) > 0:
+        assert not abs(found.velocity - velocity) > 4 * found.velocity_error  # it may be NaN
+    else:
+        assert math.isnan(found.velocity)
 
 
-@pytest.mark.parametrize("bias", [0, 0.5])
-def test_a_strip_that_rare_gaps_cut_at_last_has_no_steady_motion(bias):
+def test_v_is_given_where_only_d_has_no_limit():
+    kinds = {"?": {"chances": {"a": 0.9, "b": 0.1}}, "a": {"back": 0.2}, "b": {"back": 3.2}}
+    walker = Spider("global", 1, track=Track("?", kinds=kinds, repeat="x"))
+    found = sl.solve(walker, velocity_precision=0.02)
+    assert found.status == "ok" and math.isnan(found.diffusion)
+    assert_within(found.velocity, found.velocity_error, 1 - (0.9 * 0.2 + 0.1 * 3.2))
+
+
+@pytest.mark.parametrize(
+    ("rows", "keys"),
+    [
+        ("S?/??", {}),
+        ("S?/??", {"bias": 0.5}),
+        ("S?" + 5 * "/??", {}),
+        ("S?????", {"hops": {3: 1}}),
+        ("S?", {"clock": "leg"}),
+    ],
+)
+def test_a_track_that_rare_gaps_cut_at_last_has_no_steady_motion(rows, keys):
     with pytest.warns(RuntimeWarning, match="stuck or shut in"):
-        found = sl.solve(Spider("global", 1, bias=bias, track=with_gaps("S?/??", 1e-6)))
+        found = sl.solve(Spider("global", 1, **keys, track=with_gaps(rows, 1e-6)))
     assert found.status == "unsettled"
+
+
+def test_gaps_that_a_leg_can_always_hop_over_cut_nothing():
+    hopper = Spider("global", 1, hops={3: 1}, track=with_gaps("S??", 1e-9))
+    found = sl.solve(hopper, precision=0.05)
+    assert found.status == "ok"
+    assert_within(found.diffusion, found.diffusion_error, 1 + 4 + 9)
 
 
 @pytest.mark.slow

@@ -24,14 +24,14 @@ from spiderlib.model.chart import column_and_row
 from spiderlib.model.states import Graph, Skeleton
 from spiderlib.model.terrain import Terrain, own_factors, terrain_of
 from spiderlib.model.tracks.kinds import Kind
-from spiderlib.runtime.jit import inline, kernel, record
+from spiderlib.runtime.jit import inline, kernel, record, tight
 
 _MOST_STATES, _MOST_WORK = 50_000, 5e7
 """The limits on the states of one copy, and on the multiplications for the shortest slab."""
 _BODIES = 8
 """The shortest slab is so many times as long as a spider with its longest hop."""
 _IRRATIONAL = (5**0.5 - 1) / 2
-_WINDOWS = 2 * 4 ** np.arange(10)
+_WINDOWS = np.append([2, 4], 8 * 4 ** np.arange(9))
 _HILLS = np.array([2, 3, 4, 6, 8, 12, 16, 24, 32])
 """The widths, in columns, of the windows in which all kinds are likely, and of those in which the
 kinds that drive the spider back are."""
@@ -92,29 +92,75 @@ def copy_of(model: Dynamics) -> Copy | None:
     return Copy(graph, x[order], y[order], int(numbers[0]), band, int(fewest))
 
 
+class _Slab(NamedTuple):
+    """The states of a slab, whatever its kinds are. Its sites are numbered along its rows."""
+
+    graph: Graph
+    band: int
+    leaves: np.ndarray
+    lands: np.ndarray
+    """For each edge, the site that its leg leaves and the one that it lands on."""
+    legs: np.ndarray
+    """[state, leg]: the site of each leg."""
+    factors: np.ndarray
+    """For each state, the part of its statistical weight that comes from the track's table."""
+    marks: tuple[int, int]
+    near: int
+    """States that are this close to a mark show whether walks forget their start."""
+
+
+def _slab_of(model: Dynamics, copy: Copy, copies: int) -> tuple[_Slab, np.ndarray]:
+    """So many copies in a row, and their kinds on the map as [y, x]. Legs look a little beyond the
+    ends, so the map has a margin."""
+    terrain, width, size = terrain_of(model), model.track.shape[0], len(copy.x)
+    hop = abs(terrain.links["columns"]).max()
+    margin = -(-int(max(-copy.x.min(), copy.x.max() + 1 - width, 0) + hop) // width)
+    grid = np.tile(terrain.chart.grid, copies + 2 * margin)
+
+    def repeated(numbers: np.ndarray, step: int) -> np.ndarray:
+        return np.concatenate(np.add.outer(step * np.arange(copies), numbers))
+
+    starts, own = copy.graph.starts, copy.graph.edges
+    legs, links = copy.y * grid.shape[1] + copy.x + margin * width, terrain.links[own["link"]]
+    leaves = legs[np.repeat(np.arange(size), np.diff(starts)), own["leg"]]
+    rows = (links["step"] - links["columns"]) // terrain.chart.stride
+    lands = leaves + rows * grid.shape[1] + links["columns"]
+    edges = np.tile(own, copies)
+    edges["target"] = repeated(own["target"], size)
+    starts = np.append(0, repeated(starts[1:], len(own)))
+    by_site = _ratio(own_factors(model.track, "enter"), own_factors(model.track, "leave"))
+    slab = _Slab(
+        copy.graph._replace(starts=starts, edges=edges),
+        copy.band,
+        leaves=repeated(leaves, width).astype(np.uint32),
+        lands=repeated(lands, width).astype(np.uint32),
+        legs=repeated(legs, width).astype(np.uint32),
+        factors=np.tile(by_site[copy.x % len(by_site)].prod(axis=1), copies),
+        marks=(copy.start + size * (copies // 4), copy.start + size * (3 * copies // 4)),
+        near=size + copy.band,
+    )
+    return slab, grid
+
+
 class Slabs:
     """Draws and solves slabs of so many copies. `seconds` is the nominal work of one."""
 
     def __init__(self, model: Dynamics, copies: int) -> None:
         copy, terrain = copy_of(model), terrain_of(model)
         assert copy
-        self._terrain, self._copies = terrain, copies
-        self.states = copies * len(copy.x)
-        per_state = 30 + 12 * len(copy.graph.edges) / len(copy.x) + copy.band * (10 + copy.band / 3)
-        self.seconds = 1e-9 * (self.states * per_state + 80 * copies * terrain.chart.grid.size)
+        self._terrain, (self._slab, self._grid) = terrain, _slab_of(model, copy, copies)
+        per_state = 40 + 14 * len(copy.graph.edges) / len(copy.x) + copy.band * (3 + copy.band / 8)
+        self.seconds = 1e-9 * (
+            copies * len(copy.x) * per_state + 80 * copies * terrain.chart.grid.size
+        )
 
-        # Legs look a little beyond the ends, so the drawn sites have a margin.
-        width, hop = model.track.shape[0], abs(terrain.links["columns"]).max()
-        margin = -(-int(max(-copy.x.min(), copy.x.max() + 1 - width, 0) + hop) // width)
-        self._copy = copy._replace(x=copy.x + margin * width)
-        self._grid = np.tile(terrain.chart.grid, copies + 2 * margin)
         own, width = _chances(terrain), self._grid.shape[1]
         windows = [(0, own)]
         for each in _WINDOWS[width >= _WINDOWS]:
             # About twice as many sites as there are legs draw all their kinds alike.
             drawn = each * (self._grid >= terrain.kinds.first_mixture).sum(axis=0).mean()
             windows.append((each, _mixed(own, own > 0, min(2 * model.legs / (drawn or 1), 1))))
-        uphill = _mixed(own, own * _steepness(model), 0.8)
+        uphill = _mixed(own, own * _steepness(model) ** 2, 0.8)
         if model.track.is_flat and has_random_forces(model):
             windows += [(each, uphill) for each in _HILLS[width >= _HILLS]]
         self._windows, self._chances = map(np.array, zip(*windows, strict=True))
@@ -122,10 +168,8 @@ class Slabs:
         # In equilibrium, a state's statistical weight is the product of enter / leave of its sites.
         traits = terrain.kinds.traits
         self._by_kind = _ratio(traits["enter"], traits["leave"])
-        by_site = _ratio(own_factors(model.track, "enter"), own_factors(model.track, "leave"))
-        self._by_state = by_site[copy.x % len(by_site)].prod(axis=1)
-        of_sites = (self._chances[0] @ self._by_kind)[self._grid[copy.y, self._copy.x]]
-        self.mean_weight = float(self._by_state @ of_sites.prod(axis=1))
+        of_sites = (self._chances[0] @ self._by_kind)[self._grid.ravel()[self._slab.legs]]
+        self.mean_weight = float((self._slab.factors * of_sites.prod(axis=1)).sum() / copies)
         """The mean statistical weight of all the states of one copy."""
 
     def solve(
@@ -135,8 +179,8 @@ class Slabs:
         grids = np.empty((number, *self._grid.shape), np.uint8)
         luck, choices = generator.random(grids.shape), generator.random((number, 2))
         weights = _draw(self._grid, self._windows, self._chances, luck, choices, grids)
-        solved, factors = np.zeros(number, SOLVED), (self._by_kind, self._by_state)
-        _solve_all(self._terrain, self._copy, self._copies, grids, factors, with_memory, solved)
+        solved, grids = np.zeros(number, SOLVED), grids.reshape(number, -1)
+        _solve_all(self._terrain, self._slab, grids, self._by_kind, with_memory, solved)
         return weights, solved
 
 
@@ -156,15 +200,15 @@ def _mixed(chances: np.ndarray, odds: np.ndarray, share: float) -> np.ndarray:
 
 
 def _steepness(model: Dynamics) -> np.ndarray:
-    """For each kind, the square of the odds that all the legs cross it against the drift rather
-    than with it. Over a run of sites, the mean square of the time grows as the product of those."""
+    """For each kind, the odds that all the legs cross it against the drift rather than with it.
+    Over a run of sites, the mean time grows as the product of those."""
     terrain = terrain_of(model)
     own_back = np.exp(np.log(own_factors(model.track, "back").clip(1e-30)).mean())
     back = (terrain.kinds.traits["back"] * own_back).clip(1e-30)
     of_legs = sum(n * math.log((b or 1e-30) / (f or 1e-30)) for n, f, b in model.stretches)
     logs = of_legs + model.legs * np.log(back)
     goes_left = (_chances(terrain) @ logs)[terrain.chart.grid].mean() > 0
-    return np.exp(np.clip(-2 * logs if goes_left else 2 * logs, -200, 200))
+    return np.exp(np.clip(-logs if goes_left else logs, -100, 100))
 
 
 def has_random_forces(model: Dynamics) -> bool:
@@ -174,11 +218,15 @@ def has_random_forces(model: Dynamics) -> bool:
     return any(np.ptp(each) for each in backs)
 
 
-def growth(model: Dynamics) -> float:
-    """The logarithm of the mean `_steepness` of one copy of a line. D is infinite unless it is
-    negative, as Kesten, Kozlov and Spitzer have shown for one leg."""
+def growth(model: Dynamics, power: int) -> float:
+    """The logarithm of the mean of this power of `_steepness`, over one copy of a row.
+
+    As Kesten, Kozlov and Spitzer have shown for one leg on a line, it must be negative for the
+    first power if there is to be a V, and for the second if there is to be a D.
+    """
     terrain = terrain_of(model)
-    return float(np.log(_chances(terrain) @ _steepness(model))[terrain.chart.grid].sum())
+    of_sites = np.log(_chances(terrain) @ _steepness(model) ** power)[terrain.chart.grid]
+    return float(of_sites.sum() / len(of_sites))
 
 
 def _ratio(a: np.ndarray, b: np.ndarray) -> np.ndarray:
@@ -226,38 +274,23 @@ def _draw(
 @kernel
 def _solve_all(
     terrain: Terrain,
-    copy: Copy,
-    copies: int,
+    slab: _Slab,
     grids: np.ndarray,
-    factors: tuple[np.ndarray, np.ndarray],
+    by_kind: np.ndarray,
     with_memory: bool,
     solved: np.ndarray,
 ) -> None:
-    """Fill in `solved` for each of the grids. `factors` are those of a state's statistical weight:
-    for each kind under a leg, and for each state."""
-    size, width = len(copy.x), terrain.chart.grid.shape[1]
-    graph = Graph(copy.graph.starts, copy.graph.edges.copy(), copy.graph.poses, copy.graph.cells)
-    band, rates = np.empty((copies * size, 2 * copy.band + 1)), np.empty(len(graph.edges))
-    values, (pivots, weights, to_the_left) = np.empty((7, len(band))), np.empty((3, len(band)))
-    marks = copy.start + size * (copies // 4), copy.start + size * (3 * copies // 4)
+    """Fill in `solved` for each of the grids[slab, site]. A leg on a site multiplies the
+    statistical weight of its state by the factor `by_kind`."""
+    size, edges, marks = len(slab.legs), slab.graph.edges.copy(), slab.marks
+    graph = Graph(slab.graph.starts, edges, slab.graph.poses, slab.graph.cells)
+    band, rates = np.empty((size, 2 * slab.band + 1)), np.empty(len(edges))
+    values, pivots, to_the_left = np.empty((7, size)), np.empty(size), np.empty(size)
     for kinds, found in zip(grids, solved):  # noqa: B905, as numba has no strict
-        band[:], values[:] = 0, 0
-        for number in range(copies):
-            _put_on(terrain, copy, kinds[:, number * width :], graph)
-            states.rates_of(terrain, graph, rates)
-            for own in range(size):
-                state, weight = number * size + own, factors[1][own]
-                for leg in range(copy.x.shape[1]):
-                    weight *= factors[0][kinds[copy.y[own, leg], number * width + copy.x[own, leg]]]
-                weights[state] = weight
-                for edge in range(graph.starts[own], graph.starts[own + 1]):
-                    target = number * size + graph.edges[edge].target
-                    if 0 <= target < len(band):
-                        band[state, copy.band + target - state] += rates[edge]
-                    else:
-                        end, label = int(target >= 0), target * _IRRATIONAL % 1
-                        values[_LEFT + end, state] += rates[edge]
-                        values[_LEFT_PROBE + end, state] += rates[edge] * label
+        for i in range(len(edges)):
+            edges[i].stance, edges[i].kind = kinds[slab.leaves[i]], kinds[slab.lands[i]]
+        states.rates_of(terrain, graph, rates)
+        _fill(graph, rates, band, values)
         to_the_left[:] = values[_LEFT]
         _eliminate(band, values[_LEFT] + values[_RIGHT], pivots, values[_STUCK])
         values[_TIME] = 1
@@ -267,16 +300,34 @@ def _solve_all(
         _substitute(band, pivots, values[_SQUARE])
         for end in range(2 * with_memory):
             _substitute(band, pivots, values[_LEFT_PROBE + end])
-            near = slice(max(marks[end] - size - copy.band, 0), marks[end] + size + copy.band)
+            near = slice(max(marks[end] - slab.near, 0), marks[end] + slab.near)
             found.memory += _memory(values[_LEFT + end, near], values[_LEFT_PROBE + end, near])
         for i, mark in enumerate(marks):
             found.left[i], found.right[i] = values[_LEFT, mark], values[_RIGHT, mark]
             found.time[i], found.square[i] = values[_TIME, mark], values[_SQUARE, mark]
             found.stuck[i] = values[_STUCK, mark]
-        for state in range(len(band)):
-            found.current += weights[state] * to_the_left[state] * values[_RIGHT, state]
+        for state in range(size):
+            weight = slab.factors[state]
+            for leg in range(slab.legs.shape[1]):
+                weight *= by_kind[kinds[slab.legs[state, leg]]]
+            found.current += weight * to_the_left[state] * values[_RIGHT, state]
             if marks[0] <= state < marks[1] and not values[_LEFT, state] + values[_RIGHT, state]:
-                found.cut_off += weights[state]
+                found.cut_off += weight
+
+
+@tight
+def _fill(graph: Graph, rates: np.ndarray, band: np.ndarray, values: np.ndarray) -> None:
+    """Put the rates between the states into the band, and those out of each end into `values`."""
+    band[:], values[:], middle = 0, 0, band.shape[1] // 2
+    for state in range(len(band)):
+        for edge in range(graph.starts[state], graph.starts[state + 1]):
+            target = graph.edges[edge].target
+            if 0 <= target < len(band):
+                band[state, middle + target - state] += rates[edge]
+            else:
+                end, label = int(target >= 0), target * _IRRATIONAL % 1
+                values[_LEFT + end, state] += rates[edge]
+                values[_LEFT_PROBE + end, state] += rates[edge] * label
 
 
 @inline
@@ -291,18 +342,7 @@ def _memory(chances: np.ndarray, probes: np.ndarray) -> float:
     return np.abs(probes - mean * chances).max()
 
 
-@inline
-def _put_on(terrain: Terrain, copy: Copy, kinds: np.ndarray, graph: Graph) -> None:
-    """Give the edges of one copy the kinds of site that they leave and reach."""
-    for state in range(len(copy.x)):
-        for number in range(graph.starts[state], graph.starts[state + 1]):
-            edge = graph.edges[number]
-            link, x, y = terrain.links[edge.link], copy.x[state, edge.leg], copy.y[state, edge.leg]
-            rows = (link.step - link.columns) // terrain.chart.stride
-            edge.stance, edge.kind = kinds[y, x], kinds[y + rows, x + link.columns]
-
-
-@inline
+@tight
 def _eliminate(band: np.ndarray, exits: np.ndarray, pivots: np.ndarray, stuck: np.ndarray) -> None:
     """Turn the rates band[i, middle + j - i] from i to j into LU factors, state by state. One that
     leads to no later state and to no exit is the last of a closed set, and becomes an exit that is
@@ -322,17 +362,20 @@ def _eliminate(band: np.ndarray, exits: np.ndarray, pivots: np.ndarray, stuck: n
                     row[j + np.uint64(1)] += share * onward[j]
 
 
-@inline
+@tight
 def _substitute(band: np.ndarray, pivots: np.ndarray, x: np.ndarray) -> None:
-    """Turn b into the x with -Q x = b, from the factors that `_eliminate` has left."""
+    """Turn b into the x with -Q x = b, from the factors that `_eliminate` has left. Each number is
+    passed on to its neighbours once it is known, so that no sum waits for the one before."""
     middle = band.shape[1] // 2
     for state in range(len(x)):
-        total = x[state]
-        for earlier in range(1, min(middle, state) + 1):
-            total += band[state, np.uint64(middle - earlier)] * x[np.uint64(state - earlier)]
-        x[state] = total
+        known = x[state]
+        if known:
+            for on in range(1, min(middle + 1, len(x) - state)):
+                later = np.uint64(state + on)
+                x[later] += band[later, np.uint64(middle - on)] * known
     for state in range(len(x) - 1, -1, -1):
-        total = x[state]
-        for later in range(1, min(middle + 1, len(x) - state)):
-            total += band[state, np.uint64(middle + later)] * x[np.uint64(state + later)]
-        x[state] = total / pivots[state]
+        x[state] = known = x[state] / pivots[state]
+        if known:
+            for back in range(1, min(middle, state) + 1):
+                earlier = np.uint64(state - back)
+                x[earlier] += band[earlier, np.uint64(middle + back)] * known

@@ -76,6 +76,8 @@ class _Pilot(NamedTuple):
     """The nominal nanoseconds and the tiles of its board that it needs, for each unit of time."""
     lifetime: float
     """The mean time until it is lost or stuck."""
+    move_time: float
+    """The mean time between its moves."""
 
 
 class Tracks:
@@ -262,9 +264,13 @@ class Tracks:
             spent += work
         has_ended = walks["fate"] == rule.STUCK
         lived = np.where(has_ended, walks["moved_at"], walks["clock"]).sum() or horizon
-        tiles = walkers.lanes.boards.header["tiles"].sum()
+        tiles, moves = walkers.lanes.boards.header["tiles"].sum(), walks["moves"].sum()
         lifetime = lived / has_ended.sum() if has_ended.any() else math.inf
-        return _Pilot(spent / lived, tiles / lived, lifetime)
+        return _Pilot(spent / lived, tiles / lived, lifetime, lived / max(moves, 1))
+
+    @property
+    def move_time(self) -> float:
+        return self._pilot.move_time
 
     def _lived(self, duration: float) -> float:
         """For how much of this time a mean walk is still going."""

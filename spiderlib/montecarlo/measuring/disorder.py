@@ -46,7 +46,8 @@ _FEWEST, _FEWEST_WITH_DRIFT = 8, 32
 """A result needs so many slabs from each group."""
 _MOST = 2**19
 """If so many slabs would not hold enough of the slowest ones, there is taken to be no limit."""
-_MOST_STATES = 2**18
+_MOST_EDGES = 2**20
+"""The moves between the states of the longest slab."""
 _CHUNK_SECONDS, _CALL_SECONDS = 0.02, 2e-4
 
 _FEW_DRAWN = "few of the slowest parts of the track have been drawn"
@@ -66,15 +67,21 @@ def suits(model: Dynamics) -> bool:
         return False
     if facts.is_unbiased(model):  # with one clock, its states have other weights
         return not model.one_clock and copy_of(model) is not None
-    is_driven = not model.track.is_flat or growth(model) < -_END_EFFECT or _has_no_limit(model)
+    is_driven = not model.track.is_flat or _fades(model, 2) or _has_no_limit(model, 2)
     return is_driven and copy_of(model) is not None
 
 
-def _has_no_limit(model: Dynamics) -> bool:
-    """Whether `growth` shows that D is infinite. It does only if legs cannot skip a site."""
+def _fades(model: Dynamics, power: int) -> bool:
+    """Whether the effect of a site on this power of the time fades with its distance."""
+    return growth(model, power) < -_END_EFFECT
+
+
+def _has_no_limit(model: Dynamics, power: int) -> bool:
+    """Whether `growth` shows that there is no V, for the power 1, or no D, for 2. It does only if
+    legs cannot skip a site."""
     is_plain = model.track.is_flat and not (model.hops or model.jumps)
     is_plain &= model.legs == 1 or not model.one_clock
-    return is_plain and has_random_forces(model) and growth(model) >= -_END_EFFECT
+    return is_plain and has_random_forces(model) and not _fades(model, power)
 
 
 @dataclass(frozen=True)
@@ -87,7 +94,7 @@ class _Draws:
     means: Sums
     """Those of the slabs so far."""
     with_memory: bool = False
-    pooled: tuple[str, ...] = ("stuck", "wrong_end", "memory", "about_0", "about_mean")
+    pooled: tuple[str, ...] = ("stuck", "wrong_end", "memory", "sizes", "scatter")
 
     @property
     def seconds(self) -> float:
@@ -111,22 +118,23 @@ def _tally(weights: np.ndarray, solved: np.ndarray, is_balanced: bool, means: Su
     """The weighted sums over some slabs.
 
     V and D each follow from the mean of one *term* for each slab: T and S, or else R for both.
-    "about_0" has the sum of the squares of those terms and that of their fourth powers, in one row
-    for V and one for D. "about_mean" has the same for their distances from their mean. Both need
-    the `means` of earlier slabs, and are 0 without any.
+    "sizes" has the sum of the squares of those terms and that of their fourth powers, in one row
+    for V and one for D. "scatter" has the same for their distances from their mean. Both need the
+    `means` of earlier slabs, and are 0 without any.
     """
     left, right, time = solved["left"], solved["right"], solved["time"]
     with np.errstate(all="ignore"):
         if is_balanced:
             values = {"cut_off": solved["cut_off"]}
-            terms = np.array(2 * [(right[:, 1] - right[:, 0]) / solved["current"]])
+            resistance = (right[:, 1] - right[:, 0]) / solved["current"]
+            terms = np.array([resistance, resistance])
         else:
             values, mean = {"time": time.T, "square": solved["square"].T}, means.get("time", 0)
             variance = solved["square"] - 2 * mean * time + mean**2
             terms = np.array([each[:, 0] - each[:, 1] for each in (time, variance)])
         sums = {name: (weights * each).sum(axis=-1) for name, each in values.items()}
-        for name, centre in ("about_0", 0), ("about_mean", means.get("terms", 0)):
-            squares = bool(means) * (weights * (terms.T - centre).T) ** 2
+        for name, centre in ("sizes", 0), ("scatter", means.get("terms", 0)):
+            squares = (weights * (terms.T - centre).T) ** 2 if means else np.zeros((2, 1))
             sums[name] = np.column_stack([squares.sum(axis=1), (squares**2).sum(axis=1)])
     is_cut = (right[:, 0] == 0) & (left[:, 1] == 0)
     return sums | {
@@ -138,30 +146,39 @@ def _tally(weights: np.ndarray, solved: np.ndarray, is_balanced: bool, means: Su
     }
 
 
+def _most_copies(model: Dynamics) -> int:
+    copy = copy_of(model)
+    assert copy
+    return max(copy.fewest, _MOST_EDGES // max(len(copy.graph.edges), 1) // 4 * 4)
+
+
 def _first_copies(model: Dynamics) -> int:
     copy = copy_of(model)
     assert copy
-    if not model.track.is_flat or facts.is_unbiased(model) or _has_no_limit(model):
+    if facts.is_unbiased(model) or not _fades(model, 1):
         return copy.fewest
-    # What lies further from a mark than the ends do must not matter for the mean square either.
-    needed = min(math.log(_END_EFFECT) / growth(model), _MOST_STATES / len(copy.x) / 4)
-    return max(copy.fewest, 4 * math.ceil(needed))
+    # What lies further from a mark than the ends do must not matter for the time or its square.
+    slowest = max(growth(model, power) for power in (1, 2) if _fades(model, power))
+    needed = 4 * math.ceil(math.log(_END_EFFECT) / slowest)
+    return min(max(copy.fewest, needed), _most_copies(model))
 
 
 def seconds(model: Dynamics, precision: float | None, velocity_precision: float | None) -> float:
     """About what `measure` costs."""
     goal = min(filter(None, [precision, velocity_precision]))
-    each = 0.1 if facts.is_unbiased(model) else 10  # the squared relative error of one slab
-    number = max(_FEWEST, int(each / goal**2 / GROUPS))
-    return _Draws(model, _first_copies(model), number, {}).seconds
+    copies, fewest, each = _first_copies(model), _FEWEST, 0.1
+    if not facts.is_unbiased(model):
+        fewest, each = _FEWEST_WITH_DRIFT, 400 / copies
+    number = each / goal**2 / GROUPS  # as `each` is the squared relative error of one slab
+    return _Draws(model, copies, max(fewest, int(number)), {}).seconds
 
 
 def measure(model: Dynamics) -> Measurement:
     """Start again with longer slabs whenever they prove too short, and with walks if all do."""
     copies, found = _first_copies(model), reading(model)
-    if _has_no_limit(model):
-        found = found._replace(hopeless=_NO_LIMIT.format("D"))
-    while _slabs(model, copies).states <= _MOST_STATES or found.hopeless:
+    if _has_no_limit(model, 1):
+        found = found._replace(hopeless=_NO_LIMIT.format("V"))
+    while copies <= _most_copies(model):
         found = yield from _add_slabs(model, copies, found)
         copies *= 2
     yield from ageing.measure(model)
@@ -175,7 +192,7 @@ def _add_slabs(
     total: Sums = {}
     done, memory = 0, 0.0  # the slabs of each group, and the mean memory of the first ones
     while True:
-        number = max(done // 2, 1 if not done else _FEWEST - done)
+        number = max(done // 4, 1 if not done else _FEWEST - done)
         sums = yield found, _Draws(model, copies, number, _means(total), done < _FEWEST)
         total, done = add(total, sums), done + number
         if total["stuck"]:
@@ -184,12 +201,12 @@ def _add_slabs(
         memory = total["memory"] / weight if done <= _FEWEST else memory
         leaks = not is_balanced and total["wrong_end"].min() > _END_EFFECT * weight
         if leaks or memory > _MOST_MEMORY:
-            return reading(model)
+            return reading(model)  # what they have shown is of no use
         if done >= (_FEWEST if is_balanced else _FEWEST_WITH_DRIFT):
             of_ends = _END_EFFECT + _PER_MEMORY * memory
             found = _read(model, copies, total, GROUPS * done, of_ends)
             if of_ends > max(NEGLIGIBLE * found.errors.get("precision", 1), 2 * _END_EFFECT):
-                return found
+                return found  # it holds, but more slabs of this length would not sharpen it
 
 
 def _means(total: Sums) -> Sums:
@@ -226,13 +243,13 @@ def _read(model: Dynamics, copies: int, total: Sums, number: int, of_ends: float
     known, rare = [], {}
     for i, (goal, estimate) in enumerate(zip(GOALS.values(), (v, d), strict=True)):
         error = math.hypot(estimate.error, of_ends * estimate.value)
-        met = _carriers(*total["about_0"][i])
+        met = 0 if _has_no_limit(model, i + 1) else _carriers(*total["sizes"][i])
         known.append((float(estimate.value), error) if met >= ENOUGH else UNKNOWN)
         rare[goal] = [RareEvent(_FEW_DRAWN, met, math.inf)]
         if met * _MOST < ENOUGH * number:
             rare[goal] = [RareEvent(_NO_LIMIT.format("VD"[i]), 0, math.inf)]
-        if met := _carriers(*total["about_mean"][i]):  # those make up the error
-            size = math.sqrt(total["about_mean"][i, 0] / met) / (number * _means(total)["terms"][i])
+        if met := _carriers(*total["scatter"][i]):  # those make up the error
+            size = math.sqrt(total["scatter"][i, 0] / met) / (number * _means(total)["terms"][i])
             rare[goal].append(RareEvent.counted(met, abs(size), _FEW_DRAWN))
     return with_doubts(reading(model, *known), rare)
 

@@ -4,12 +4,15 @@ from functools import lru_cache
 
 import numpy as np
 
-from spiderlib.model import Dynamics, facts, stand_ins
+from spiderlib.model import Dynamics, facts, stand_ins, states
+from spiderlib.model.states import Skeleton
+from spiderlib.model.terrain import terrain_of
 from spiderlib.montecarlo.kernels.choice import engine_for_passage
 from spiderlib.montecarlo.kernels.log import new_log
 from spiderlib.montecarlo.kernels.streams import stream
 from spiderlib.montecarlo.kernels.walks import NEVER
 
+_MOST_STATES = 10_000
 _TRIAL_WALKS, _TRIAL_SECONDS, _DOUBTED_AFTER = 2000, 0.02, 256
 
 
@@ -17,11 +20,18 @@ _TRIAL_WALKS, _TRIAL_SECONDS, _DOUBTED_AFTER = 2000, 0.02, 256
 def can_be_shut_in(model: Dynamics, distance: float | None) -> bool:
     """Whether a walk is found that goes on moving for ever, which makes the mean time infinite.
 
-    That takes a move that cannot be taken back. Which states can be reached does not depend on the
-    rates, so the trial has even ones.
+    That takes a move that cannot be taken back. If the states are few, they are all searched. If
+    not, a short trial looks for one. Which states can be reached does not depend on the rates, so
+    the trial has even ones.
     """
-    if not facts.may_stick(model) or facts.is_even(model):
+    if not facts.may_stick(model):
         return False
+    skeleton = Skeleton.of(model, terrain_of(model, True, distance))
+    if skeleton.is_finite and (graph := states.graph_of(skeleton, _MOST_STATES)):
+        stuck = np.flatnonzero(np.diff(graph.starts) == 0)
+        return bool(states.cut_off(graph, stuck).any())
+    if facts.is_even(model) and facts.odds_of_a_step_back(model) in (0, 1):
+        return False  # the walks themselves are such a trial
     engine = engine_for_passage(stand_ins.evened(model), distance)
     walkers = engine.begin(stream("shut in"), _TRIAL_WALKS, doubted_after=_DOUBTED_AFTER)
     log = new_log(np.zeros(0), engine.fates)

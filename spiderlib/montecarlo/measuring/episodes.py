@@ -43,15 +43,12 @@ class Episodes(NamedTuple):
 
     def hold_ups(
         self, model: Dynamics, flow: float, way_out: np.ndarray, error: np.ndarray
-    ) -> RareEvent:
-        """What the episodes that may reach each site add to its dwell time, if spiders come at the
-        rate `flow`. None of them is held up for longer than its `way_out` takes."""
+    ) -> np.ndarray:
+        """What FEW of the episodes that may reach each site add to its dwell time, if spiders come
+        at the rate `flow`. None of them is held up for longer than its `way_out` takes."""
         order, distances = sharing.from_the_start(model)
-        lengths, numbers, hop = (
-            self.lengths[order],
-            self.numbers[order],
-            sharing.shortest_hop(model),
-        )
+        lengths, numbers = self.lengths[order], self.numbers[order]
+        hop = sharing.shortest_hop(model)
         place = float(max(model.footprint, hop) + (model.legs - 1) * model.span)
         # A leg that waits also steps back, and so spends a share of its wait further away.
         back = facts.odds_of_a_step_back(model)
@@ -68,7 +65,7 @@ class Episodes(NamedTuple):
                 met = _fading(met, back, distances / hop)
             held = np.maximum((1 + flow * length) * way_out[order], lengths)
             doubts[order] = np.maximum(doubts[order], met * np.minimum(length, held))
-        return RareEvent("", FEW, doubts)
+        return doubts
 
 
 def _joining(passing: float) -> float:

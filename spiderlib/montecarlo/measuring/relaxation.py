@@ -3,7 +3,8 @@
 The shape is watched through the mean positions of up to eight segments of the legs, and on a track
 also through the spider's place within its copy of the map. Their largest canonical correlation over
 a lag is that of the slowest combination, whether it decays, oscillates or drifts. The run doubles
-in length until that correlation falls within it.
+in length until that correlation falls within it, and until it has outlasted the rare stays that
+matter.
 """
 
 import math
@@ -13,10 +14,18 @@ from typing import Any
 
 import numpy as np
 
-from spiderlib.model import Dynamics
-from spiderlib.montecarlo.kernels.engine import REPLICAS, Markers
+from spiderlib.model import Dynamics, facts
+from spiderlib.montecarlo.kernels.choice import engine_of
+from spiderlib.montecarlo.kernels.engine import Markers
+from spiderlib.montecarlo.kernels.tracks import Tracks
 from spiderlib.montecarlo.measuring import scales
-from spiderlib.montecarlo.measuring.readings import Known, of_stuck_walks, reading, with_evidence
+from spiderlib.montecarlo.measuring.readings import (
+    Known,
+    of_stuck_walks,
+    reading,
+    rounded_up,
+    with_evidence,
+)
 from spiderlib.montecarlo.running.rounds import GROUPS, AnyRound, Pass, Round, Sums
 from spiderlib.montecarlo.running.simulation import Reading
 from spiderlib.solving.resampling import mean
@@ -32,7 +41,9 @@ BURN_IN = 8
 """The length of the burn-in, in relaxation times."""
 _SEGMENTS, _WAVES = 8, 3
 _MAP_TIMES = 4
-"""On a track, the first round lasts at least this many estimated relaxation times."""
+"""On a track, the first round has the moves to cross the map about so many times."""
+_LONGER = 8
+"""To outlast a stay that is foreseen, a round may be so many times as long as all before it."""
 _CHANGES = 3
 """The rest of V's approach to its limit is taken as so many times its last change. For the slowest
 approach known, t^(-2/3) in a long driven chain, it is 1.7 times."""
@@ -41,16 +52,19 @@ _WORTH_SECONDS = 0.5
 A cheaper round is not worth saving."""
 
 
-def relax(model: Dynamics) -> Generator[tuple[Reading, AnyRound], Sums, tuple[float, Reading]]:
-    """Yield rounds until the walkers are stationary. Returns the relaxation time, and what is known
-    of V."""
+def relax(
+    model: Dynamics, duration: float, least: float = 0.0
+) -> Generator[tuple[Reading, AnyRound], Sums, tuple[float, Reading]]:
+    """Yield rounds, from this `duration` on, until the walkers are stationary. Returns the
+    relaxation time, which is at `least` so long, and what is known of V."""
     legs = model.legs * model.count
     segment = np.arange(legs) * min(legs, _SEGMENTS) // legs
     markers = Markers(segment, 1 / np.bincount(segment)[segment])
-    duration, elapsed, found, speeds = first_duration(model), 0.0, reading(model), []
+    elapsed, found, speeds = 0.0, reading(model), []
     while True:
         times = np.linspace(0, duration, _SAMPLES + 1)
-        plan = Round(model, markers, (Pass(times, partial(_tally, model)),), pooled=("products",))
+        passes = (Pass(times, partial(_tally, model)),)
+        plan = Round(model, markers, passes, pooled=("products",), share=share_of_walks(model))
         sums = yield found, plan
         if sums["stuck"].any():
             yield of_stuck_walks(model), plan
@@ -64,18 +78,29 @@ def relax(model: Dynamics) -> Generator[tuple[Reading, AnyRound], Sums, tuple[fl
             found = reading(model, _early_velocity(speeds[-2], speeds[-1], weights, left))
             if plan.seconds < _WORTH_SECONDS or not model.on_plain_line:
                 found.errors.clear()
-        if not model.on_plain_line:  # which names what keeps it from settling
-            found, _ = with_evidence(model, found, duration, GROUPS * REPLICAS, elapsed / BURN_IN)
-        if BURN_IN * relaxation <= elapsed:
-            return relaxation, found
-        duration = elapsed
+        if not model.on_plain_line:
+            walks = GROUPS * plan.engine.replicas
+            found, needed = with_evidence(model, found, duration, walks, elapsed / BURN_IN)
+            least = max(least, needed)
+        if BURN_IN * max(relaxation, least) <= elapsed:
+            return max(relaxation, least), found
+        duration = float(np.clip(BURN_IN * least, elapsed, _LONGER * elapsed))
+
+
+def share_of_walks(model: Dynamics) -> float:
+    """Every walk must outlast the longest stay many times. So where the sites differ much, the work
+    goes into fewer walks that are longer."""
+    return 1 if model.on_plain_line or facts.contrast_of_sites(model) <= facts.EVEN else 1 / 8
 
 
 def first_duration(model: Dynamics) -> float:
     """The length of the first round: enough for a gap to cross the body, or for a spider to see all
     of a map."""
     if not model.on_plain_line:
-        return max(8 * scales.local_time(model), _MAP_TIMES * scales.relaxation_time(model))
+        engine = engine_of(model, False)
+        assert isinstance(engine, Tracks)
+        slowdown = engine.move_time * model.legs * scales.slowest_rate(model)
+        return slowdown * max(8 * scales.local_time(model), _MAP_TIMES * scales.map_time(model))
     crossing = 0 if model.jumps else model.legs * model.count / scales.fastest_rate(model)
     return max(8 * scales.local_time(model), crossing)
 
@@ -147,7 +172,5 @@ def _decay_lag(sums: Sums) -> float:
     for lag, covariance in zip(_LAGS[1:], covariances[1:], strict=True):
         correlation = float(np.linalg.norm(whiten.T @ covariance @ whiten, 2))
         if correlation < _DECAYED:
-            decay = lag / -math.log(max(correlation, _LEAST_CORRELATION))
-            # Rounded up to a grid, so that the last bits of the algebra cannot steer the run.
-            return 2 ** (math.ceil(4 * math.log2(decay)) / 4)
+            return rounded_up(lag / -math.log(max(correlation, _LEAST_CORRELATION)))
     return math.inf

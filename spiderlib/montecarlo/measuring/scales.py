@@ -31,11 +31,8 @@ def fastest_rate(model: Dynamics) -> float:
 
 def hop_time(model: Dynamics) -> float:
     """About the shortest mean time between two moves of a spider."""
-    leaves = [
-        model.substrate_rate if k.leave is None else k.leave for k in model.track.kinds.values()
-    ]
     _, largest_own_leave = model.track.spreads["leave"]
-    fastest = fastest_rate(model) * float(max(leaves)) * largest_own_leave
+    fastest = fastest_rate(model) * float(max(_leaves(model))) * largest_own_leave
     return 1 / (2 * model.legs * fastest + float(model.detach) or 1)
 
 
@@ -53,15 +50,19 @@ def bias(model: Dynamics) -> float:
     return abs(float(sum(n * (f - b) / (max(f, b) or 1) for n, f, b in _rates(model)))) / model.legs
 
 
+def _leaves(model: Dynamics) -> list:
+    kinds = model.track.kinds.values()
+    return [model.substrate_rate if each.leave is None else each.leave for each in kinds]
+
+
 def slowest_site(model: Dynamics) -> float:
     """The factor on a leg's rates from the slowest kind of site. On the plain line it is
     `substrate_rate`, which may be above 1."""
     if model.on_plain_line:
         return float(model.substrate_rate)
-    kinds = model.track.kinds.values()
-    leave: list = [model.substrate_rate if each.leave is None else each.leave for each in kinds]
+    enters = [each.enter for each in model.track.kinds.values()]
     own = math.prod(model.track.spreads[name][0] for name in ("leave", "enter"))
-    return own * min(float(each) for each in [*leave, 1, *(each.enter for each in kinds)] if each)
+    return own * min(float(each) for each in [*_leaves(model), *enters, 1] if each)
 
 
 def local_time(model: Dynamics) -> float:
@@ -95,6 +96,13 @@ def drift_time(model: Dynamics) -> float:
     return 1 / (hops * drive**2 * (model.legs * model.count) ** 0.5 * 4)
 
 
+def map_time(model: Dynamics) -> float:
+    """About how long a spider takes to change its shape and cross the map, if no site is slow."""
+    width = max(model.track.shape)
+    crossing = width**2 / (10 * rough_diffusion(model)) if width > 1 else 0
+    return local_time(model) * model.legs + crossing
+
+
 def relaxation_time(model: Dynamics) -> float:
     """About how long the shape takes to relax, for costs and for the length of a curve's parts."""
     count, sites = model.count, model.sites
@@ -105,10 +113,9 @@ def relaxation_time(model: Dynamics) -> float:
         diffusive = sites**2 / (4 * math.pi**2 * rough_diffusion(model))
         driven = sites**1.5 * (sites / count / model.legs) ** 0.5 / (10 * rate * max(drive, 1e-9))
         return local_time(model) + min(diffusive, driven)
-    if not model.on_plain_line and model.track.shape != (1, 1):  # the spider must cross the map
-        crossing = max(model.track.shape) ** 2 / (10 * rough_diffusion(model))
-        return (local_time(model) * model.legs + crossing) / slowest_site(model)
-    if model.jumps or not model.on_plain_line:
+    if not model.on_plain_line:
+        return map_time(model) / (1 if model.track.shape == (1, 1) else slowest_site(model))
+    if model.jumps:
         return local_time(model) * model.legs
     length = model.longest / (2 if model.ends_bind else math.sqrt(model.widest) * 1.2)
     bulk = max(model.stretches, key=lambda stretch: stretch.legs)

@@ -16,7 +16,7 @@ import numpy as np
 from spiderlib.model import Dynamics, facts, sharing
 from spiderlib.model.hazards import hazards_of
 from spiderlib.model.terrain import terrain_of
-from spiderlib.montecarlo.evidence import RareEvent, widened
+from spiderlib.montecarlo.evidence import RareEvent, doubt, widened
 from spiderlib.montecarlo.kernels.engine import MILESTONES, Explorers, Markers
 from spiderlib.montecarlo.measuring import long_walks, scales
 from spiderlib.montecarlo.measuring.relaxation import BURN_IN
@@ -206,13 +206,15 @@ def _read(model: Dynamics, total: Sums, times: np.ndarray, replicas: float) -> R
     for name, estimate in estimates.items():
         values |= {name: estimate.value, f"{name}_error": widened(errors[name], rare.get(name, ()))}
     end = variance.value[last]
+    at_the_end = [RareEvent(what, n[last], x[last]) for what, n, x in rare.get("msd", ())]
     # Where all walks have stopped for good, the variance may end on a plateau of 0.
     stopped = "stuck" in total and np.array_equal(total["stuck"], total["passes"])
-    if model.stuck or not times[last] or (stopped and end <= floors["msd"][last]):
+    is_flat = stopped and max(end, doubt(at_the_end)) <= floors["msd"][last]
+    if model.stuck or not times[last] or is_flat:
         return Reading(values, {"precision": 0})
     if not end > 0:
         return Reading(values, {})
-    at_the_end = [RareEvent(what, n[last], x[last] / end) for what, n, x in rare.get("msd", ())]
+    at_the_end = [each.scaled(1 / end) for each in at_the_end]
     error = widened(variance.error[last], [RareEvent.of_size(floors["msd"][last])])
     return Reading(values, {"precision": float(error / end)}, rare={"precision": at_the_end})
 
@@ -243,7 +245,7 @@ def _rare_events(
     """
     hazards, rare = hazards_of(model, times[-1], with_goals=False), defaultdict(list)
     way, spread = abs(found["displacement"].value), np.sqrt(abs(found["msd"].value))
-    for what, chance, stay, diverts, _ in hazards.each:
+    for what, chance, stay, diverts, *_ in hazards.each:
         lacks = np.minimum(stay / times.clip(1e-300), 1)
         off, moves = (
             way * lacks + spread * np.sqrt(lacks),

@@ -20,7 +20,13 @@ from spiderlib.montecarlo.kernels.lanes import suits
 from spiderlib.montecarlo.kernels.tethers import leg_rates
 from spiderlib.montecarlo.measuring import scales
 from spiderlib.montecarlo.measuring.readings import Known, of_stuck_walks, reading, with_evidence
-from spiderlib.montecarlo.measuring.relaxation import BURN_IN, first_duration, relax, share_ended
+from spiderlib.montecarlo.measuring.relaxation import (
+    BURN_IN,
+    first_duration,
+    relax,
+    share_ended,
+    share_of_walks,
+)
 from spiderlib.montecarlo.running.rounds import GROUPS, Pass, Round, Sums, add
 from spiderlib.montecarlo.running.simulation import Measurement
 from spiderlib.runtime.jit import kernel
@@ -42,8 +48,6 @@ _AGREEMENT = 4
 _LOCAL_TIMES, _RELAXATIONS = 4, 0.7
 """The time between samples: for symmetric spiders in local times, for others in relaxation
 times."""
-_LONGER = 16
-"""If that time proves too short, it grows by a power of 2, and by at most this factor."""
 
 # These decide only estimates of the cost.
 _PER_LAG, _ROUND_SECONDS = 7, 0.03
@@ -63,7 +67,7 @@ def measure(model: Dynamics, profile: bool = False) -> Measurement:
         found = reading(model)
         interval, bound = _LOCAL_TIMES * scales.local_time(model), _reversible_bias
     else:
-        relaxation, found = yield from relax(model)
+        relaxation, found = yield from relax(model, first_duration(model))
         interval, bound = _RELAXATIONS * relaxation, _driven_bias
 
     total: Sums = {}
@@ -72,7 +76,7 @@ def measure(model: Dynamics, profile: bool = False) -> Measurement:
         total = add(total, (yield found, _round(model, interval, wanted, profile)))
         found = reading(model, *_read(total, interval, bound, wary=not model.on_plain_line))
         taken += wanted
-        walks = GROUPS * REPLICAS * taken / _SHORTEST_PASS
+        walks = GROUPS * REPLICAS * share_of_walks(model) * taken / _SHORTEST_PASS
         found, needed = with_evidence(model, found, _SHORTEST_PASS * interval, walks, 2 * interval)
         if total["stuck"].any():
             found = of_stuck_walks(model)
@@ -81,9 +85,8 @@ def measure(model: Dynamics, profile: bool = False) -> Measurement:
             found.values.update(gap_profile=gaps.value, gap_profile_error=gaps.error)
         wanted = max(_SHORTEST_PASS, taken // 2)
         if needed > 2 * interval:  # a rare stay outlasts the slowest change that was seen
-            interval *= min(2 ** math.ceil(math.log2(min(needed, 1e300) / interval) - 1), _LONGER)
-            yield found, _round(model, interval, math.ceil(BURN_IN / _RELAXATIONS))
-            total, wanted, taken = {}, _SHORTEST_PASS, 0
+            relaxation, found = yield from relax(model, BURN_IN * interval, needed)
+            interval, total, wanted, taken = _RELAXATIONS * relaxation, {}, _SHORTEST_PASS, 0
 
 
 def seconds(model: Dynamics, precision: float | None, velocity_precision: float | None) -> float:
@@ -142,7 +145,7 @@ def _round(model: Dynamics, interval: float, samples: int, profile: bool = False
     repeats = math.ceil(samples / _LONGEST_PASS)
     times = interval * np.arange(samples // repeats + 1)
     tally = partial(_tally_with_gaps if profile else _tally, model)
-    return Round(model, markers(model), (Pass(times, tally),), repeats)
+    return Round(model, markers(model), (Pass(times, tally),), repeats, share=share_of_walks(model))
 
 
 def markers(model: Dynamics) -> Markers:

@@ -116,10 +116,13 @@ class Tally:
         foreseen = _is_seldom_met(sums, _HALF) & (pockets.time > seen.lengths)
         lengths = np.where(foreseen, pockets.time, seen.lengths)
         numbers = np.divide(whole * pockets.occupancy, lengths, seen.numbers.copy(), where=foreseen)
+        hold_ups = Episodes(lengths, numbers).hold_ups(
+            self._model, flow, self._engine.way_out, error
+        )
         return [
             own_stays(dwell, self._stays, whole / WALKS),
             own_stays((whole - dwell).clip(0), pockets.vacancy, whole / WALKS),
-            Episodes(lengths, numbers).hold_ups(self._model, flow, self._engine.way_out, error),
+            RareEvent.of_size(hold_ups / FEW),
         ]
 
     def _visits(self, sums: Sums) -> list[RareEvent]:

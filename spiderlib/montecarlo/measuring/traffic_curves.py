@@ -114,7 +114,7 @@ def _errors_of_dwell(
             least = stays.clip(0, times[i]) * (1 - dwell / whole)
             episodes = Episodes.of(dwell, errors[i], whole, least, times[i])
             hold_ups = episodes.hold_ups(model, came[i] / whole, way_out, errors[i])
-            events.append(hold_ups._replace(effect=hold_ups.effect.clip(0, FEW * times[i])))
+            events.append(RareEvent.of_size(np.minimum(hold_ups / FEW, times[i])))
         errors[i] = widened(errors[i], events)
     return errors / walks
 
@@ -123,7 +123,7 @@ def _stoppages(model: Dynamics, times: np.ndarray, spiders: float, walks: int) -
     """The hazards that so many spiders of one walk may meet. Each effect is the share of each of
     the times, as [time, 1], that would be lost."""
     hazards, events = hazards_of(model, times[-1], with_goals=True), []
-    for what, chance, stay, diverts, is_drawn in hazards.each:
+    for what, chance, stay, diverts, _, is_drawn in hazards.each:
         chance *= 1 if is_drawn else max(spiders, 1)  # they all share the one track
         lost = (times > 0) * (1 if diverts else np.minimum(stay / times.clip(1e-300), 1))
         events.append(RareEvent(what, walks * chance * hazards.surely, chance * lost[:, None]))
