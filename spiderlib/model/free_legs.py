@@ -18,10 +18,11 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
-from spiderlib.model import hazards, rule, sharing, states
+from spiderlib.model import rule, sharing, states
 from spiderlib.model.board import LEG
 from spiderlib.model.chart import column_and_row
 from spiderlib.model.dynamics import Dynamics
+from spiderlib.model.hazards.lone_walk import solver
 from spiderlib.model.terrain import ENTRY, Terrain, fan_in_column, links_from
 from spiderlib.model.tracks.numbering import NO_GOAL
 
@@ -70,7 +71,7 @@ class FreeLegs:
         around = np.where(inside, 0, occupancy.clip(0, 1))
         feed = (self._coming + around @ self._hops)[inside]
         leaving = (self._hops @ (1 - around))[inside] + self._vanishing
-        factors = hazards.solver(self._hops[inside][:, inside], leaving)
+        factors = solver(self._hops[inside][:, inside], leaving)
         legs, time_to_get_out = factors.solve(feed, "T"), factors.solve(np.ones(len(feed)))
         empty = np.where(occupancy[inside] > 0, 1 - occupancy[inside], 1 / (1 + legs))
         found.occupancy[inside] = legs / (1 + legs)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from spiderlib.model import Dynamics, sharing
-from spiderlib.model.hazards import alike
+from spiderlib.model.hazards.lone_walk import alike
 from spiderlib.montecarlo.evidence import ENOUGH, FEW, NEGLIGIBLE, RareEvent, widened
 from spiderlib.montecarlo.kernels.flow import Flow
 from spiderlib.montecarlo.measuring import jams
