@@ -228,6 +228,20 @@ def traps_and_barriers(generator):
     return Case("passage", spider, {"times": [1]}, {"mean_time": time}, moves)
 
 
+def blockings(generator):
+    """Bipeds pass slow sites and a pocket, where they may block each other."""
+    road = ["S", "S", *generator.choice([*"--a"], generator.integers(3, 6)), "G"]
+    below = "." * generator.integers(2, len(road) - 2) + "gg"
+    rows = ["".join(road), below, *pick(generator, [], [below.replace("g", "t")])]
+    kinds = {
+        name: {"leave": decades(generator, low, 0)} for name, low in (("a", -2.5), ("t", -3.5))
+    }
+    kinds["g"] = {"enter": decades(generator, -2.5, 0)}
+    track = Track("/".join(row.ljust(len(road), ".") for row in rows), kinds=kinds)
+    spider, asked = walker(track, 2), {"entry": decades(generator, -2.5, 0)}
+    return Case("traffic", spider, asked, exact("traffic", spider, asked))
+
+
 def bridges(measure, generator):
     """A site that is seldom there leads to a trap."""
     p, leave = decades(generator, -5, -1), decades(generator, -5, -1)
@@ -288,6 +302,7 @@ FAMILIES = {
     "long rows": long_rows,
     "traps and barriers": traps_and_barriers,
     "lanes": lanes,
+    "blockings": blockings,
     "near the line": near_the_line,
     **{f"bridges, {k}": partial(bridges, k) for k in ("passage", "msd")},
     **{f"side traps, {k}": partial(side_traps, k) for k in ("solve", "passage", "msd", "traffic")},

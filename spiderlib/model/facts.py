@@ -50,7 +50,9 @@ def has_even_rates(model: Dynamics) -> bool:
     of_hops = _contrast([factor for _, factor in model.hops or ()])
     of_legs = _contrast([rate for _, *rates in model.stretches for rate in rates])
     is_steered = not is_unbiased(model) and not (model.track.is_flat and _drives_one_way(model))
-    return max(contrast_of_sites(model), of_hops, of_legs) <= EVEN and not is_steered
+    # The factors of the sites under all the legs multiply.
+    sites_agree = contrast_of_sites(model) <= EVEN ** (1 / model.legs)
+    return sites_agree and max(of_hops, of_legs) <= EVEN and not is_steered
 
 
 def _drives_one_way(model: Dynamics) -> bool:
@@ -62,6 +64,11 @@ def _drives_one_way(model: Dynamics) -> bool:
 def odds_of_a_step_back(model: Dynamics) -> float:
     """The rate of a hop against the bias over that of one with it, for the least biased leg."""
     return max(float(min(f, b) / (max(f, b) or 1)) for _, f, b in model.stretches)
+
+
+def can_go_uphill(model: Dynamics) -> bool:
+    """Whether there is a bias, against which legs can still hop."""
+    return 0 < odds_of_a_step_back(model) < 1
 
 
 def is_mostly_substrate(model: Dynamics) -> bool:

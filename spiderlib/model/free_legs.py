@@ -78,6 +78,21 @@ class FreeLegs:
         found.time[inside] = np.where(legs > 0, time_to_get_out * empty, 0)
         return found
 
+    def longest_block(self, met: np.ndarray) -> float:
+        """How long spiders might block each other. They may be left with a single move, so that is
+        the wait for the slowest hop between sites that the mask `met` marks, or onto a goal. It is
+        0 for spiders that bar only the sites that they stand on."""
+        if not sharing.can_bar(self._model):
+            return 0.0
+        rates = self._hops[met][:, met | self._is_goal].data
+        return float(1 / (rates[rates > 0].min(initial=np.inf) + self._vanishing))
+
+    @property
+    def share_onto_goals(self) -> float:
+        """The largest share of a leg's rate that leads onto goals, from any site."""
+        rates, onto_goals = self._hops.sum(axis=1), self._hops @ self._is_goal
+        return float((onto_goals[rates > 0] / rates[rates > 0]).max(initial=0))
+
     @cached_property
     def way_out(self) -> np.ndarray:
         """How long the quickest way from each site to a goal takes, even if the leg must wait one

@@ -162,6 +162,17 @@ def test_v_and_d_wait_for_what_matters_and_for_nothing_else(rows, kinds, keys):
 
 
 @pytest.mark.slow
+def test_mild_sites_make_a_barrier_for_all_the_legs_together():
+    rows = "/".join(["SSS", *5 * ["b.."], *4 * ["a.."]])
+    track = Track(rows, kinds={"a": {"leave": 0.1}, "b": {"enter": 0.1}}, repeat="x")
+    with pytest.warns(RuntimeWarning, match="seldom reach or leave"):
+        found = sl.solve(
+            Spider("global", 3, 3, track=track), "montecarlo", precision=0.03, budget=4
+        )
+    assert found.status != "ok"
+
+
+@pytest.mark.slow
 def test_the_density_is_the_slope_of_the_arrivals_however_many_moves_they_take():
     spider = Spider("quick", 3, 13, bind=20, substrate_rate=0.05, track=suite.hexagons(4, 3))
     found = sl.passage(spider, method="montecarlo", precision=0.02).squeeze()

@@ -118,6 +118,13 @@ def test_a_track_that_rare_gaps_cut_at_last_has_no_steady_motion(rows, keys):
     assert found.status == "unsettled"
 
 
+@pytest.mark.parametrize("order", [1, -1])
+def test_gaps_beside_a_whole_row_cut_nothing_in_a_table(order):
+    table = {"x": [0, 0], "y": [1, 0][::order], "kind": ["?", "S"][::order]}
+    track = Track(table, period=1, repeat="x", kinds={"?": {"chances": {".": 0.25, "-": 0.75}}})
+    assert sl.solve(Spider("global", 1, track=track), precision=0.05).status == "ok"
+
+
 def test_gaps_that_a_leg_can_always_hop_over_cut_nothing():
     hopper = Spider("global", 1, hops={3: 1}, track=with_gaps("S??", 1e-9))
     found = sl.solve(hopper, precision=0.05)

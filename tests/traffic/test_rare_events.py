@@ -252,6 +252,26 @@ def test_the_errors_count_the_rare_queues_on_a_gene():
     assert (misses > 3).mean() <= 0.01
 
 
+@pytest.mark.parametrize(
+    ("rows", "kinds", "entry"),
+    [
+        ("SSa--aG/..gg...", {"a": {"leave": 0.011}, "g": {"enter": 0.019}}, 0.3),
+        (
+            "SS---a-G/.....gg./.....tt.",
+            {"a": {"leave": 0.0076}, "g": {"enter": 0.11}, "t": {"leave": 0.00024}},
+            0.02,
+        ),
+    ],
+)
+def test_the_errors_count_bipeds_that_seldom_block_each_other_for_long(rows, kinds, entry):
+    spider = biped(rows, kinds=kinds)
+    known = sl.traffic(spider, entry=entry, method="exact").occupancy
+    for seed in range(3):
+        found = sl.traffic(spider, entry=entry, method="montecarlo", precision=0.05, seed=seed)
+        assert found.status == "ok"
+        assert (abs(found.occupancy - known) <= 4 * found.occupancy_error).all()
+
+
 def test_a_curve_waits_for_a_site_that_is_seldom_missing():
     whole = sl.traffic(leg("S-{400}G", bias=1), [2500], entry=1, precision=0.003)
     kinds = {"?": {"chances": {".": 1e-4, "-": 1 - 1e-4}}}

@@ -120,8 +120,7 @@ def _links(
 ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """The pieces at both ends of links, some at a time."""
     if track.sites.places:
-        copies = np.argwhere(pieces[:, :: track.shape[0]] >= 0)
-        for y, copy in copies:
+        for y, copy in np.ndindex(pieces[:, :: track.shape[0]].shape):
             x = linked.owners + copy * track.shape[0]
             yield _ends(track, pieces, x, np.full_like(x, y), linked.steps)
     else:  # each link that joins two pieces has an end outside the largest
@@ -133,11 +132,11 @@ def _links(
 def _ends(
     track: Track, pieces: np.ndarray, x: np.ndarray, y: np.ndarray, steps: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The pieces at both ends of the `steps` from the sites (x, y), where those land on a site."""
+    """The pieces at both ends of the `steps` from the sites (x, y), where both are sites."""
     height, width = pieces.shape
     to_x, to_y = x + steps[..., 0], y + steps[..., 1]
     ends = pieces[to_y % height, to_x % width]
-    lands = ends >= 0
+    lands = (ends >= 0) & (pieces[y, x] >= 0)
     if "x" not in track.repeat:
         lands &= (to_x >= 0) & (to_x < width)
     if "y" not in track.repeat:

@@ -63,6 +63,9 @@ class AnyTraffic:
     def pockets(self, occupancy: np.ndarray, seldom_met: np.ndarray) -> Pockets:
         return self._free_legs.pockets(occupancy, seldom_met)
 
+    def longest_block(self, met: np.ndarray) -> float:
+        return self._free_legs.longest_block(met)
+
     def start(self, generator: np.random.Generator) -> TrackWalkers:
         return self._tracks.begin(generator, 1, doubted_after=FIRST_DOUBT)
 

@@ -30,7 +30,7 @@ def can_be_shut_in(model: Dynamics, distance: float | None) -> bool:
     if skeleton.is_finite and (graph := states.graph_of(skeleton, _MOST_STATES)):
         stuck = np.flatnonzero(np.diff(graph.starts) == 0)
         return bool(states.cut_off(graph, stuck).any())
-    if facts.is_even(model) and facts.odds_of_a_step_back(model) in (0, 1):
+    if facts.is_even(model) and not facts.can_go_uphill(model):
         return False  # the walks themselves are such a trial
     engine = engine_for_passage(stand_ins.evened(model), distance)
     walkers = engine.begin(stream("shut in"), _TRIAL_WALKS, doubted_after=_DOUBTED_AFTER)

@@ -44,7 +44,7 @@ class Episodes(NamedTuple):
     def hold_ups(
         self, model: Dynamics, flow: float, way_out: np.ndarray, error: np.ndarray
     ) -> np.ndarray:
-        """What FEW of the episodes that may reach each site add to its dwell time, if spiders come
+        """What one of the episodes that may reach each site adds to its dwell time, if spiders come
         at the rate `flow`. None of them is held up for longer than its `way_out` takes."""
         order, distances = sharing.from_the_start(model)
         lengths, numbers = self.lengths[order], self.numbers[order]
@@ -65,7 +65,7 @@ class Episodes(NamedTuple):
                 met = _fading(met, back, distances / hop)
             held = np.maximum((1 + flow * length) * way_out[order], lengths)
             doubts[order] = np.maximum(doubts[order], met * np.minimum(length, held))
-        return doubts
+        return doubts / FEW
 
 
 def _joining(passing: float) -> float:

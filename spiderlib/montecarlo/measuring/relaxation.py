@@ -99,6 +99,7 @@ def first_duration(model: Dynamics) -> float:
     if not model.on_plain_line:
         engine = engine_of(model, False)
         assert isinstance(engine, Tracks)
+        # The scales take every site to have the rate 1. A move takes so many times as long here:
         slowdown = engine.move_time * model.legs * scales.slowest_rate(model)
         return slowdown * max(8 * scales.local_time(model), _MAP_TIMES * scales.map_time(model))
     crossing = 0 if model.jumps else model.legs * model.count / scales.fastest_rate(model)

@@ -24,6 +24,7 @@ _RAREST = 1e-3
 
 _SLOW_SITE = "spiders seldom reach or leave the sites around site {}"
 _SLOW_CHANGE = "the slowest change of the traffic has been seen only a few times"
+_BLOCKS = "spiders may seldom block each other until one of them makes a slow hop"
 
 _WithError = tuple[np.ndarray, np.ndarray]
 
@@ -65,7 +66,7 @@ class Tally:
         time, left = time - self._share * control, lost + arrived.sum(axis=1)
         whole, dwell_error = time.sum(), _dwell_error(sums, self._share)
         episodes, visits = self._episodes(sums, dwell_error), self._visits(sums)
-        standstill, wedged = _wedges(model, whole)
+        standstill, wedged = _wedges(model, whole, self._engine.longest_block(sums["dwell"] > 0))
         of_sites = self._of_sites(sums, episodes, dwell_error, left.sum() / whole)
         occupancy_error = widened(widened(dwell_error, of_sites) / whole, [standstill])
 
@@ -122,7 +123,7 @@ class Tally:
         return [
             own_stays(dwell, self._stays, whole / WALKS),
             own_stays((whole - dwell).clip(0), pockets.vacancy, whole / WALKS),
-            RareEvent.of_size(hold_ups / FEW),
+            RareEvent.of_size(hold_ups),
         ]
 
     def _visits(self, sums: Sums) -> list[RareEvent]:
@@ -146,16 +147,19 @@ def _is_seldom_met(sums: Sums, share_of_walks: float) -> np.ndarray:
     return sums["dwell"] ** 2 <= share_of_walks * WALKS * sums["squares"]
 
 
-def _wedges(model: Dynamics, whole: float) -> tuple[RareEvent, RareEvent]:
-    """Wedges that only `detach` ends: their share of the time, and their effect on the number of
-    spiders. One holds at least two spiders, and more queue behind it."""
-    wedge = jams.wedge_time(model)
-    if wedge in (0, math.inf):  # the latter is a jam, and the values are of the flow before it
+def _wedges(model: Dynamics, whole: float, block: float) -> tuple[RareEvent, RareEvent]:
+    """Wedges that only `detach` ends, or a slow hop after the time `block`: their share of the
+    time, and their effect on the number of spiders. One holds at least two spiders, and more queue
+    behind it. One that nothing ends is a jam, and the values are of the flow before it."""
+    wedge, what = jams.wedge_time(model), jams.WEDGES
+    if not block < wedge < math.inf:
+        wedge, what = block, _BLOCKS
+    if not wedge:
         return RareEvent.of_size(0.0), RareEvent.of_size(0.0)
     share, terrain = wedge / (whole + FEW * wedge), sharing.shared_terrain(model)
     assert terrain.sharing
     queue = min(2 + terrain.sharing.inflows.sum() * wedge, terrain.sharing.capacity)
-    return RareEvent.of_size(share, jams.WEDGES), RareEvent.of_size(queue * share, jams.WEDGES)
+    return RareEvent.of_size(share, what), RareEvent.of_size(queue * share, what)
 
 
 def _dwell_error(sums: Sums, share: float) -> np.ndarray:

@@ -9,7 +9,7 @@ import numpy as np
 from spiderlib.model import Dynamics, rule, sharing, stand_ins
 from spiderlib.model.free_legs import FreeLegs
 from spiderlib.model.hazards import hazards_of
-from spiderlib.montecarlo.evidence import FEW, RareEvent, widened
+from spiderlib.montecarlo.evidence import RareEvent, widened
 from spiderlib.montecarlo.kernels.any_traffic import FIRST_DOUBT
 from spiderlib.montecarlo.kernels.choice import engine_for_traffic
 from spiderlib.montecarlo.kernels.log import new_log
@@ -28,8 +28,6 @@ _COVER = 2
 _FEWEST_LEFT, _RAREST = 0.1, 1e-3
 """`precision` is relative to at least this share of the peak of `walkers`, and to at least so many
 spiders that are `delivered`."""
-
-_free_legs = lru_cache(maxsize=2)(FreeLegs)
 
 
 def measure(model: Dynamics, times: np.ndarray) -> Measurement:
@@ -73,7 +71,7 @@ def _read(model: Dynamics, times: np.ndarray, totals: Sums, variances: Sums, wal
         "occupancy": later * (sharing.stays(model) > 0),
         "walkers": later,
         "delivered": later,
-        "current": rate,
+        "current": rate * (_free_legs(model).share_onto_goals or 1),
         "loss": float(model.detach) or (rate if model.bind else 0),
     }
     errors = {k: widened(scatter[k], [RareEvent.of_size(v / walks)]) for k, v in one_spider.items()}
@@ -99,12 +97,21 @@ def _read(model: Dynamics, times: np.ndarray, totals: Sums, variances: Sums, wal
     return Reading(values, {"precision": float(precision)}, rare={"precision": rare})
 
 
+@lru_cache(maxsize=2)
+def _unchanging(model: Dynamics) -> Dynamics:
+    return replace(model, track=stand_ins.frozen(model).track)
+
+
+@lru_cache(maxsize=2)
+def _free_legs(model: Dynamics) -> FreeLegs:
+    return FreeLegs(_unchanging(model))
+
+
 def _errors_of_dwell(
     model: Dynamics, times: np.ndarray, totals: Sums, variances: np.ndarray, walks: int
 ) -> np.ndarray:
     """The errors of `dwell`, with the doubts of the sites' episodes."""
-    unchanging = replace(model, track=stand_ins.frozen(model).track)
-    stays, way_out = sharing.stays(unchanging), _free_legs(unchanging).way_out
+    stays, way_out = sharing.stays(_unchanging(model)), _free_legs(model).way_out
     came = totals["walkers"][:, 0] + totals["delivered"].sum(axis=1)
     errors = np.sqrt(variances)
     for i in np.flatnonzero(times):
@@ -114,7 +121,8 @@ def _errors_of_dwell(
             least = stays.clip(0, times[i]) * (1 - dwell / whole)
             episodes = Episodes.of(dwell, errors[i], whole, least, times[i])
             hold_ups = episodes.hold_ups(model, came[i] / whole, way_out, errors[i])
-            events.append(RareEvent.of_size(np.minimum(hold_ups / FEW, times[i])))
+            block = _free_legs(model).longest_block(dwell > 0) * (stays > 0)
+            events.append(RareEvent.of_size(np.maximum(hold_ups, block).clip(0, times[i])))
         errors[i] = widened(errors[i], events)
     return errors / walks
 
