@@ -50,8 +50,8 @@ def has_even_rates(model: Dynamics) -> bool:
     of_hops = _contrast([factor for _, factor in model.hops or ()])
     of_legs = _contrast([rate for _, *rates in model.stretches for rate in rates])
     is_steered = not is_unbiased(model) and not (model.track.is_flat and _drives_one_way(model))
-    # The factors of the sites under all the legs multiply.
-    sites_agree = contrast_of_sites(model) <= EVEN ** (1 / model.legs)
+    # The factors of the sites under all the legs multiply, and together may differ by EVEN².
+    sites_agree = contrast_of_sites(model) <= EVEN ** min(2 / model.legs, 1)
     return sites_agree and max(of_hops, of_legs) <= EVEN and not is_steered
 
 

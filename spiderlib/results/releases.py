@@ -75,7 +75,7 @@ def _may_have_missed_a_rare_event(request: Request) -> bool:
     least = min((chance for each in drawn.values() for _, chance in each), default=1)
     sites = sum(row.count(k) for row in track.sites.rows for k in drawn if len(drawn[k]) > 1)
     has_rare_maps = least < 1 and (track.repeat or float(least) ** max(sites, 1) < 0.01)
-    sticks_uphill = facts.may_stick(model) and facts.can_go_uphill(model)
+    sticks_uphill = measure == "passage" and facts.may_stick(model) and facts.can_go_uphill(model)
     return bool(has_rare_maps) or sticks_uphill or not facts.has_even_rates(model)
 
 
