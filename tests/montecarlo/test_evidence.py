@@ -105,6 +105,14 @@ def test_a_trap_multiplies_the_wait_at_a_barrier_beside_it(row, p, q, known):
     assert_within(found.mean_time.item(), found.mean_time_error.item(), known)
 
 
+def test_two_barriers_in_a_row_multiply_the_wait_of_a_leg_that_can_step_back():
+    """The pair has the chance 4e-8, and makes up half of the mean time."""
+    kinds = {"?": {"chances": {"w": 2e-4, "-": 1 - 2e-4}}, "w": {"enter": 2.5e-5}}
+    walker = Spider("global", 1, bias=0.5, track=Track("S??--G", kinds=kinds))
+    with pytest.warns(RuntimeWarning, match="seldom meet 2 sites together of the kind w"):
+        assert sl.passage(walker, [1], precision=0.1, budget=1).status == "imprecise"
+
+
 @pytest.mark.parametrize("shut", [".", "w"])
 def test_a_passage_waits_for_a_site_that_seldom_opens_the_way_to_a_trap(shut):
     def walker(rows):

@@ -53,6 +53,7 @@ def test_the_control_at_least_halves_the_error_on_open_tracks(track, monkeypatch
         found = sl.passage(biped, [1], distance=distance, method="montecarlo", precision=0.5)
         return found.mean_time_error
 
+    monkeypatch.setattr(passages, "FIRST_WALKS", 2048)  # enough to have seen the longest
     sharp = error()
     monkeypatch.setattr(passages, "_CONTROL_SHARE", 0)
     assert sharp < error() / 2

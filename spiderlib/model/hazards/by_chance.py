@@ -27,12 +27,14 @@ def openings(model: Dynamics, walk: Walk) -> Iterator[Hazard]:
             if kind.enter <= usual.enter and _leave(model, kind) <= _leave(model, usual):
                 continue
             opened = walk.on(stand_ins.frozen(model, {name: kind}))
-            met = float(chance) * opened.sites_met(name)
+            sites = opened.sites_met(name)
+            met, share = float(chance) * sites, min(float(chance) * max(sites, 1), 1)
             what = f"walks seldom meet a site of the kind {other}"
-            if met < 1:
-                yield Hazard(what, met, opened.time, True, opened.way(opened.time), is_drawn=True)
+            if 0 < met < 1:
+                stay, way = opened.whole_time() * share / met, opened.way(opened.time)
+                yield Hazard(what, met, stay, True, way, is_drawn=True)
             for each in (*opened.long_stays(), *clusters(model, opened)):
-                yield each._replace(chance=each.chance * min(met, 1), is_drawn=True)
+                yield each._replace(chance=each.chance * share, is_drawn=True)
 
 
 def clusters(model: Dynamics, walk: Walk) -> Iterator[Hazard]:
@@ -150,9 +152,11 @@ class _Clusters(NamedTuple):
         leftward = float(backward / (forward or 1))
         odds, usual_odds = leftward * kind.back, leftward * usual.back
         is_against = odds and (odds > 1) != (usual_odds > 1)
-        # A wall has a site in each row, and the thickest that matters outreaches every leg's hop.
+        # A wall has a site in each row. Each leg that must stand in it multiplies the wait, and so
+        # does one more site, if the spider would sooner step back than go on to that.
+        steps = model.legs + bool(_chance_to_return(model))
         rows = 1 if track.is_flat else max(track.shape[1], 2)
-        thickest = model.legs * math.ceil(max(dict(model.hops or ()), default=1))
+        thickest = steps * math.ceil(max(dict(model.hops or ()), default=1))
         in_all_rows = track.repeat != "xy" and all(self.place in row for row in track.sites.rows)
         largest = _LARGEST_CLUSTER if is_against else rows * thickest
         for size, what, met, wait in self._sizes(largest, around):
@@ -164,5 +168,5 @@ class _Clusters(NamedTuple):
                 # The spider waits on all the sites behind it, back to the last such wall.
                 backwards = 1 / max(1 - _chance_to_return(model), 1e-300)
                 behind = min(self.walk.sites / max(met, 1), backwards)
-                stay *= behind / self._enter ** min(size, model.legs, _LARGEST_POWER)
+                stay *= behind / self._enter ** min(size - rows + 1, steps, _LARGEST_POWER)
             yield Hazard(what, met, stay, diverts=True, is_drawn=True)

@@ -28,6 +28,8 @@ _STATES_PER_CONTRAST, _FEWEST_STATES, _MOST_STATES = 30, 2000, 60_000
 matters how its legs hold each other, and the more states it may have."""
 _MOST_SITES = 300_000
 """Of a larger map, only a part around the start is solved."""
+_OUTLASTS = 30
+"""A walk that is so many times as long as a stay is seldom cut short by it."""
 _LEAK = 1e-14
 """Each move ends the walk with this chance, so that rounding cannot make a solve singular."""
 
@@ -62,7 +64,8 @@ class Walk:
     and `flows` is the mean number of times that it makes each move."""
 
     def __init__(self, model: Dynamics, duration: float, with_goals: bool) -> None:
-        self._track, self._duration, self._with_goals = model.track, duration, with_goals
+        self._model, self._track = model, model.track
+        self._duration, self._with_goals = duration, with_goals
         terrain, graph = _small_chain(model, with_goals)
         size, self._graph, self._edges = len(graph.starts) - 1, graph, graph.edges
         self._sources = np.repeat(np.arange(size), np.diff(graph.starts))
@@ -105,6 +108,13 @@ class Walk:
         yield from self._away_from(_most_of(self._times * self._leaving))
         if self._leaving.max() * self.time > facts.EVEN * self.flows.sum():
             yield from self._away_from(_most_of(self._times))
+
+    def whole_time(self) -> float:
+        """How long the walk lasts. One that ends at a goal outlasts all its stays on the way."""
+        stays = [each.stay for each in self.long_stays() if each.stay < math.inf]
+        if not (self._with_goals and stays):
+            return self.time
+        return Walk(self._model, self._duration + _OUTLASTS * max(stays), with_goals=True).time
 
     def _away_from(self, usual: np.ndarray) -> Iterator[Hazard]:
         stays = self._stays(usual)

@@ -46,6 +46,8 @@ error stays. What is left of a far smaller one would come from a few unusual wal
 _IMPLAUSIBLE = 3.5
 """A control is not used if its sampled mean is so many errors from 0. That happens when it takes a
 rare step to balance the others, and none has been drawn."""
+_LONG_WALK, _FEW_LONG_WALKS = 2, "few of the longest walks have been seen"
+"""A walk is long if it takes so many standard deviations more than the mean."""
 _NUMBER = 0
 """The column that counts the walks, once `as_floats` has turned SUMS records into rows."""
 
@@ -215,6 +217,9 @@ def _means(
         )
         for each in hazards.each
     ]
+    # The longest walks are rare too, and a few of them make up much of the scatter.
+    _, plain_error = _mean(*total["durations"].sum(axis=0))
+    of_time.append(RareEvent.of_size(_LONG_WALK * plain_error / math.sqrt(walks), _FEW_LONG_WALKS))
     by_goal = np.full((2, len(arrivals)), np.nan)
     for goal, fate in enumerate(arrivals):
         if (number := by_fate[fate]) >= _FEWEST_ARRIVALS:

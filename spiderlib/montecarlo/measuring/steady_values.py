@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from spiderlib.model import Dynamics, sharing
+from spiderlib.model.hazards import hazards_of
 from spiderlib.model.hazards.lone_walk import alike
 from spiderlib.montecarlo.evidence import ENOUGH, FEW, NEGLIGIBLE, RareEvent, widened
 from spiderlib.montecarlo.kernels.flow import Flow
@@ -68,13 +69,16 @@ class Tally:
         episodes, visits = self._episodes(sums, dwell_error), self._visits(sums)
         standstill, wedged = _wedges(model, whole, self._engine.longest_block(sums["dwell"] > 0))
         of_sites = self._of_sites(sums, episodes, dwell_error, left.sum() / whole)
-        occupancy_error = widened(widened(dwell_error, of_sites) / whole, [standstill])
+        turnovers = _turnovers(model, left.sum() / whole, whole, self._lasted)
+        is_steady = abs(2 * sums["dwell"] / whole - 1) > _NEARLY_ALL  # nearly always full, or empty
+        of_occupancy = [standstill, *(each.scaled(is_steady) for each in turnovers)]
+        occupancy_error = widened(widened(dwell_error, of_sites) / whole, of_occupancy)
 
         # A mean that changes once in each of the longest episodes is skewed, until there are many.
         longest = episodes.lengths.max() / whole
         skew = widened(1, [RareEvent.of_size(math.sqrt(2 * longest))])
         (number,), (number_error,) = _ratio(walkers[:, None], time)
-        of_number = [*visits, wedged, RareEvent.of_size(longest, _SLOW_CHANGE)]
+        of_number = [*visits, *turnovers, wedged, RareEvent.of_size(longest, _SLOW_CHANGE)]
         of_number = [each.scaled(1 / number) for each in of_number]
         # A queue that reaches the start keeps spiders out. If n pass during an episode, the queue
         # would have grown by about sqrt(n), so that share of the episode's flow is lost.
@@ -145,6 +149,22 @@ def _is_seldom_met(sums: Sums, share_of_walks: float) -> np.ndarray:
     that is the number of walks that have met it, with brief visits counting for little.
     """
     return sums["dwell"] ** 2 <= share_of_walks * WALKS * sums["squares"]
+
+
+def _turnovers(model: Dynamics, flow: float, whole: float, lasted: float) -> list[RareEvent]:
+    """Places that hold several legs for far longer than they would hold one, as the hazards of a
+    lone spider show. Such a place is full for the stay, and then empty until the next spider of
+    this `flow` finds it. The effect is the smaller of those two shares of the time."""
+    if model.legs == 1 or not flow:
+        return []
+    events = []
+    for what, chance, stay, *_ in hazards_of(model, lasted, with_goals=True).each:
+        if 0 < stay < math.inf:
+            empty = 1 / (flow * chance)
+            events.append(
+                RareEvent(what, whole / (stay + empty), min(stay, empty) / (stay + empty))
+            )
+    return events
 
 
 def _wedges(model: Dynamics, whole: float, block: float) -> tuple[RareEvent, RareEvent]:
