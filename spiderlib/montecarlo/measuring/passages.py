@@ -46,8 +46,9 @@ error stays. What is left of a far smaller one would come from a few unusual wal
 _IMPLAUSIBLE = 3.5
 """A control is not used if its sampled mean is so many errors from 0. That happens when it takes a
 rare step to balance the others, and none has been drawn."""
-_LONG_WALK, _FEW_LONG_WALKS = 2, "few of the longest walks have been seen"
-"""A walk is long if it takes so many standard deviations more than the mean."""
+_LONGEST, _LONGER_BY = 1 / 4, 2
+"""The longest walks make up most of the scatter: this share of them all, each of which takes up to
+about so many standard deviations more than the mean."""
 _NUMBER = 0
 """The column that counts the walks, once `as_floats` has turned SUMS records into rows."""
 
@@ -217,9 +218,9 @@ def _means(
         )
         for each in hazards.each
     ]
-    # The longest walks are rare too, and a few of them make up much of the scatter.
-    _, plain_error = _mean(*total["durations"].sum(axis=0))
-    of_time.append(RareEvent.of_size(_LONG_WALK * plain_error / math.sqrt(walks), _FEW_LONG_WALKS))
+    deviation = _mean(*total["durations"].sum(axis=0))[1] * math.sqrt(walks)
+    few = "few of the longest walks have been seen"
+    of_time.append(RareEvent(few, _LONGEST * walks, _LONGEST * _LONGER_BY * deviation))
     by_goal = np.full((2, len(arrivals)), np.nan)
     for goal, fate in enumerate(arrivals):
         if (number := by_fate[fate]) >= _FEWEST_ARRIVALS:
