@@ -11,7 +11,7 @@ at the rate 1 / T. It is then occupied with the chance p = n / (1 + n), and sett
 time T (1 - p). That holds too for a site that is never left, as T and n then grow alike.
 """
 
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -78,14 +78,20 @@ class FreeLegs:
         found.time[inside] = np.where(legs > 0, time_to_get_out * empty, 0)
         return found
 
-    def longest_block(self, met: np.ndarray) -> float:
-        """How long spiders might block each other. They may be left with a single move, so that is
-        the wait for the slowest hop between sites that the mask `met` marks, or onto a goal. It is
-        0 for spiders that bar only the sites that they stand on."""
-        if not sharing.can_bar(self._model):
+    def slowest_step(self, met: np.ndarray) -> float:
+        """The longest wait for a step of the whole spider between sites that the mask `met` marks,
+        or onto a goal.
+
+        One leg may have to make the slowest hop. Each other leg multiplies that wait, as it may
+        meanwhile have to get on or off one of the next slowest sites.
+        """
+        sites = met | self._is_goal
+        hops = self._hops[sites][:, sites]
+        if not hops.data.any():
             return 0.0
-        rates = self._hops[met][:, met | self._is_goal].data
-        return float(1 / (rates[rates > 0].min(initial=np.inf) + self._vanishing))
+        quickest = np.minimum(*(hops.max(axis=axis).toarray().ravel() for axis in (0, 1)))
+        others = np.sort(quickest[quickest > 0])[1 : self._model.legs] / hops.data.max()
+        return float(1 / (hops.data[hops.data > 0].min() * others.prod() + self._vanishing))
 
     @property
     def share_onto_goals(self) -> float:
@@ -104,6 +110,9 @@ class FreeLegs:
         waits.eliminate_zeros()
         waits.data = 1 / waits.data + sharing.stays(self._model)[waits.indices]
         return dijkstra(waits.T, indices=np.flatnonzero(self._is_goal), min_only=True)
+
+
+free_legs_of = lru_cache(maxsize=2)(FreeLegs)
 
 
 def _hops(terrain: Terrain, cells: np.ndarray) -> sparse.csr_array:

@@ -121,6 +121,14 @@ def can_bar(model: Dynamics) -> bool:
     return model.legs > 1 or model.footprint > shortest_hop(model) * model.track.tolerance
 
 
+def keeps_file(model: Dynamics) -> bool:
+    """Whether spiders start at one end of a line, on which no leg can hop past another's."""
+    _, distances = from_the_start(model)
+    longest = abs(shared_terrain(model).links["shift"]).max()
+    hops_far = (model.hops or model.jumps) and longest >= 2 * model.footprint
+    return model.track.is_flat and math.isclose(distances[-1], diameter(model)) and not hops_far
+
+
 def longest_stay(model: Dynamics) -> float:
     """The longest finite time among the `stays`, or else the natural unit of time."""
     each = stays(model)

@@ -252,24 +252,40 @@ def test_the_errors_count_the_rare_queues_on_a_gene():
     assert (misses > 3).mean() <= 0.01
 
 
+@pytest.mark.filterwarnings("ignore:.*hold each other up:RuntimeWarning")
 @pytest.mark.parametrize(
-    ("rows", "kinds", "entry"),
+    ("rows", "kinds", "bias", "entry"),
     [
-        ("SSa--aG/..gg...", {"a": {"leave": 0.011}, "g": {"enter": 0.019}}, 0.3),
+        ("SSa--aG/..gg...", {"a": {"leave": 0.011}, "g": {"enter": 0.019}}, 0, 0.3),
         (
             "SS---a-G/.....gg./.....tt.",
-            {"a": {"leave": 0.0076}, "g": {"enter": 0.11}, "t": {"leave": 0.00024}},
+            slow(130) | {"g": {"enter": 0.11}, "t": {"leave": 2e-4}},
+            0,
             0.02,
         ),
+        ("tt---SS--G", {"t": {"leave": 4.8e-4, "enter": 0.7}}, 0.5, 0.015),
     ],
 )
-def test_the_errors_count_bipeds_that_seldom_block_each_other_for_long(rows, kinds, entry):
-    spider = biped(rows, kinds=kinds)
+def test_the_errors_count_bipeds_that_seldom_block_each_other_for_long(rows, kinds, bias, entry):
+    spider = biped(rows, kinds=kinds, bias=bias)
     known = sl.traffic(spider, entry=entry, method="exact").occupancy
     for seed in range(3):
-        found = sl.traffic(spider, entry=entry, method="montecarlo", precision=0.05, seed=seed)
-        assert found.status == "ok"
+        options = {"method": "montecarlo", "precision": 0.03, "budget": 4, "seed": seed}
+        found = sl.traffic(spider, entry=entry, **options)
         assert (abs(found.occupancy - known) <= 4 * found.occupancy_error).all()
+
+
+@pytest.mark.filterwarnings("ignore:.*hold each other up:RuntimeWarning")
+def test_the_errors_count_a_lock_that_outlasts_the_slowest_hop():
+    """With this seed, no walk meets the lock in the time that the slowest hop would call for."""
+    spider = biped("SSaa-G/..gg..", kinds={"a": {"leave": 0.263}, "g": {"enter": 0.0233}})
+    known = sl.traffic(spider, entry=0.0387, method="exact").occupancy
+    found = sl.traffic(spider, entry=0.0387, method="montecarlo", budget=3, seed=300346)
+    assert (abs(found.occupancy - known) <= 4 * found.occupancy_error).all()
+
+
+def test_a_file_does_not_wait_for_a_weak_hop_that_it_never_needs():
+    assert sl.traffic(biped("SS-{30}G", bias=0.999999), entry=0.1, budget=3).status == "ok"
 
 
 def test_a_curve_waits_for_a_site_that_is_seldom_missing():

@@ -1,13 +1,12 @@
 """The steady state of any traffic, from the engine for tracks."""
 
 import math
-from functools import cached_property
 
 import numpy as np
 
 from spiderlib.model import Dynamics, facts, rule, sharing
 from spiderlib.model.board import OCCUPIED
-from spiderlib.model.free_legs import FreeLegs, Pockets
+from spiderlib.model.free_legs import Pockets, free_legs_of
 from spiderlib.model.terrain import ENTRY
 from spiderlib.montecarlo.kernels.flow import Counts, Stretch
 from spiderlib.montecarlo.kernels.log import new_log
@@ -52,19 +51,12 @@ class AnyTraffic:
         moves = (walks * _TURNOVERS * max(walkers, 2) + spiders) * model.legs * transit / stay
         return walks * _CALLS * CALL_SECONDS + moves * _MOVE_SECONDS
 
-    @cached_property
-    def _free_legs(self) -> FreeLegs:
-        return FreeLegs(self._model)
-
     @property
     def way_out(self) -> np.ndarray:
-        return self._free_legs.way_out
+        return free_legs_of(self._model).way_out
 
     def pockets(self, occupancy: np.ndarray, seldom_met: np.ndarray) -> Pockets:
-        return self._free_legs.pockets(occupancy, seldom_met)
-
-    def longest_block(self, met: np.ndarray) -> float:
-        return self._free_legs.longest_block(met)
+        return free_legs_of(self._model).pockets(occupancy, seldom_met)
 
     def start(self, generator: np.random.Generator) -> TrackWalkers:
         return self._tracks.begin(generator, 1, doubted_after=FIRST_DOUBT)

@@ -66,9 +66,6 @@ class Flow(Protocol):
     def pockets(self, occupancy: np.ndarray, seldom_met: np.ndarray) -> Pockets:
         """As in `FreeLegs`."""
 
-    def longest_block(self, met: np.ndarray) -> float:
-        """As in `FreeLegs`."""
-
     def start(self, generator: np.random.Generator) -> Any:
         """New walks."""
 

@@ -78,10 +78,6 @@ class SingleFile:
         """There are none, as every walker takes and leaves every site of the path."""
         return Pockets(*np.zeros((3, self._sites)))
 
-    def longest_block(self, met: np.ndarray) -> float:
-        """There is none, as the first walker of a file is always free."""
-        return 0.0
-
     def start(self, generator: np.random.Generator) -> _Walks:
         """New walks. The odd lanes are filled by letting walkers queue up behind one that does not
         move."""

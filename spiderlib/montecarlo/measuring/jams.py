@@ -1,4 +1,4 @@
-"""Whether simulated traffic jams for good, so that no spider leaves any more."""
+"""Whether simulated traffic jams, so that no spider leaves for a long time, or any more."""
 
 import math
 from dataclasses import replace
@@ -8,6 +8,7 @@ from functools import lru_cache
 import numpy as np
 
 from spiderlib.model import Dynamics, facts, sharing, stand_ins, states
+from spiderlib.model.free_legs import free_legs_of
 from spiderlib.model.path import path_of
 from spiderlib.model.states import Skeleton
 from spiderlib.montecarlo.kernels.any_traffic import AnyTraffic
@@ -72,6 +73,14 @@ def wedge_time(model: Dynamics) -> float:
     if not (_jams_soon(even) or _jams_soon(replace(even, track=even.track.changed(kinds | slow)))):
         return 0.0
     return float(1 / model.detach) if model.detach else math.inf
+
+
+def block_time(model: Dynamics, met: np.ndarray) -> float:
+    """How long spiders might block each other on the sites that the mask `met` marks. They may be
+    left with a single move, which may be the slowest. The leader of a file is always free."""
+    if not sharing.can_bar(model) or sharing.keeps_file(model) or path_of(model):
+        return 0.0
+    return free_legs_of(model).slowest_step(met)
 
 
 def _jams_soon(model: Dynamics) -> bool:

@@ -5,7 +5,6 @@ import math
 import numpy as np
 
 from spiderlib.model import Dynamics, sharing
-from spiderlib.model.hazards import hazards_of
 from spiderlib.model.hazards.lone_walk import alike
 from spiderlib.montecarlo.evidence import ENOUGH, FEW, NEGLIGIBLE, RareEvent, widened
 from spiderlib.montecarlo.kernels.flow import Flow
@@ -25,7 +24,7 @@ _RAREST = 1e-3
 
 _SLOW_SITE = "spiders seldom reach or leave the sites around site {}"
 _SLOW_CHANGE = "the slowest change of the traffic has been seen only a few times"
-_BLOCKS = "spiders may seldom block each other until one of them makes a slow hop"
+_BLOCKS = "spiders may seldom hold each other up until one of them makes a slow step"
 
 _WithError = tuple[np.ndarray, np.ndarray]
 
@@ -67,18 +66,15 @@ class Tally:
         time, left = time - self._share * control, lost + arrived.sum(axis=1)
         whole, dwell_error = time.sum(), _dwell_error(sums, self._share)
         episodes, visits = self._episodes(sums, dwell_error), self._visits(sums)
-        standstill, wedged = _wedges(model, whole, self._engine.longest_block(sums["dwell"] > 0))
+        standstill, wedged = _wedges(model, whole, jams.block_time(model, sums["dwell"] > 0))
         of_sites = self._of_sites(sums, episodes, dwell_error, left.sum() / whole)
-        turnovers = _turnovers(model, left.sum() / whole, whole, self._lasted)
-        is_steady = abs(2 * sums["dwell"] / whole - 1) > _NEARLY_ALL  # nearly always full, or empty
-        of_occupancy = [standstill, *(each.scaled(is_steady) for each in turnovers)]
-        occupancy_error = widened(widened(dwell_error, of_sites) / whole, of_occupancy)
+        occupancy_error = widened(widened(dwell_error, of_sites) / whole, [standstill])
 
         # A mean that changes once in each of the longest episodes is skewed, until there are many.
         longest = episodes.lengths.max() / whole
         skew = widened(1, [RareEvent.of_size(math.sqrt(2 * longest))])
         (number,), (number_error,) = _ratio(walkers[:, None], time)
-        of_number = [*visits, *turnovers, wedged, RareEvent.of_size(longest, _SLOW_CHANGE)]
+        of_number = [*visits, wedged, RareEvent.of_size(longest, _SLOW_CHANGE)]
         of_number = [each.scaled(1 / number) for each in of_number]
         # A queue that reaches the start keeps spiders out. If n pass during an episode, the queue
         # would have grown by about sqrt(n), so that share of the episode's flow is lost.
@@ -151,24 +147,8 @@ def _is_seldom_met(sums: Sums, share_of_walks: float) -> np.ndarray:
     return sums["dwell"] ** 2 <= share_of_walks * WALKS * sums["squares"]
 
 
-def _turnovers(model: Dynamics, flow: float, whole: float, lasted: float) -> list[RareEvent]:
-    """Places that hold several legs for far longer than they would hold one, as the hazards of a
-    lone spider show. Such a place is full for the stay, and then empty until the next spider of
-    this `flow` finds it. The effect is the smaller of those two shares of the time."""
-    if model.legs == 1 or not flow:
-        return []
-    events = []
-    for what, chance, stay, *_ in hazards_of(model, lasted, with_goals=True).each:
-        if 0 < stay < math.inf:
-            empty = 1 / (flow * chance)
-            events.append(
-                RareEvent(what, whole / (stay + empty), min(stay, empty) / (stay + empty))
-            )
-    return events
-
-
 def _wedges(model: Dynamics, whole: float, block: float) -> tuple[RareEvent, RareEvent]:
-    """Wedges that only `detach` ends, or a slow hop after the time `block`: their share of the
+    """Wedges that only `detach` ends, or a slow step after the time `block`: their share of the
     time, and their effect on the number of spiders. One holds at least two spiders, and more queue
     behind it. One that nothing ends is a jam, and the values are of the flow before it."""
     wedge, what = jams.wedge_time(model), jams.WEDGES

@@ -7,7 +7,7 @@ from functools import lru_cache
 import numpy as np
 
 from spiderlib.model import Dynamics, rule, sharing, stand_ins
-from spiderlib.model.free_legs import FreeLegs
+from spiderlib.model.free_legs import free_legs_of
 from spiderlib.model.hazards import hazards_of
 from spiderlib.montecarlo.evidence import RareEvent, widened
 from spiderlib.montecarlo.kernels.any_traffic import FIRST_DOUBT
@@ -71,7 +71,7 @@ def _read(model: Dynamics, times: np.ndarray, totals: Sums, variances: Sums, wal
         "occupancy": later * (sharing.stays(model) > 0),
         "walkers": later,
         "delivered": later,
-        "current": rate * (_free_legs(model).share_onto_goals or 1),
+        "current": rate * (free_legs_of(_unchanging(model)).share_onto_goals or 1),
         "loss": float(model.detach) or (rate if model.bind else 0),
     }
     errors = {k: widened(scatter[k], [RareEvent.of_size(v / walks)]) for k, v in one_spider.items()}
@@ -102,16 +102,12 @@ def _unchanging(model: Dynamics) -> Dynamics:
     return replace(model, track=stand_ins.frozen(model).track)
 
 
-@lru_cache(maxsize=2)
-def _free_legs(model: Dynamics) -> FreeLegs:
-    return FreeLegs(_unchanging(model))
-
-
 def _errors_of_dwell(
     model: Dynamics, times: np.ndarray, totals: Sums, variances: np.ndarray, walks: int
 ) -> np.ndarray:
     """The errors of `dwell`, with the doubts of the sites' episodes."""
-    stays, way_out = sharing.stays(_unchanging(model)), _free_legs(model).way_out
+    unchanging = _unchanging(model)
+    stays, way_out = sharing.stays(unchanging), free_legs_of(unchanging).way_out
     came = totals["walkers"][:, 0] + totals["delivered"].sum(axis=1)
     errors = np.sqrt(variances)
     for i in np.flatnonzero(times):
@@ -121,7 +117,7 @@ def _errors_of_dwell(
             least = stays.clip(0, times[i]) * (1 - dwell / whole)
             episodes = Episodes.of(dwell, errors[i], whole, least, times[i])
             hold_ups = episodes.hold_ups(model, came[i] / whole, way_out, errors[i])
-            block = _free_legs(model).longest_block(dwell > 0) * (stays > 0)
+            block = jams.block_time(unchanging, dwell > 0) * (stays > 0)
             events.append(RareEvent.of_size(np.maximum(hold_ups, block).clip(0, times[i])))
         errors[i] = widened(errors[i], events)
     return errors / walks
