@@ -242,6 +242,36 @@ def blockings(generator):
     return Case("traffic", spider, asked, exact("traffic", spider, asked))
 
 
+def dead_ends(generator):
+    """Bipeds may step back into slow sites behind the start, where the queue shuts them in."""
+    row = pick(generator, "tt", "ttt", "-tt") + "-" * generator.integers(4) + "SS--G"
+    kinds = {"t": {"leave": decades(generator, -3.5, -1), "enter": decades(generator, -2, 0)}}
+    spider = walker(Track(row, kinds=kinds), 2, bias=pick(generator, 0, 0.5, 0.8))
+    asked = {"entry": decades(generator, -2, 0)}
+    return Case("traffic", spider, asked, exact("traffic", spider, asked))
+
+
+def narrows(measure, generator):
+    """A site of a strip may be a barrier. The way round it is open, shut, slow or drawn too."""
+    legs = 1 if measure == "msd" else pick(generator, 1, 1, 2)
+    p, enter, beside = (
+        decades(generator, -5, -1),
+        decades(generator, -5, -1),
+        pick(generator, *"-.t?"),
+    )
+    before, after = "-" * generator.integers(1, 3), "-" * generator.integers(1, 12)
+    end = "G" if measure == "passage" else "-"
+    rows = f"{'S' * legs}{before}?{after}{end}/{'-' * legs}{before}{beside}{after}{end}"
+    keys, kinds = {"legs": legs, "bias": pick(generator, 0, 0.5, 0.9)}, {"t": {"enter": enter}}
+    asked = asked_of(generator, measure, 10.0 * legs)
+    truth = with_variance(mean_over_maps(measure, rows, kinds, "t", p, asked, **keys), rows)
+    spider = walker(Track(rows, kinds=kinds | by_chance(p)), **keys)
+    chance, stay = p ** rows.count("?"), legs**2 / enter if measure == "passage" else 10
+    share = (beside != "-") * chance * stay / (10 * len(after))
+    moves = 10 * (legs * (len(after) + 3) / chance + stay)
+    return Case(measure, spider, asked, truth, moves_if(share, moves))
+
+
 def bridges(measure, generator):
     """A site that is seldom there leads to a trap."""
     p, leave = decades(generator, -5, -1), decades(generator, -5, -1)
@@ -303,8 +333,10 @@ FAMILIES = {
     "traps and barriers": traps_and_barriers,
     "lanes": lanes,
     "blockings": blockings,
+    "dead ends": dead_ends,
     "near the line": near_the_line,
     **{f"bridges, {k}": partial(bridges, k) for k in ("passage", "msd")},
+    **{f"narrows, {k}": partial(narrows, k) for k in ("passage", "msd")},
     **{f"side traps, {k}": partial(side_traps, k) for k in ("solve", "passage", "msd", "traffic")},
     **{f"drawn sites, {k}": partial(drawn_sites, k) for k in ("passage", "msd", "traffic")},
     **{f"uneven rows, {k}": partial(uneven_rows, k) for k in ("passage", "msd", "traffic")},

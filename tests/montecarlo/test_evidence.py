@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import spiderlib as sl
-from benchmarks import rare_events, suite
+from benchmarks import rare_cases, rare_events, suite
 from spiderlib import Spider, Track
 from spiderlib.model import dynamics_of
 from spiderlib.model.hazards import hazards_of
@@ -103,6 +103,45 @@ def test_a_trap_multiplies_the_wait_at_a_barrier_beside_it(row, p, q, known):
     )
     assert found.status == "ok"
     assert_within(found.mean_time.item(), found.mean_time_error.item(), known)
+
+
+@pytest.mark.parametrize(
+    ("rows", "kind", "p", "keys"),
+    [
+        ("S-?-G/--.--", {"enter": 1e-8}, 1e-7, {}),
+        ("S----/..?../G----", {"enter": 1e-8}, 1e-7, {}),
+        ("S-?-G/--.--", {"enter": 1e-3, "leave": 1e-8}, 1e-7, {}),
+        ("S--?-G/-....-/------", {"enter": 1e-8}, 1e-7, {"bias": 1}),
+        ("SS-?G", {"enter": 1e-8}, 1e-7, {"legs": 2, "hops": {1: 1, 2: 0.5}}),
+        ("S-?-G", {"enter": 0}, 1e-7, {"hops": {1: 1, 2: 1e-8}}),
+        ("S---G/--?--", {"enter": 1e-5, "leave": 1e-8}, 1e-2, {"bias": 0.5}),
+        ("S??G", {"enter": 1e-4, "leave": 1e-5}, 1e-4, {"bias": 1}),
+        ("SS?-?-/-g?--G", {"leave": 1e-6}, 1 - 1e-5, {"legs": 2, "bias": 0.5}),
+    ],
+)
+def test_a_drawn_site_counts_wherever_walks_cannot_avoid_it(rows, kind, p, keys):
+    kinds, asked = {"t": kind, "g": {"enter": 0.02}}, {"times": [1]}
+    known = rare_cases.mean_over_maps("passage", rows, kinds, "t", p, asked, **keys)["mean_time"]
+    spider = rare_cases.walker(Track(rows, kinds=kinds | rare_cases.by_chance(p)), **keys)
+    with pytest.warns(RuntimeWarning, match="seldom"):
+        found = sl.passage(spider, **asked, precision=0.05, budget=0.5)
+    assert_within(found.mean_time.item(), found.mean_time_error.item(), known)
+
+
+@pytest.mark.parametrize(
+    ("rows", "p", "enter", "keys"),
+    [
+        ("S?{10}GGG", 1e-3, 1e-3, {"hops": {1: 1, 2: 1, 3: 1}}),
+        ("S?{10}G/-?{10}G", 1e-3, 1e-3, {}),
+        ("S?{10}G", 1e-3, 1e-3, {"bias": 0.9999}),
+        ("SS?{10}G", 1e-3, 5, {"legs": 2}),
+        ("?-{8}S-{5}G", 0.7, 0, {"bias": 0.8}),
+    ],
+)
+def test_a_drawn_site_that_walks_avoid_or_often_meet_costs_little(rows, p, enter, keys):
+    track = Track(rows, kinds={"t": {"enter": enter}} | rare_cases.by_chance(p))
+    found = sl.passage(rare_cases.walker(track, **keys), [1], precision=0.05, budget=2)
+    assert found.status == "ok"
 
 
 def test_two_barriers_in_a_row_multiply_the_wait_of_a_leg_that_can_step_back():

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from spiderlib.model import facts, stand_ins
 from spiderlib.model.dynamics import Dynamics
-from spiderlib.model.hazards.by_chance import clusters, openings
+from spiderlib.model.hazards.by_chance import clusters, openings, single_sites
 from spiderlib.model.hazards.lone_walk import Hazard, Walk
 
 
@@ -31,6 +31,6 @@ def hazards_of(model: Dynamics, duration: float, with_goals: bool) -> Hazards:
     seen = model.forgetful if forgets else model
     walk = Walk(stand_ins.frozen(seen), duration, with_goals)
     of_places = *walk.long_stays(), *walk.unlikely_moves()
-    found = *of_places, *clusters(model, walk), *openings(seen, walk)
+    found = *of_places, *clusters(model, walk), *openings(seen, walk), *single_sites(seen, walk)
     surely = min(float(model.substrate_rate), 1.0) if forgets else 1.0
     return Hazards(tuple(each for each in found if each.chance > 0), surely)

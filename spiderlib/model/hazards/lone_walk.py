@@ -15,7 +15,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from spiderlib.model import facts, stand_ins, states
+from spiderlib.model import facts, rule, stand_ins, states
 from spiderlib.model.chart import column_and_row
 from spiderlib.model.dynamics import Dynamics
 from spiderlib.model.states import Graph, Skeleton
@@ -28,8 +28,6 @@ _STATES_PER_CONTRAST, _FEWEST_STATES, _MOST_STATES = 30, 2000, 60_000
 matters how its legs hold each other, and the more states it may have."""
 _MOST_SITES = 300_000
 """Of a larger map, only a part around the start is solved."""
-_OUTLASTS = 30
-"""A walk that is so many times as long as a stay is seldom cut short by it."""
 _LEAK = 1e-14
 """Each move ends the walk with this chance, so that rounding cannot make a solve singular."""
 
@@ -60,8 +58,8 @@ def solver(jumps: sparse.csr_array, leaving: np.ndarray) -> sparse.linalg.SuperL
 
 
 class Walk:
-    """Where a lone spider on a frozen track spends its time. The walk lasts for the mean `time`,
-    and `flows` is the mean number of times that it makes each move."""
+    """Where a lone spider on a frozen track spends its time. It has so many `states` and lasts for
+    the mean `time`, and `flows` is the mean number of times that it makes each move."""
 
     def __init__(self, model: Dynamics, duration: float, with_goals: bool) -> None:
         self._model, self._track = model, model.track
@@ -77,7 +75,7 @@ class Walk:
         self._jumps = sparse.csr_array((self._rates[inner], ends), shape=(size, size))
         start = np.eye(1, size)[0]
         self._times = solver(self._jumps, self._leaving + 1 / duration).solve(start, "T").clip(0)
-        self.time = self._times.sum()
+        self.states, self.time = size, self._times.sum()
         self.flows = self._times[self._sources] * self._rates
 
         # Sites are numbered along the rows of the map.
@@ -110,11 +108,9 @@ class Walk:
             yield from self._away_from(_most_of(self._times))
 
     def whole_time(self) -> float:
-        """How long the walk lasts. One that ends at a goal outlasts all its stays on the way."""
-        stays = [each.stay for each in self.long_stays() if each.stay < math.inf]
-        if not (self._with_goals and stays):
-            return self.time
-        return Walk(self._model, self._duration + _OUTLASTS * max(stays), with_goals=True).time
+        """How long the walk lasts. One that ends at a goal may outlast its duration by far."""
+        to_the_end = self._stays(usual=np.zeros(0, int))[0] if self._with_goals else math.inf
+        return to_the_end if to_the_end < math.inf else self.time
 
     def _away_from(self, usual: np.ndarray) -> Iterator[Hazard]:
         stays = self._stays(usual)
@@ -168,6 +164,17 @@ class Walk:
     def sites_met(self, name: str) -> float:
         """About how many different sites with this character of the map a walk moves on from."""
         return self._met[self._characters == name].sum()
+
+    def shares_of_the_flow(self, names: list[str]) -> np.ndarray | None:
+        """For each site with these characters, the share of the legs' net flow to the goals that
+        goes through it. It is None if no goal is reached. If legs can skip a site, one of them may
+        still have to use it, so all of the flow counts as that leg's."""
+        legs = 1 if self._model.hops or self._model.jumps else self._legs.shape[1]
+        arriving = legs * self.flows[self._edges["fate"] >= rule.GOAL].sum()
+        if not arriving:
+            return None
+        hops = sparse.csr_array((self.flows, (self._from, self._to)), shape=2 * self._met.shape)
+        return (hops - hops.T).maximum(0).sum(axis=0)[np.isin(self._characters, names)] / arriving
 
     def slow_places(self, name: str) -> Iterator[tuple[float, float]]:
         """The sites with this character on or just before which legs wait far longer than usual.
