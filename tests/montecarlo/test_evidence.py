@@ -144,6 +144,12 @@ def test_a_drawn_site_that_walks_avoid_or_often_meet_costs_little(rows, p, enter
     assert found.status == "ok"
 
 
+def test_the_start_sites_may_be_drawn_too():
+    kinds = {"S": {"chances": {"t": 0.01, "-": 0.99}}, "t": {"leave": 0.01}}
+    found = sl.passage(Spider("global", 2, 2, bias=1, track=Track("SS-G", kinds=kinds)), [1])
+    assert_within(found.mean_time.item(), found.mean_time_error.item(), 3 + 2 * 0.01 * 99)
+
+
 def test_two_barriers_in_a_row_multiply_the_wait_of_a_leg_that_can_step_back():
     """The pair has the chance 4e-8, and makes up half of the mean time."""
     kinds = {"?": {"chances": {"w": 2e-4, "-": 1 - 2e-4}}, "w": {"enter": 2.5e-5}}

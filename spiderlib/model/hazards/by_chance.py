@@ -13,7 +13,7 @@ from spiderlib.model import facts, stand_ins
 from spiderlib.model.cuts import is_cut_by_chance
 from spiderlib.model.dynamics import Dynamics
 from spiderlib.model.hazards.lone_walk import Hazard, Walk
-from spiderlib.model.tracks.kinds import Kind, drawn
+from spiderlib.model.tracks.kinds import START, Kind, drawn
 
 _LARGEST_CLUSTER, _LARGEST_POWER = 40, 8
 """The latter keeps the stays on clusters within floats."""
@@ -62,7 +62,11 @@ def single_sites(model: Dynamics, walk: Walk) -> Iterator[Hazard]:
         return walk.on(stand_ins.frozen(changed)).whole_time()
 
     for name, kind in every.items():
-        rare = {k: float(p) for k, p in drawn(kind.chances, every).items() if p * facts.EVEN < 1}
+        rare = {
+            other: float(chance)
+            for other, chance in drawn(kind.chances, every).items()
+            if chance * facts.EVEN < 1 and START not in (name, other)  # which would move the start
+        }
         flows = walk.shares_of_the_flow([name]) if rare and walk.states <= _MOST_STATES else None
         if flows is None or not flows.any():
             continue
