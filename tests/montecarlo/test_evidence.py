@@ -144,6 +144,15 @@ def test_a_drawn_site_that_walks_avoid_or_often_meet_costs_little(rows, p, enter
     assert found.status == "ok"
 
 
+def test_a_straggler_counts_for_more_in_the_square_the_further_the_others_have_come():
+    """Every walk ends on the last site. At the first time, one in 3,000 is still a site short."""
+    walker = Spider("global", 1, bias=1, track=Track("S-{29}t-", kinds={"t": {"leave": 0.01}}))
+    times = [830, 1e4]
+    known = rare_cases.exact("msd", walker, {"times": times})["squared_displacement"][0]
+    found = sl.msd(walker, times=times).isel(time=0)
+    assert_within(found.squared_displacement.item(), found.squared_displacement_error.item(), known)
+
+
 def test_the_start_sites_may_be_drawn_too():
     kinds = {"S": {"chances": {"t": 0.01, "-": 0.99}}, "t": {"leave": 0.01}}
     found = sl.passage(Spider("global", 2, 2, bias=1, track=Track("SS-G", kinds=kinds)), [1])
