@@ -90,7 +90,7 @@ class FreeLegs:
         if not hops.data.any():
             return 0.0
         quickest = np.minimum(*(hops.max(axis=axis).toarray().ravel() for axis in (0, 1)))
-        others = np.sort(quickest[quickest > 0])[1 : self._model.legs] / hops.data.max()
+        others = np.sort(quickest[quickest > 0])[1 : self._model.legs] / (quickest.max() or 1)
         return float(1 / (hops.data[hops.data > 0].min() * others.prod() + self._vanishing))
 
     @property

@@ -153,6 +153,20 @@ def test_a_straggler_counts_for_more_in_the_square_the_further_the_others_have_c
     assert_within(found.squared_displacement.item(), found.squared_displacement_error.item(), known)
 
 
+def test_a_straggler_counts_along_y_too():
+    """Each bridge burns, so the time to the end is 30 hops of the rate 1 and one of 0.01."""
+    kinds = {"S": {"becomes": "."}, "t": {"leave": 0.01, "becomes": "."}}
+    walker = Spider("global", 1, track=Track("/".join("S" + 29 * "x" + "t-"), kinds=kinds))
+    found = sl.msd(walker, times=[830, 1e4], seed=1).isel(time=0)
+    known = 31**2 - (31**2 - 30**2) * math.exp(-8.3) / 0.99**30
+    assert_within(found.squared_displacement.item(), found.squared_displacement_error.item(), known)
+
+
+def test_a_goal_beyond_the_distance_adds_no_doubt():
+    walker = Spider("global", 1, bias=0.5, track=traps("G-{40}S?-{8}", 1e-7, 0.5))
+    assert sl.passage(walker, [1], distance=5, precision=0.05, budget=1).status == "ok"
+
+
 def test_the_start_sites_may_be_drawn_too():
     kinds = {"S": {"chances": {"t": 0.01, "-": 0.99}}, "t": {"leave": 0.01}}
     found = sl.passage(Spider("global", 2, 2, bias=1, track=Track("SS-G", kinds=kinds)), [1])

@@ -284,6 +284,12 @@ def test_the_errors_count_a_lock_that_outlasts_the_slowest_hop():
     assert (abs(found.occupancy - known) <= 4 * found.occupancy_error).all()
 
 
+def test_one_fast_site_does_not_make_the_others_slow():
+    track = Track("-SSS----G", kinds={"G": {"enter": 1000}})
+    tripod = Spider("global", 3, 3, bias=0.5, track=track)
+    assert_errors_cover_the_exact_values(tripod, {"entry": 0.1}, precision=0.05, budget=2)
+
+
 def test_a_file_does_not_wait_for_a_weak_hop_that_it_never_needs():
     assert sl.traffic(biped("SS-{30}G", bias=0.999999), entry=0.1, budget=3).status == "ok"
 

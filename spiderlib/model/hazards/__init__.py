@@ -22,14 +22,16 @@ class Hazards(NamedTuple):
 
 
 @lru_cache(maxsize=16)
-def hazards_of(model: Dynamics, duration: float, with_goals: bool) -> Hazards:
-    """What a lone walk of about this duration may meet."""
+def hazards_of(
+    model: Dynamics, duration: float, with_goals: bool, end_sooner: bool = False
+) -> Hazards:
+    """What a lone `Walk` of about this duration may meet."""
     if model.on_plain_line or facts.is_even(model):
         return Hazards((), 1.0)
     # A long stay is made of returns to the same sites, which by then are no substrate any more.
     forgets = facts.is_mostly_substrate(model)
     seen = model.forgetful if forgets else model
-    walk = Walk(stand_ins.frozen(seen), duration, with_goals)
+    walk = Walk(stand_ins.frozen(seen), duration, with_goals, end_sooner)
     of_places = *walk.long_stays(), *walk.unlikely_moves()
     found = *of_places, *clusters(model, walk), *openings(seen, walk), *single_sites(seen, walk)
     surely = min(float(model.substrate_rate), 1.0) if forgets else 1.0

@@ -17,9 +17,11 @@ from spiderlib.model.tracks.kinds import START, Kind, drawn
 
 _LARGEST_CLUSTER, _LARGEST_POWER = 40, 8
 """The latter keeps the stays on clusters within floats."""
-_WIDEST_WALL, _NEARLY_ALL = 8, 0.9
+_WIDEST_WALL = 8
 """A wider wall is taken to be as likely as one of so many sites."""
-_SITES_TRIED, _MOST_STATES = 3, 5000
+_NEARLY_ALL = 0.9
+"""Sites bar the way if they carry this share of the flow."""
+_SITES_TRIED, _FEW_STATES = 3, 5000
 """Single sites are tried only where a solve is quick."""
 _SELDOM = 0.5
 """Walks seldom get past some sites if they leave fewer than so many of them."""
@@ -55,6 +57,7 @@ def single_sites(model: Dynamics, walk: Walk) -> Iterator[Hazard]:
     others by their flow.
     """
     track, every, text = model.track, model.track.kinds, "/".join(model.track.sites.rows)
+    model = model if walk.legs == model.legs else stand_ins.one_leg(model)
 
     def time_with(other: str, site: int) -> float:
         rows = tuple((text[:site] + other + text[site + 1 :]).split("/"))
@@ -67,7 +70,7 @@ def single_sites(model: Dynamics, walk: Walk) -> Iterator[Hazard]:
             for other, chance in drawn(kind.chances, every).items()
             if chance * facts.EVEN < 1 and START not in (name, other)  # which would move the start
         }
-        flows = walk.shares_of_the_flow([name]) if rare and walk.states <= _MOST_STATES else None
+        flows = walk.shares_of_the_flow([name]) if rare and walk.states <= _FEW_STATES else None
         if flows is None or not flows.any():
             continue
         busiest = np.argsort(-flows, kind="stable")[:_SITES_TRIED]

@@ -59,11 +59,16 @@ def solver(jumps: sparse.csr_array, leaving: np.ndarray) -> sparse.linalg.SuperL
 
 class Walk:
     """Where a lone spider on a frozen track spends its time. It has so many `states` and lasts for
-    the mean `time`, and `flows` is the mean number of times that it makes each move."""
+    the mean `time`, and `flows` is the mean number of times that it makes each move.
 
-    def __init__(self, model: Dynamics, duration: float, with_goals: bool) -> None:
+    If the real walks `end_sooner`, at some distance, then the way to a goal says little of theirs.
+    """
+
+    def __init__(
+        self, model: Dynamics, duration: float, with_goals: bool, end_sooner: bool = False
+    ) -> None:
         self._model, self._track = model, model.track
-        self._duration, self._with_goals = duration, with_goals
+        self._duration, self._with_goals, self._end_sooner = duration, with_goals, end_sooner
         terrain, graph = _small_chain(model, with_goals)
         size, self._graph, self._edges = len(graph.starts) - 1, graph, graph.edges
         self._sources = np.repeat(np.arange(size), np.diff(graph.starts))
@@ -93,9 +98,14 @@ class Walk:
         self._met = np.minimum(visits, self._copies_met())
         self.sites = max(self._met.sum(), 1)
 
+    @property
+    def legs(self) -> int:
+        """It is 1 where one leg stands in for the spider."""
+        return self._legs.shape[1]
+
     def on(self, model: Dynamics) -> "Walk":
         """A walk of the same length for another model."""
-        return Walk(model, self._duration, self._with_goals)
+        return Walk(model, self._duration, self._with_goals, self._end_sooner)
 
     def long_stays(self) -> Iterator[Hazard]:
         """The states that are not usual, with one hazard for each decade of their stays.
@@ -109,7 +119,9 @@ class Walk:
 
     def whole_time(self) -> float:
         """How long the walk lasts. One that ends at a goal may outlast its duration by far."""
-        to_the_end = self._stays(usual=np.zeros(0, int))[0] if self._with_goals else math.inf
+        if self._end_sooner or not self._with_goals:
+            return self.time
+        to_the_end = self._stays(usual=np.zeros(0, int))[0]
         return to_the_end if to_the_end < math.inf else self.time
 
     def _away_from(self, usual: np.ndarray) -> Iterator[Hazard]:
@@ -169,7 +181,7 @@ class Walk:
         """For each site with these characters, the share of the legs' net flow to the goals that
         goes through it. It is None if no goal is reached. If legs can skip a site, one of them may
         still have to use it, so all of the flow counts as that leg's."""
-        legs = 1 if self._model.hops or self._model.jumps else self._legs.shape[1]
+        legs = 1 if self._model.hops or self._model.jumps else self.legs
         arriving = legs * self.flows[self._edges["fate"] >= rule.GOAL].sum()
         if not arriving:
             return None
@@ -179,7 +191,7 @@ class Walk:
     def slow_places(self, name: str) -> Iterator[tuple[float, float]]:
         """The sites with this character on or just before which legs wait far longer than usual.
         For each decade it gives their share of all such sites, and how many times as long."""
-        legs = self._legs.shape[1]
+        legs = self.legs
         times = np.bincount(self._legs.ravel(), np.repeat(self._times, legs), len(self._met))
         waits = times / np.maximum(self._met, 1e-300) / (legs * self.time / self.sites)
         waits[self._met == 0] = 0

@@ -148,7 +148,7 @@ def _read(
     if not counted:
         return Reading({}, {})
     times, total = counted[0].batch.times, reduce(add, (each.total for each in counted))
-    hazards = hazards_of(model, duration or times[-1], with_goals=True)
+    hazards = hazards_of(model, duration or times[-1], with_goals=True, end_sooner=bool(distance))
     walks = total["durations"][:, _NUMBER]
     never_ends = bool(walks[NEVER]) or endings.can_be_shut_in(model, distance)
     if never_ends:

@@ -198,7 +198,7 @@ def _read(model: Dynamics, total: Sums, times: np.ndarray, replicas: float) -> R
         values["sites_visited"] = MILESTONES[: max(passed, 1)].astype(int)
     walks = replicas * total["count"].sum(axis=0)
     started = replicas * total["passes"].sum() if "passes" in total else walks
-    floors = _one_move(model, walks, started, times, abs(displacement.value))
+    floors = _one_move(model, walks, started, times, np.sqrt(abs(squared.value)))
     errors = {
         k: widened(v.error, [RareEvent.of_size(floors.get(k, 0))]) for k, v in estimates.items()
     }
@@ -227,7 +227,7 @@ def _one_move(
     way: np.ndarray,
 ) -> dict[str, np.ndarray]:
     """How much each variable would change if one walk were a move off. So many `walks` are left at
-    each time, of those that have `started`, and have come this `way` on average."""
+    each time, of those that have `started`, and have come about this `way`."""
     may_have_moved = (times > 0) & (not model.stuck)
     one, of_all = (may_have_moved / np.maximum(each, 1) for each in (walks, started))
     step = scales.step_length(model)
