@@ -46,9 +46,6 @@ error stays. What is left of a far smaller one would come from a few unusual wal
 _IMPLAUSIBLE = 3.5
 """A control is not used if its sampled mean is so many errors from 0. That happens when it takes a
 rare step to balance the others, and none has been drawn."""
-_LONGEST, _LONGER_BY = 1 / 4, 2
-"""The longest walks make up most of the scatter: this share of them all, each of which takes up to
-about so many standard deviations more than the mean."""
 _NUMBER = 0
 """The column that counts the walks, once `as_floats` has turned SUMS records into rows."""
 
@@ -156,7 +153,7 @@ def _read(
         hazards = hazards._replace(each=(*hazards.each, shut_in))
     estimates, found = _curves(counted[0].batch, total, hazards), Reading({}, {})
     if whole.total:
-        means, found = _means(model, distance, whole.total, hazards, never_ends)
+        means, found = _means(model, distance, whole, hazards, never_ends)
         estimates |= means
     values: dict[str, Values] = {"time": times}
     for name, (value, error) in estimates.items():
@@ -197,18 +194,21 @@ def arrivals_of(model: Dynamics, distance: float | None) -> list[int]:
     return [*arrivals, FAR] if distance else arrivals
 
 
-def precision(total: Sums, arrivals: list[int], never_ends: bool = False) -> float:
+def precision(
+    total: Sums, arrivals: list[int], never_ends: bool = False, skew: float = 1.0
+) -> float:
     """The larger of the relative errors of the mean time and of the chance to arrive."""
     durations, (mean, error) = total["durations"], _mean_time(total)
     arrived, doubt = _chance(durations[arrivals, _NUMBER].sum(), durations[:, _NUMBER].sum())
     of_time = np.abs(error / mean) if mean and not (never_ends or durations[NEVER, _NUMBER]) else 0
-    return float(max(of_time, doubt / max(arrived, _RAREST) if arrivals else 0))
+    return float(max(skew * of_time, doubt / max(arrived, _RAREST) if arrivals else 0))
 
 
 def _means(
-    model: Dynamics, distance: float | None, total: Sums, hazards: Hazards, never_ends: bool
+    model: Dynamics, distance: float | None, whole: _Series, hazards: Hazards, never_ends: bool
 ) -> tuple[Estimates, Reading]:
     """The variables that need whole walks, and how far they are from the goal."""
+    total, skew = whole.total, _skew(whole)
     by_fate, arrivals = total["durations"][:, _NUMBER], arrivals_of(model, distance)
     walks, (time, time_error) = by_fate.sum(), _mean_time(total)
     # The time of a walk that is stuck or diverted is taken to change by that of a usual one.
@@ -218,9 +218,6 @@ def _means(
         )
         for each in hazards.each
     ]
-    deviation = _mean(*total["durations"].sum(axis=0))[1] * math.sqrt(walks)
-    few = "few of the longest walks have been seen"
-    of_time.append(RareEvent(few, _LONGEST * walks, _LONGEST * _LONGER_BY * deviation))
     by_goal = np.full((2, len(arrivals)), np.nan)
     for goal, fate in enumerate(arrivals):
         if (number := by_fate[fate]) >= _FEWEST_ARRIVALS:
@@ -228,7 +225,7 @@ def _means(
             events = [each.scaled(walks / number) for each in of_time]
             by_goal[:, goal] = (
                 mean,
-                widened(error, [*events, RareEvent.counted(number, mean / number)]),
+                widened(skew * error, [*events, RareEvent.counted(number, mean / number)]),
             )
     estimates: Estimates = {
         "arrival_chance": _chance(by_fate[arrivals], walks),
@@ -236,7 +233,9 @@ def _means(
         "mean_time": (math.inf, 0.0),
         "run_length": (math.nan, math.nan),
     }
-    errors = {"precision": max(0.5 / math.sqrt(walks), precision(total, arrivals, never_ends))}
+    errors = {
+        "precision": max(0.5 / math.sqrt(walks), precision(total, arrivals, never_ends, skew))
+    }
     if never_ends:
         return estimates, Reading({}, errors)
 
@@ -248,10 +247,21 @@ def _means(
     ]
     if not endings.has_one_place(model, distance):
         of_length.append(RareEvent.of_size(far / walks))
-    estimates["mean_time"] = time, widened(time_error, of_time)
+    estimates["mean_time"] = time, widened(skew * time_error, of_time)
     estimates["run_length"] = length, widened(length_error, of_length)
     rare = [each.scaled(1 / time) for each in of_time if time]
     return estimates, Reading({}, errors, rare={"precision": rare})
+
+
+def _skew(walks: _Series) -> float:
+    """The factor on the scatter of the durations if FEW more walks had been as long as the longest.
+
+    A sample that lacks its share of long walks has both too small a mean and too small a scatter.
+    That matters as long as a single walk makes up much of the scatter.
+    """
+    number, durations, squares = walks.total["durations"].sum(axis=0)
+    scatter, excess = squares - durations**2 / number, walks.longest - durations / number
+    return math.sqrt(1 + FEW * min(excess**2 / scatter, 1)) if scatter > 0 else 1.0
 
 
 def _mean_time(total: Sums, fates: list[int] | slice = slice(None)) -> tuple[Values, Values]:
