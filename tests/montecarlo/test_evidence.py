@@ -105,6 +105,25 @@ def test_a_trap_multiplies_the_wait_at_a_barrier_beside_it(row, p, q, known):
     assert_within(found.mean_time.item(), found.mean_time_error.item(), known)
 
 
+@pytest.mark.parametrize("row", ["S????w?G", "S?w????G", "S?wG", "S?{30}w?G"])
+def test_a_trap_before_a_barrier_is_not_averaged_with_the_others(row):
+    kinds = {"t": {"leave": 1e-4}, "w": {"enter": 0.01}} | rare_cases.by_chance(1e-4)
+    model = dynamics_of(Spider("global", 1, bias=1, track=Track(row, kinds=kinds)))
+    trap = max(hazards_of(model, 256, True).each, key=lambda each: each.stay)
+    assert (trap.chance, trap.stay) == pytest.approx((1e-4, 1e6), rel=0.4)
+
+
+def test_a_sample_that_lacks_its_share_of_long_walks_is_not_too_sure():
+    """With this seed, the first 36,000 walks spend a third of the due time in the trap."""
+    rows, kinds, p = "S--G/.?../.t..", {"t": {"leave": 0.00263}}, 1 - 0.00279
+    asked = {"times": [6.0 * each for each in (0.3, 1, 3)]}
+    known = rare_cases.mean_over_maps("passage", rows, kinds, ".", p, asked, bias=0.5)["mean_time"]
+    spider = rare_cases.walker(Track(rows, kinds=kinds | rare_cases.by_chance(p, ".")), bias=0.5)
+    found = sl.passage(spider, **asked, precision=0.03, seed=601735)
+    assert found.status == "ok"
+    assert_within(found.mean_time.item(), found.mean_time_error.item(), known)
+
+
 @pytest.mark.parametrize(
     ("rows", "kind", "p", "keys"),
     [

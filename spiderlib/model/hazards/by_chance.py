@@ -4,7 +4,6 @@ together, or may open a way that is usually shut."""
 import math
 from collections.abc import Iterator
 from dataclasses import replace
-from statistics import fmean
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +11,7 @@ import numpy as np
 from spiderlib.model import facts, stand_ins
 from spiderlib.model.cuts import is_cut_by_chance
 from spiderlib.model.dynamics import Dynamics
-from spiderlib.model.hazards.lone_walk import Hazard, Walk
+from spiderlib.model.hazards.lone_walk import Hazard, Surroundings, Walk, alike
 from spiderlib.model.tracks.kinds import START, Kind, drawn
 
 _LARGEST_CLUSTER, _LARGEST_POWER = 40, 8
@@ -75,10 +74,12 @@ def single_sites(model: Dynamics, walk: Walk) -> Iterator[Hazard]:
             continue
         busiest = np.argsort(-flows, kind="stable")[:_SITES_TRIED]
         sites = np.flatnonzero(np.array([*text]) == name)[busiest]
-        number, usual_time = len(sites) * flows.sum() / flows[busiest].sum(), walk.whole_time()
+        stands_for, usual_time = flows.sum() / flows[busiest].sum(), walk.whole_time()
         for other, chance in rare.items():
-            delay = fmean(max(time_with(other, site) - usual_time, 0) for site in sites)
-            yield Hazard(_MEET.format(other), chance * number, delay, False, is_drawn=True)
+            delays = np.array([time_with(other, site) - usual_time for site in sites]).clip(0)
+            for own in alike(delays):
+                met = chance * stands_for * len(own)
+                yield Hazard(_MEET.format(other), met, delays[own].mean(), False, is_drawn=True)
 
 
 def clusters(model: Dynamics, walk: Walk) -> Iterator[Hazard]:
@@ -101,7 +102,7 @@ def clusters(model: Dynamics, walk: Walk) -> Iterator[Hazard]:
     is_unbiased = facts.is_unbiased(model)
     for each in rare:
         # Whatever holds a leg up multiplies the wait that the sites beside it cause.
-        fixed = [(1.0, 1.0), *walk.slow_places(each.place)]
+        fixed = walk.surroundings(each.place)
         others = [k for k in traps if k.name != each.name and model.legs > 1]
         with_others = [(k.further, k.depth * _chance_to_return(model)) for k in others]
         yield from each.that_hold(fixed + with_others, can_avoid=is_unbiased and walls[0][0] > 1)
@@ -142,11 +143,6 @@ def _leave(model: Dynamics, kind: Kind) -> float:
 def _chance_to_return(model: Dynamics) -> float:
     """About the chance that a leg takes a move back before it makes the next."""
     return facts.odds_of_a_step_back(model) if model.track.is_flat and not model.bind else 1.0
-
-
-Surroundings = list[tuple[float, float]]
-"""For each sort of place in which a cluster may lie: its share of them all, and how many times as
-long as usual a leg waits there."""
 
 
 class _Clusters(NamedTuple):
@@ -202,7 +198,7 @@ class _Clusters(NamedTuple):
             what = f"walks seldom meet {sites} of the kind {self.name}"
             for share, slowdown in around:
                 met = share * self.draws * self.chance * self.further ** (size - 1)
-                beside = " beside a slow site" if slowdown > 1 else ""
+                beside = " beside a slow site" if slowdown > facts.EVEN else ""
                 yield size, what + beside, met, slowdown * self.walk.time_on_a_site(met)
 
     def that_hold(self, around: Surroundings, can_avoid: bool) -> Iterator[Hazard]:

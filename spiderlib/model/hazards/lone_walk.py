@@ -47,6 +47,11 @@ class Hazard(NamedTuple):
     """Whether it is there only by chance."""
 
 
+Surroundings = list[tuple[float, float]]
+"""For each sort of place in which a site may lie: its share of them all, and how many times as long
+as usual a leg waits there."""
+
+
 def solver(jumps: sparse.csr_array, leaving: np.ndarray) -> sparse.linalg.SuperLU:
     """The LU factors of -Q, for states with these rates between them and of being left at all.
 
@@ -188,18 +193,17 @@ class Walk:
         hops = sparse.csr_array((self.flows, (self._from, self._to)), shape=2 * self._met.shape)
         return (hops - hops.T).maximum(0).sum(axis=0)[np.isin(self._characters, names)] / arriving
 
-    def slow_places(self, name: str) -> Iterator[tuple[float, float]]:
-        """The sites with this character on or just before which legs wait far longer than usual.
-        For each decade it gives their share of all such sites, and how many times as long."""
+    def surroundings(self, name: str) -> Surroundings:
+        """The sites with this character, in decades of how long legs wait on or just before them.
+        No wait counts for less than the mean one."""
         legs = self.legs
         times = np.bincount(self._legs.ravel(), np.repeat(self._times, legs), len(self._met))
         waits = times / np.maximum(self._met, 1e-300) / (legs * self.time / self.sites)
         waits[self._met == 0] = 0
         np.maximum.at(waits, self._to, waits[self._from])
         met = self._met * (self._characters == name)
-        slow = np.flatnonzero((met > 0) & (waits > facts.EVEN))
-        for own in (slow[each] for each in alike(waits[slow])):
-            yield met[own].sum() / met.sum(), np.average(waits[own], weights=met[own])
+        shares, waits = met[met > 0] / met.sum(), waits[met > 0].clip(1)
+        return [(shares[k].sum(), np.average(waits[k], weights=shares[k])) for k in alike(waits)]
 
     def time_on_a_site(self, others: float) -> float:
         """How long a walk spends on one site, with all its returns to it. If it meets so many
