@@ -238,7 +238,8 @@ def blockings(generator):
     }
     kinds["g"] = {"enter": decades(generator, -2.5, 0)}
     track = Track("/".join(row.ljust(len(road), ".") for row in rows), kinds=kinds)
-    spider, asked = walker(track, 2), {"entry": decades(generator, -2.5, 0)}
+    asked = {"entry": decades(generator, -2.5, 0)}
+    spider = walker(track, 2, bias=pick(generator, 0, 0.5, 0.9))
     return Case("traffic", spider, asked, exact("traffic", spider, asked))
 
 
