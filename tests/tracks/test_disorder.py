@@ -109,6 +109,7 @@ def test_v_is_given_where_only_d_has_no_limit():
         ("S?/??", {"bias": 0.5}),
         ("S?" + 5 * "/??", {}),
         ("S?????", {"hops": {3: 1}}),
+        ("?/?", {}),
         ("S?", {"clock": "leg"}),
     ],
 )

@@ -146,4 +146,4 @@ def _ends(
 
 def _outside_the_largest(labels: np.ndarray) -> np.ndarray:
     exists = labels >= 0
-    return exists & (labels != np.bincount(labels[exists]).argmax())
+    return exists & (labels != np.bincount(labels[exists], minlength=1).argmax())
