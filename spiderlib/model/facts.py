@@ -47,12 +47,11 @@ def is_even(model: Dynamics) -> bool:
 
 def has_even_rates(model: Dynamics) -> bool:
     """Whether no rates differ much, and no bias could drive the spider into a dead end."""
-    of_hops = _contrast([factor for _, factor in model.hops or ()])
     of_legs = _contrast([rate for _, *rates in model.stretches for rate in rates])
     is_steered = not is_unbiased(model) and not (model.track.is_flat and _drives_one_way(model))
     # The factors of the sites under all the legs multiply, and together may differ by EVEN².
     sites_agree = contrast_of_sites(model) <= EVEN ** min(2 / model.legs, 1)
-    return sites_agree and max(of_hops, of_legs) <= EVEN and not is_steered
+    return sites_agree and max(contrast_of_hops(model), of_legs) <= EVEN and not is_steered
 
 
 def _drives_one_way(model: Dynamics) -> bool:
@@ -82,11 +81,18 @@ def contrast_of_sites(model: Dynamics) -> float:
     """The largest factor by which the sites' `leave` or `enter` differ. Substrate counts only where
     there is little of it, since all walks meet it otherwise."""
     seen = model.forgetful if is_mostly_substrate(model) else model
-    by_kind = {
-        "leave": _contrast([_leave(seen, kind) for kind in _sites(model) if not kind.goal]),
-        "enter": _contrast([kind.enter for kind in _sites(model)]),
-    }
-    return max(each * _contrast(model.track.spreads[name]) for name, each in by_kind.items())
+    of_leave = _contrast([_leave(seen, kind) for kind in _sites(model) if not kind.goal])
+    return max(of_leave * _contrast(model.track.spreads["leave"]), contrast_of_enter(model))
+
+
+def contrast_of_hops(model: Dynamics) -> float:
+    return _contrast([factor for _, factor in model.hops or ()])
+
+
+def contrast_of_enter(model: Dynamics) -> float:
+    return _contrast([kind.enter for kind in _sites(model)]) * _contrast(
+        model.track.spreads["enter"]
+    )
 
 
 def _contrast(rates: Iterable[Any]) -> float:

@@ -131,6 +131,7 @@ def test_a_sample_that_lacks_its_share_of_long_walks_is_not_too_sure():
         ("S----/..?../G----", {"enter": 1e-8}, 1e-7, {}),
         ("S-?-G/--.--", {"enter": 1e-3, "leave": 1e-8}, 1e-7, {}),
         ("S--?-G/-....-/------", {"enter": 1e-8}, 1e-7, {"bias": 1}),
+        ("S????-?-G/-----...-/---------", {"enter": 1e-8}, 1e-7, {"bias": 1}),
         ("SS-?G", {"enter": 1e-8}, 1e-7, {"legs": 2, "hops": {1: 1, 2: 0.5}}),
         ("S-?-G", {"enter": 0}, 1e-7, {"hops": {1: 1, 2: 1e-8}}),
         ("S---G/--?--", {"enter": 1e-5, "leave": 1e-8}, 1e-2, {"bias": 0.5}),
@@ -138,12 +139,26 @@ def test_a_sample_that_lacks_its_share_of_long_walks_is_not_too_sure():
         ("SS?-?-/-g?--G", {"leave": 1e-6}, 1 - 1e-5, {"legs": 2, "bias": 0.5}),
     ],
 )
-def test_a_drawn_site_counts_wherever_walks_cannot_avoid_it(rows, kind, p, keys):
+@pytest.mark.parametrize("distance", [None, 100])
+def test_a_drawn_site_counts_wherever_walks_cannot_avoid_it(rows, kind, p, keys, distance):
     kinds, asked = {"t": kind, "g": {"enter": 0.02}}, {"times": [1]}
     known = rare_cases.mean_over_maps("passage", rows, kinds, "t", p, asked, **keys)["mean_time"]
     spider = rare_cases.walker(Track(rows, kinds=kinds | rare_cases.by_chance(p)), **keys)
     with pytest.warns(RuntimeWarning, match="seldom"):
-        found = sl.passage(spider, **asked, precision=0.05, budget=0.5)
+        found = sl.passage(spider, **asked, distance=distance, precision=0.05, budget=0.5)
+    assert_within(found.mean_time.item(), found.mean_time_error.item(), known)
+
+
+@pytest.mark.parametrize("repeat", ["", "x"])
+@pytest.mark.parametrize(("rows", "hops"), [("S-?--", {1: 1, 2: 1e-8}), ("S-?--/--w--", {1: 1})])
+def test_the_way_round_a_drawn_gap_may_be_slow(rows, hops, repeat):
+    """Within the distance, a leg that never steps back meets no second copy of the map."""
+    kinds = {"t": {"enter": 0}, "w": {"enter": 1e-8}}
+    asked, keys = {"times": [1], "distance": 4}, {"hops": hops, "bias": 1}
+    known = rare_cases.mean_over_maps("passage", rows, kinds, "t", 1e-7, asked, **keys)["mean_time"]
+    track = Track(rows, kinds=kinds | rare_cases.by_chance(1e-7), repeat=repeat)
+    with pytest.warns(RuntimeWarning, match="seldom"):
+        found = sl.passage(rare_cases.walker(track, **keys), **asked, precision=0.05, budget=0.5)
     assert_within(found.mean_time.item(), found.mean_time_error.item(), known)
 
 

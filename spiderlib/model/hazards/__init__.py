@@ -23,7 +23,7 @@ class Hazards(NamedTuple):
 
 @lru_cache(maxsize=16)
 def hazards_of(
-    model: Dynamics, duration: float, with_goals: bool, end_sooner: bool = False
+    model: Dynamics, duration: float, with_goals: bool, distance: float | None = None
 ) -> Hazards:
     """What a lone `Walk` of about this duration may meet."""
     if model.on_plain_line or facts.is_even(model):
@@ -31,7 +31,7 @@ def hazards_of(
     # A long stay is made of returns to the same sites, which by then are no substrate any more.
     forgets = facts.is_mostly_substrate(model)
     seen = model.forgetful if forgets else model
-    walk = Walk(stand_ins.frozen(seen), duration, with_goals, end_sooner)
+    walk = Walk(stand_ins.frozen(seen), duration, with_goals, distance)
     of_places = *walk.long_stays(), *walk.unlikely_moves()
     found = *of_places, *clusters(model, walk), *openings(seen, walk), *single_sites(seen, walk)
     surely = min(float(model.substrate_rate), 1.0) if forgets else 1.0

@@ -50,7 +50,7 @@ def openings(model: Dynamics, walk: Walk) -> Iterator[Hazard]:
 
 
 def single_sites(model: Dynamics, walk: Walk) -> Iterator[Hazard]:
-    """What one site of a rare kind adds to the time to a goal.
+    """What one site of a rare kind adds to the time to arrive.
 
     The track is solved with each of the busiest sites changed in turn, and those stand for the
     others by their flow.
@@ -231,6 +231,8 @@ class _Clusters(NamedTuple):
         odds, usual_odds = leftward * kind.back, leftward * usual.back
         is_against = odds and (odds > 1) != (usual_odds > 1)
         may_cut = not kind.enter and (not model.track.repeat or is_cut_by_chance(model))
+        # The way round a gap may take the slowest hop, onto the site that is hardest to enter.
+        way_round = facts.contrast_of_hops(model) * facts.contrast_of_enter(stand_ins.frozen(model))
         largest = _LARGEST_CLUSTER if is_against else across * (model.legs + 1)
         for size, what, met, wait in self._sizes(largest, around):
             climb = min(abs(math.log(odds)) * model.legs * size, 200) if is_against else 0
@@ -238,8 +240,8 @@ class _Clusters(NamedTuple):
             if layers and not is_against:  # each further layer must lie just behind the first
                 met *= (tighter / self.further) ** (across - 1)
                 met *= (self.chance / self.further) ** (size - across)
-            if layers and may_cut and self.at_first:
-                stay = self.walk.time  # it is never passed
+            if layers and not kind.enter and self.at_first:
+                stay = max(stay * way_round, may_cut * self.walk.time)  # a cut is never passed
             elif layers and 0 < self.enter < 1:
                 # The spider waits on all the sites behind it, back to the last such wall.
                 behind = min(self.walk.sites / max(met, 1), 1 / max(1 - returning, 1e-300))

@@ -66,15 +66,15 @@ class Walk:
     """Where a lone spider on a frozen track spends its time. It has so many `states` and lasts for
     the mean `time`, and `flows` is the mean number of times that it makes each move.
 
-    If the real walks `end_sooner`, at some distance, then the way to a goal says little of theirs.
+    It ends at the `distance` too, unless the track repeats, of which only one copy is solved.
     """
 
     def __init__(
-        self, model: Dynamics, duration: float, with_goals: bool, end_sooner: bool = False
+        self, model: Dynamics, duration: float, with_goals: bool, distance: float | None = None
     ) -> None:
         self._model, self._track = model, model.track
-        self._duration, self._with_goals, self._end_sooner = duration, with_goals, end_sooner
-        terrain, graph = _small_chain(model, with_goals)
+        self._duration, self._with_goals, self._distance = duration, with_goals, distance
+        terrain, graph = _small_chain(model, with_goals, None if model.track.repeat else distance)
         size, self._graph, self._edges = len(graph.starts) - 1, graph, graph.edges
         self._sources = np.repeat(np.arange(size), np.diff(graph.starts))
         self._rates = np.empty(len(self._edges))
@@ -110,7 +110,7 @@ class Walk:
 
     def on(self, model: Dynamics) -> "Walk":
         """A walk of the same length for another model."""
-        return Walk(model, self._duration, self._with_goals, self._end_sooner)
+        return Walk(model, self._duration, self._with_goals, self._distance)
 
     def long_stays(self) -> Iterator[Hazard]:
         """The states that are not usual, with one hazard for each decade of their stays.
@@ -124,7 +124,7 @@ class Walk:
 
     def whole_time(self) -> float:
         """How long the walk lasts. One that ends at a goal may outlast its duration by far."""
-        if self._end_sooner or not self._with_goals:
+        if not self._with_goals:
             return self.time
         to_the_end = self._stays(usual=np.zeros(0, int))[0]
         return to_the_end if to_the_end < math.inf else self.time
@@ -187,7 +187,7 @@ class Walk:
         goes through it. It is None if no goal is reached. If legs can skip a site, one of them may
         still have to use it, so all of the flow counts as that leg's."""
         legs = 1 if self._model.hops or self._model.jumps else self.legs
-        arriving = legs * self.flows[self._edges["fate"] >= rule.GOAL].sum()
+        arriving = legs * self.flows[self._edges["fate"] >= rule.FAR].sum()
         if not arriving:
             return None
         hops = sparse.csr_array((self.flows, (self._from, self._to)), shape=2 * self._met.shape)
@@ -227,17 +227,19 @@ def _most_of(amounts: np.ndarray) -> np.ndarray:
     return largest[: 1 + np.searchsorted(np.cumsum(amounts[largest]), _USUAL * amounts.sum())]
 
 
-def _small_chain(model: Dynamics, with_goals: bool) -> tuple[Terrain, Graph]:
+def _small_chain(
+    model: Dynamics, with_goals: bool, distance: float | None
+) -> tuple[Terrain, Graph]:
     """The states of the spider if they are few, or else those of one leg."""
     wanted = _STATES_PER_CONTRAST * facts.contrast_of_sites(model) ** min(model.legs, 3)
     most = int(np.clip(wanted, _FEWEST_STATES, _MOST_STATES))
-    terrain = terrain_of(model, with_goals)
+    terrain = terrain_of(model, with_goals, distance)
     if model.legs > 1 and (graph := states.graph_of(Skeleton.of(model, terrain), most, True)):
         return terrain, graph
     model = stand_ins.one_leg(model)
-    terrain = terrain_of(model, with_goals)
+    terrain = terrain_of(model, with_goals, distance)
     skeleton, most = Skeleton.of(model, terrain), min(math.prod(model.track.shape), _MOST_SITES)
-    distance = _MOST_SITES * abs(terrain.links["shift"]).max()
+    distance = distance or _MOST_SITES * abs(terrain.links["shift"]).max()
     while not (graph := states.graph_of(skeleton, most, True)):
         skeleton, distance = skeleton.within(distance / 2), distance / 2
     return terrain, graph

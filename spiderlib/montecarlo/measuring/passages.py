@@ -145,7 +145,7 @@ def _read(
     if not counted:
         return Reading({}, {})
     times, total = counted[0].batch.times, reduce(add, (each.total for each in counted))
-    hazards = hazards_of(model, duration or times[-1], with_goals=True, end_sooner=bool(distance))
+    hazards = hazards_of(model, duration or times[-1], with_goals=True, distance=distance)
     walks = total["durations"][:, _NUMBER]
     never_ends = bool(walks[NEVER]) or endings.can_be_shut_in(model, distance)
     if never_ends:
@@ -257,7 +257,8 @@ def _skew(walks: _Series) -> float:
     """The factor on the scatter of the durations if FEW more walks had been as long as the longest.
 
     A sample that lacks its share of long walks has both too small a mean and too small a scatter.
-    That matters as long as a single walk makes up much of the scatter.
+    That matters as long as a single walk makes up much of the scatter. The longest may be of a
+    batch that does not count yet, and is then taken to make up no more than all of it.
     """
     number, durations, squares = walks.total["durations"].sum(axis=0)
     scatter, excess = squares - durations**2 / number, walks.longest - durations / number
