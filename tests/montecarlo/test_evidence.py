@@ -149,6 +149,39 @@ def test_a_drawn_site_counts_wherever_walks_cannot_avoid_it(rows, kind, p, keys,
     assert_within(found.mean_time.item(), found.mean_time_error.item(), known)
 
 
+@pytest.mark.parametrize(
+    ("rows", "kind", "keys"),
+    [
+        ("SS-?G", {"enter": 1e-8}, {"legs": 2}),
+        ("SS-?-G", {"enter": 1e-8}, {"legs": 2, "hops": {1: 1, 2: 0.5}}),
+        ("S-?-G/--.--", {"enter": 1e-3, "leave": 1e-8}, {}),
+    ],
+)
+def test_a_pass_counts_where_single_sites_are_not_tried(rows, kind, keys, monkeypatch):
+    monkeypatch.setattr("spiderlib.model.hazards.by_chance._FEW_STATES", 0)
+    kinds, asked = {"t": kind}, {"times": [1]}
+    known = rare_cases.mean_over_maps("passage", rows, kinds, "t", 2e-7, asked, **keys)["mean_time"]
+    spider = rare_cases.walker(Track(rows, kinds=kinds | rare_cases.by_chance(2e-7)), **keys)
+    with pytest.warns(RuntimeWarning, match="seldom"):
+        found = sl.passage(spider, **asked, precision=0.05, budget=0.5)
+    assert_within(found.mean_time.item(), found.mean_time_error.item(), known)
+
+
+def test_a_rare_barrier_makes_a_wall_with_a_common_gap():
+    kinds, asked = {"t": {"enter": 1e-8}}, {"times": [1]}
+    shut, way_round = (
+        rare_cases.mean_over_maps("passage", f"S-?-G/--{k}--", kinds, "t", 2e-7, asked)["mean_time"]
+        for k in ".-"
+    )
+    kinds |= rare_cases.by_chance(2e-7) | {"!": {"chances": {".": 0.3, "-": 0.7}}}
+    walker = Spider("global", 1, track=Track("S-?-G/--!--", kinds=kinds))
+    with pytest.warns(RuntimeWarning, match="seldom"):
+        found = sl.passage(walker, **asked, precision=0.05, budget=0.5)
+    assert_within(
+        found.mean_time.item(), found.mean_time_error.item(), 0.3 * shut + 0.7 * way_round
+    )
+
+
 @pytest.mark.parametrize("repeat", ["", "x"])
 @pytest.mark.parametrize(("rows", "hops"), [("S-?--", {1: 1, 2: 1e-8}), ("S-?--/--w--", {1: 1})])
 def test_the_way_round_a_drawn_gap_may_be_slow(rows, hops, repeat):
