@@ -90,9 +90,8 @@ def contrast_of_hops(model: Dynamics) -> float:
 
 
 def contrast_of_enter(model: Dynamics) -> float:
-    return _contrast([kind.enter for kind in _sites(model)]) * _contrast(
-        model.track.spreads["enter"]
-    )
+    by_kind = _contrast([kind.enter for kind in _sites(model)])
+    return by_kind * _contrast(model.track.spreads["enter"])
 
 
 def _contrast(rates: Iterable[Any]) -> float:

@@ -183,9 +183,9 @@ class Walk:
         return self._met[self._characters == name].sum()
 
     def shares_of_the_flow(self, names: list[str]) -> np.ndarray | None:
-        """For each site with these characters, the share of the legs' net flow to the goals that
-        goes through it. It is None if no goal is reached. If legs can skip a site, one of them may
-        still have to use it, so all of the flow counts as that leg's."""
+        """For each site with these characters, the share of the arriving legs' net flow that goes
+        through it. It is None if no walk arrives. If legs can skip a site, one of them may still
+        have to use it, so all of the flow counts as that leg's."""
         legs = 1 if self._model.hops or self._model.jumps else self.legs
         arriving = legs * self.flows[self._edges["fate"] >= rule.FAR].sum()
         if not arriving:
@@ -236,12 +236,14 @@ def _small_chain(
     terrain = terrain_of(model, with_goals, distance)
     if model.legs > 1 and (graph := states.graph_of(Skeleton.of(model, terrain), most, True)):
         return terrain, graph
+    # A leg gets further than the spider's centre does.
+    reach = (distance or math.inf) + float(model.span) * (model.legs - 1)
     model = stand_ins.one_leg(model)
-    terrain = terrain_of(model, with_goals, distance)
+    terrain = terrain_of(model, with_goals, reach)
     skeleton, most = Skeleton.of(model, terrain), min(math.prod(model.track.shape), _MOST_SITES)
-    distance = distance or _MOST_SITES * abs(terrain.links["shift"]).max()
+    reach = min(reach, _MOST_SITES * abs(terrain.links["shift"]).max())
     while not (graph := states.graph_of(skeleton, most, True)):
-        skeleton, distance = skeleton.within(distance / 2), distance / 2
+        skeleton, reach = skeleton.within(reach / 2), reach / 2
     return terrain, graph
 
 

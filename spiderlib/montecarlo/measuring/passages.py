@@ -233,9 +233,8 @@ def _means(
         "mean_time": (math.inf, 0.0),
         "run_length": (math.nan, math.nan),
     }
-    errors = {
-        "precision": max(0.5 / math.sqrt(walks), precision(total, arrivals, never_ends, skew))
-    }
+    relative = precision(total, arrivals, never_ends, skew)
+    errors = {"precision": max(0.5 / math.sqrt(walks), relative)}
     if never_ends:
         return estimates, Reading({}, errors)
 
