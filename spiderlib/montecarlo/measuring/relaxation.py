@@ -130,8 +130,9 @@ def _tally(model: Dynamics, samples: np.ndarray, walkers: object) -> Sums:
     watched = [np.ones_like(samples[:, :1]), *(np.diff(each, axis=1) for each in axes)]
     if not model.on_plain_line:
         watched += [_waves(model, axis, each[:, :1]) for axis, each in enumerate(axes)]
-    shape = np.concatenate(watched, axis=1)
-    products = [np.einsum("tir,tjr->ij", shape[: len(shape) - lag], shape[lag:]) for lag in _LAGS]
+    shape = np.hstack(list(np.concatenate(watched, axis=1)))  # [quantity, time and walk]
+    offsets = samples.shape[2] * np.array(_LAGS)
+    products = [shape[:, : shape.shape[1] - each] @ shape[:, each:].T for each in offsets]
     return {
         "products": np.array(products),
         "moved": (axes[0][-1] - axes[0][0]).mean(axis=1),

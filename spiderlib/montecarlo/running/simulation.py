@@ -124,7 +124,7 @@ class Simulation:
     @property
     def _waits_in_vain(self) -> bool:
         """Whether all that is lacking is an event of which the budget would not show even a few."""
-        if not self.awaited or self.seconds < _TELLING:
+        if self.seconds < _TELLING or not self.awaited:
             return False
         is_sharp = all(self.reading.errors.get(k, 0) <= goal for k, goal in self._goals.items())
         return is_sharp and self.awaited[0].met * self._budget < FEW * self.seconds
