@@ -178,8 +178,14 @@ class Round:
     def next_axes(self, before: np.ndarray, growth: float) -> np.ndarray:
         """The axes of the next region, for runs with `growth` times the work. They lie along the
         principal directions. While the estimate still moves from where it was `before`, they are
-        long enough to go on at that pace."""
+        long enough to go on at that pace.
+
+        A place on a bound lies at the rim of its region, where slopes are noisiest. Longer runs
+        must then sharpen the slopes, so the region does not shrink with them.
+        """
         region = self.surface.region
+        if np.isclose(self.place, self.landscape.unknowns.limits)[:, self._in_model].any():
+            growth = 1
         pace = self.moved_from(before) * (_PACE_WITHIN if self.is_within else _PACE_AT_THE_WALL)
         # What the runs scatter beyond their errors is no noise, but a region that is too large.
         noise = self.run_noise / max(self.surface.excess / EXCESS * 2, 1) ** 0.5
